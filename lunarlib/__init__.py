@@ -21,7 +21,7 @@ _ROOMS = frozenset(
         "diffuser",
         "rvs",
     }
-    | {"compare", "plots", "simulate", "notebook", "validation"}
+    | {"compare", "plots", "simulate", "notebook", "validation", "planning"}
 )
 
 

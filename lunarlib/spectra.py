@@ -5,9 +5,9 @@ from functools import cache
 import numpy as np
 import xarray as xr
 
-from lunarlib._paths import DATA
 from lunarlib.errors import InputError, suggest
-from lunarlib.io.records import IRRADIANCE_UNITS
+from lunarlib.io.formats.records import IRRADIANCE_UNITS
+from lunarlib.support.paths import DATA
 
 __all__ = ["SOLAR_SPECTRA", "band_average", "centre_nm", "solar_spectrum"]
 

@@ -5,7 +5,7 @@ import pandas as pd
 from releases import DATA
 
 from lunarlib.geometry import view_geometry
-from lunarlib.io.products import csv_text
+from lunarlib.io.storage.products import csv_text
 from lunarlib.sensors import load_sensor
 from lunarlib.simulate.world import true_irradiance
 

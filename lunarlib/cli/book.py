@@ -12,13 +12,13 @@ from typing import Any
 import nbformat
 import yaml
 
-from lunarlib._paths import DATA, PACKAGE, ROOT
 from lunarlib.cli.execution import defaults, execute, lock, read_notebook
 from lunarlib.cli.folders import BOOK_SOURCES, source_files
 from lunarlib.cli.jobs import run_all
 from lunarlib.cli.report import figure_title
 from lunarlib.errors import ChapterError, InputError
-from lunarlib.io.cache import cached_folder, fingerprint
+from lunarlib.io.storage.cache import cached_folder, fingerprint
+from lunarlib.support.paths import DATA, PACKAGE, ROOT
 
 _SLOWEST_FIRST = ("modis_gain", "viirs_f_factor", "lunar_irradiance", "harmonisation")
 _STAMP = ".lunarlib-book"

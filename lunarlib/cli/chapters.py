@@ -9,11 +9,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from lunarlib._catalog import built_in_name, sensor_names
-from lunarlib._paths import ROOT
 from lunarlib.cli.execution import defaults, read_notebook, run_chapter
 from lunarlib.cli.jobs import run_all
 from lunarlib.errors import InputError, suggest, warn
+from lunarlib.support.catalog import built_in_name, sensor_names
+from lunarlib.support.paths import ROOT
 
 _CHAPTERS = ROOT / "notebooks"
 _PASSED_ON = (

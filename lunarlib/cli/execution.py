@@ -11,8 +11,8 @@ from typing import Any
 import nbformat
 from filelock import FileLock
 
-from lunarlib._cells import assigned_names
 from lunarlib.errors import ChapterError, InputError, suggest
+from lunarlib.support.cells import assigned_names
 
 
 def read_notebook(path: Path) -> Any:

@@ -5,7 +5,7 @@ from argparse import Namespace
 from collections.abc import Iterator
 from pathlib import Path
 
-from lunarlib._paths import DATA, ROOT
+from lunarlib.support.paths import DATA, ROOT
 
 BOOK_SOURCES = ("_config.yml", "_toc.yml", "book", "notebooks")
 
@@ -28,7 +28,7 @@ def simulate(arguments: Namespace) -> None:
 
 
 def init(arguments: Namespace) -> None:
-    from lunarlib.io.products import atomic
+    from lunarlib.io.storage.products import atomic
 
     folder = Path(arguments.folder)
     copies = {ROOT / name: folder / name for name in source_files(ROOT, BOOK_SOURCES)}

@@ -3,10 +3,10 @@
 import sys
 from argparse import Namespace
 
-from lunarlib import geometry, io, models, moon, sensors
+from lunarlib import io, models, moon, planning, sensors
 from lunarlib.errors import InputError, warn
-from lunarlib.io.products import csv_text
-from lunarlib.io.records import POSITION
+from lunarlib.io.formats.records import POSITION
+from lunarlib.io.storage.products import csv_text
 
 
 def predict(arguments: Namespace) -> None:
@@ -34,7 +34,7 @@ def predict(arguments: Namespace) -> None:
 def plan(arguments: Namespace) -> None:
     sensor = sensors.load_sensor(arguments.sensor)
     elements = io.read_elements(arguments.elements) if arguments.elements else None
-    events = geometry.plan(sensor, arguments.start, arguments.end, elements, arguments.unscheduled)
+    events = planning.plan(sensor, arguments.start, arguments.end, elements, arguments.unscheduled)
     first = ["kind", "roll_deg", "phase_deg", "lunation", "best", "relaxed"]
     table = events[[*first, "observer_lon_deg", "observer_lat_deg"]].to_dataframe()
     table[POSITION] = events["position_km"].values

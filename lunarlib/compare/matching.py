@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from lunarlib._paths import DATA
 from lunarlib.errors import InputError, warn
 from lunarlib.moon.ratios import flag_counts, usable
 from lunarlib.sensors import Sensor
+from lunarlib.support.paths import DATA
 
 LEAST_OBSERVATIONS = 2
 _HALF_LUNATION = np.timedelta64(15, "D")

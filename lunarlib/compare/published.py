@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from lunarlib._paths import DATA
 from lunarlib.geometry import phase_sweep
 from lunarlib.models import band_irradiance, modis_model
+from lunarlib.support.paths import DATA
 
 
 def published_differences(sensor_a: str, sensor_b: str) -> pd.DataFrame:

@@ -9,7 +9,7 @@ import xarray as xr
 from lunarlib import radiometry
 from lunarlib.errors import InputError
 from lunarlib.geometry import earth_sun_au
-from lunarlib.io.times import as_times, iso
+from lunarlib.io.parsing.times import as_times, iso
 from lunarlib.stats.smoothing import YEAR_DAYS, days_of, least_squares
 
 FORWARD_YEARS = 1.5

@@ -9,7 +9,7 @@ import xarray as xr
 from lunarlib import stats
 from lunarlib.diffuser import events as shared
 from lunarlib.errors import InputError
-from lunarlib.io.times import as_times
+from lunarlib.io.parsing.times import as_times
 from lunarlib.sensors import Sensor
 
 SD_VIEW, SUN_VIEW, DARK_VIEW = 0, 1, 2

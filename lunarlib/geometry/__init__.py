@@ -1,6 +1,8 @@
-"""Where the Moon, the Sun and the satellite are, and when the Moon can be seen."""
+"""Where the Moon, the Sun and the satellite are."""
 
-from lunarlib.geometry.planning import plan
+import importlib
+from typing import Any
+
 from lunarlib.geometry.view import (
     distance_factor,
     earth_sun_au,
@@ -17,3 +19,10 @@ __all__ = [
     "plan",
     "view_geometry",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    """``geometry.plan`` is another name for `lunarlib.planning.plan`, which needs the sensors."""
+    if name == "plan":
+        return importlib.import_module("lunarlib.planning").plan
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -11,7 +11,7 @@ from sgp4.api import SGP4_ERRORS, Satrec
 from lunarlib.errors import InputError
 from lunarlib.geometry.frames import to_j2000
 from lunarlib.geometry.timescales import J2000_JD, utc_days
-from lunarlib.io.times import iso
+from lunarlib.io.parsing.times import iso
 
 EARTH_RADIUS_KM = 6378.137
 

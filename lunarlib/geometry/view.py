@@ -9,9 +9,9 @@ from lunarlib.errors import InputError
 from lunarlib.geometry import ephemeris
 from lunarlib.geometry.frames import to_j2000
 from lunarlib.geometry.timescales import tt_days
-from lunarlib.io.names import frame_name
-from lunarlib.io.records import ANGLES, position_fault
-from lunarlib.io.times import as_times
+from lunarlib.io.formats.records import ANGLES, position_fault
+from lunarlib.io.parsing.names import frame_name
+from lunarlib.io.parsing.times import as_times
 
 MOON_RADIUS_KM = 1737.4
 STANDARD_DISTANCE_KM = 384_400.0

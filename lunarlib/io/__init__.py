@@ -1,14 +1,14 @@
 """Readers and writers. Every file enters and leaves lunarlib here."""
 
-from lunarlib.io.calibrator import open_events, read_calibrator_file
-from lunarlib.io.elements import read_elements
-from lunarlib.io.glod import files_with_images, read_glod_image, write_glod
-from lunarlib.io.netcdf import read_netcdf
-from lunarlib.io.observations import read_observations, write_observations
-from lunarlib.io.products import write_product
-from lunarlib.io.provenance import data_kind
-from lunarlib.io.responses import read_responses
-from lunarlib.io.sites import read_desert, read_matchups
+from lunarlib.io.formats.calibrator import open_events, read_calibrator_file
+from lunarlib.io.formats.elements import read_elements
+from lunarlib.io.formats.glod import files_with_images, read_glod_image, write_glod
+from lunarlib.io.formats.netcdf import read_netcdf
+from lunarlib.io.formats.observations import read_observations, write_observations
+from lunarlib.io.formats.responses import read_responses
+from lunarlib.io.formats.sites import read_desert, read_matchups
+from lunarlib.io.storage.products import write_product
+from lunarlib.io.storage.provenance import data_kind
 
 __all__ = [
     "data_kind",

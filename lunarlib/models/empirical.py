@@ -10,7 +10,7 @@ from numpy.polynomial import polynomial
 from lunarlib import spectra
 from lunarlib.errors import InputError
 from lunarlib.io import read_netcdf
-from lunarlib.io.records import IRRADIANCE_UNITS
+from lunarlib.io.formats.records import IRRADIANCE_UNITS
 from lunarlib.models import rolo
 from lunarlib.sensors import Sensor
 

@@ -8,7 +8,8 @@ import xarray as xr
 
 from lunarlib import spectra
 from lunarlib.errors import InputError
-from lunarlib.io import netcdf, provenance
+from lunarlib.io.formats import netcdf
+from lunarlib.io.storage import provenance
 from lunarlib.models import rolo
 from lunarlib.models.base import angle_blocks, in_phase_range, in_wavelength_range
 from lunarlib.sensors import Sensor

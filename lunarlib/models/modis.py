@@ -7,11 +7,11 @@ import pandas as pd
 import xarray as xr
 from numpy.polynomial import Polynomial
 
-from lunarlib._paths import DATA
 from lunarlib.geometry import phase_sweep
 from lunarlib.models import rolo
 from lunarlib.models.empirical import EmpiricalModel, make_branch
 from lunarlib.sensors import load_sensor
+from lunarlib.support.paths import DATA
 
 _LIMITS_DEG = {"terra": (50.0, 80.0), "aqua": (-80.0, -50.0)}
 _TABLE_UNIT = 1e-3  # uW m-2 nm-1 in W m-2 um-1

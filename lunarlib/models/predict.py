@@ -7,7 +7,7 @@ import xarray as xr
 
 from lunarlib.errors import InputError, suggest
 from lunarlib.geometry import distance_factor
-from lunarlib.io.records import IRRADIANCE_UNITS
+from lunarlib.io.formats.records import IRRADIANCE_UNITS
 from lunarlib.models.base import LunarModel, in_phase_range, in_wavelength_range
 from lunarlib.models.empirical import EmpiricalModel
 from lunarlib.models.lime import Lime

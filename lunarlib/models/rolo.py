@@ -9,12 +9,12 @@ import pandas as pd
 import xarray as xr
 
 from lunarlib import spectra
-from lunarlib._paths import DATA
 from lunarlib.errors import InputError
 from lunarlib.geometry import distance_factor
-from lunarlib.io.records import IRRADIANCE_UNITS
+from lunarlib.io.formats.records import IRRADIANCE_UNITS
 from lunarlib.models.base import angle_blocks, in_phase_range
 from lunarlib.sensors import Sensor
+from lunarlib.support.paths import DATA
 
 SOLID_ANGLE_SR = 6.4177e-5
 _C = (0.00034115, -0.0013425, 0.00095906, 0.00066229)

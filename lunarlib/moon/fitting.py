@@ -9,7 +9,7 @@ import xarray as xr
 from lunarlib import spectra
 from lunarlib.errors import InputError, warn
 from lunarlib.geometry import distance_factor, phase_sweep
-from lunarlib.io import provenance
+from lunarlib.io.storage import provenance
 from lunarlib.models import EmpiricalModel, Rolo
 from lunarlib.models.empirical import TERMS, libration_terms, make_branch, scaled_phase
 from lunarlib.moon.ratios import usable

@@ -5,16 +5,16 @@ from collections.abc import Iterable
 import numpy as np
 import xarray as xr
 
-from lunarlib._progress import progress
 from lunarlib.errors import InputError, warn
 from lunarlib.geometry import ephemeris
 from lunarlib.geometry.frames import to_j2000
 from lunarlib.geometry.timescales import tt_days
-from lunarlib.io import provenance
-from lunarlib.io.names import frame_name
-from lunarlib.io.records import IRRADIANCE_UNITS
+from lunarlib.io.formats.records import IRRADIANCE_UNITS
+from lunarlib.io.parsing.names import frame_name
+from lunarlib.io.storage import provenance
 from lunarlib.moon import scans
 from lunarlib.sensors import Sensor
+from lunarlib.support.progress import progress
 
 _SUMS = ("whole_disk", "one_detector", "all_detectors")
 _EARTH_SPIN_RAD_S = 7.292115e-5

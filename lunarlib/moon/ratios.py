@@ -10,9 +10,9 @@ import xarray as xr
 from lunarlib import stats
 from lunarlib.errors import InputError, first_few
 from lunarlib.geometry import observation_geometry
-from lunarlib.io import provenance
-from lunarlib.io.records import ANGLES, SIDES
-from lunarlib.io.times import period
+from lunarlib.io.formats.records import ANGLES, SIDES
+from lunarlib.io.parsing.times import period
+from lunarlib.io.storage import provenance
 from lunarlib.models import LunarModel, band_irradiance, load_model
 from lunarlib.models.base import in_phase_range, in_wavelength_range
 from lunarlib.models.empirical import libration_terms

@@ -7,7 +7,7 @@ import xarray as xr
 
 from lunarlib import stats
 from lunarlib.errors import InputError
-from lunarlib.io.records import SIDES
+from lunarlib.io.formats.records import SIDES
 from lunarlib.moon.ratios import geometry_terms, select, usable
 from lunarlib.stats.smoothing import YEAR_DAYS, days_of
 

@@ -6,10 +6,10 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
-from lunarlib._cells import assigned_names
 from lunarlib.errors import InputError, suggest
-from lunarlib.io.times import as_times
+from lunarlib.io.parsing.times import as_times
 from lunarlib.notebook.display import show_warnings_as_notes
+from lunarlib.support.cells import assigned_names
 
 
 def _text(value: Any) -> str:

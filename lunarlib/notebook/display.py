@@ -11,7 +11,7 @@ import xarray as xr
 from IPython.display import display
 
 from lunarlib.errors import InputWarning
-from lunarlib.io import provenance
+from lunarlib.io.storage import provenance
 
 
 class _TextStaysText(string.Formatter):

@@ -7,20 +7,20 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from lunarlib._paths import DATA
-from lunarlib._progress import bar_options
 from lunarlib.errors import InputError
 from lunarlib.io import (
     open_events,
-    provenance,
     read_calibrator_file,
     read_netcdf,
     read_observations,
     write_product,
 )
-from lunarlib.io.products import write_csv
+from lunarlib.io.storage import provenance
+from lunarlib.io.storage.products import write_csv
 from lunarlib.notebook.display import say
 from lunarlib.sensors import Sensor
+from lunarlib.support.paths import DATA
+from lunarlib.support.progress import bar_options
 
 TEMPLATES = DATA / "templates"
 

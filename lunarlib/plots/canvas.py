@@ -8,7 +8,7 @@ import matplotlib.figure
 import numpy as np
 from matplotlib import dates
 
-from lunarlib.io import provenance
+from lunarlib.io.storage import provenance
 
 _WIDTH_IN, _DPI = 7.6, 120
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from lunarlib._paths import DATA
 from lunarlib.errors import InputError
+from lunarlib.support.paths import DATA
 
 DEFAULT_WATER_CM = 1.5
 _SAME_BAND = 0.004

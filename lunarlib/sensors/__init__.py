@@ -1,7 +1,7 @@
 """Sensors are data: one TOML file and its response curves each."""
 
-from lunarlib._catalog import sensor_names
 from lunarlib.sensors.description import Sensor
 from lunarlib.sensors.loading import load_sensor, sensor_from_responses
+from lunarlib.support.catalog import sensor_names
 
 __all__ = ["Sensor", "load_sensor", "sensor_from_responses", "sensor_names"]

@@ -11,12 +11,11 @@ import pandas as pd
 import xarray as xr
 
 from lunarlib import spectra
-from lunarlib._catalog import squeeze
 from lunarlib.errors import InputError
 from lunarlib.geometry.orbits import NominalOrbit
-from lunarlib.geometry.planning import SpaceView
-from lunarlib.io.names import band_name
-from lunarlib.io.records import IRRADIANCE_UNITS
+from lunarlib.io.formats.records import IRRADIANCE_UNITS
+from lunarlib.io.parsing.names import band_name
+from lunarlib.support.catalog import squeeze
 
 
 @dataclass(frozen=True)
@@ -37,6 +36,32 @@ class Band:
     response_order: int = 2
     striping: tuple[float, ...] = ()
     piecewise: bool = False
+
+
+@dataclass(frozen=True)
+class SpaceView:
+    """Where a sensor's space view points, and the limits of its lunar rolls [deg].
+
+    Attributes
+    ----------
+    angle_deg
+        From nadir, in the scan plane, on the +y side (y = nadir x velocity).
+    roll_deg, phase_deg
+        The allowed rolls, and the phase window of scheduled observations.
+    relax_deg
+        How far outside the phase window to look in a lunation where no roll fits.
+    no_roll_deg
+        A Moon this far past the zero-roll limit still counts, and is observed with no roll.
+    half_width_deg
+        An unscheduled Moon is whole while its centre is this near the space view's centre.
+    """
+
+    angle_deg: float
+    roll_deg: tuple[float, float]
+    phase_deg: tuple[float, float]
+    relax_deg: float = 0.0
+    no_roll_deg: float = 0.0
+    half_width_deg: float = 0.0
 
 
 @dataclass(frozen=True)

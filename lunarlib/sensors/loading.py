@@ -11,17 +11,16 @@ from typing import Any
 import xarray as xr
 
 from lunarlib import spectra
-from lunarlib._catalog import built_in_name, spellings
-from lunarlib._paths import DATA
 from lunarlib.errors import InputError, first_few, suggest, warn
 from lunarlib.geometry.orbits import NominalOrbit
-from lunarlib.geometry.planning import SpaceView
-from lunarlib.io import provenance
-from lunarlib.io.names import band_name
-from lunarlib.io.responses import read_responses
-from lunarlib.io.text import read_lines
-from lunarlib.io.times import as_times
-from lunarlib.sensors.description import Band, Calibrator, Sensor
+from lunarlib.io.formats.responses import read_responses
+from lunarlib.io.parsing.names import band_name
+from lunarlib.io.parsing.text import read_lines
+from lunarlib.io.parsing.times import as_times
+from lunarlib.io.storage import provenance
+from lunarlib.sensors.description import Band, Calibrator, Sensor, SpaceView
+from lunarlib.support.catalog import built_in_name, spellings
+from lunarlib.support.paths import DATA
 
 _SECTIONS = {"orbit": NominalOrbit, "space_view": SpaceView, "calibrator": Calibrator}
 _PLAIN_KEYS = (

@@ -12,8 +12,8 @@ from scipy.interpolate import PchipInterpolator
 
 from lunarlib import spectra
 from lunarlib.geometry import earth_sun_au, phase_sweep
-from lunarlib.io.products import write_netcdf
-from lunarlib.io.times import as_times
+from lunarlib.io.parsing.times import as_times
+from lunarlib.io.storage.products import write_netcdf
 from lunarlib.models import Rolo
 from lunarlib.sensors import Sensor
 from lunarlib.simulate import world

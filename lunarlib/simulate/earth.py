@@ -8,7 +8,7 @@ import xarray as xr
 
 from lunarlib import rvs
 from lunarlib.geometry.orbits import EARTH_RADIUS_KM
-from lunarlib.io.products import write_csv
+from lunarlib.io.storage.products import write_csv
 from lunarlib.simulate import world
 from lunarlib.simulate.diffuser import axis, through
 

@@ -7,12 +7,12 @@ import xarray as xr
 from scipy import ndimage
 
 from lunarlib.geometry import ephemeris
-from lunarlib.geometry.planning import moon_direction
 from lunarlib.geometry.surface import lit_surface
 from lunarlib.geometry.timescales import tt_days, utc_days
 from lunarlib.geometry.view import MOON_RADIUS_KM
-from lunarlib.io.products import write_netcdf
-from lunarlib.io.times import as_times
+from lunarlib.io.parsing.times import as_times
+from lunarlib.io.storage.products import write_netcdf
+from lunarlib.planning import moon_direction
 from lunarlib.simulate import world
 from lunarlib.simulate.diffuser import DARK_COUNTS, SATURATION_COUNTS, Instrument
 

@@ -6,15 +6,16 @@ from typing import TYPE_CHECKING
 
 import xarray as xr
 
-from lunarlib import _paths
-from lunarlib._catalog import squeeze
-from lunarlib._progress import progress
 from lunarlib.errors import InputError
-from lunarlib.io import provenance, write_observations
-from lunarlib.io.cache import cached_folder, fingerprint
-from lunarlib.io.products import atomic, write_netcdf
+from lunarlib.io import write_observations
+from lunarlib.io.storage import provenance
+from lunarlib.io.storage.cache import cached_folder, fingerprint
+from lunarlib.io.storage.products import atomic, write_netcdf
 from lunarlib.sensors import Sensor, load_sensor
 from lunarlib.simulate import observations, world
+from lunarlib.support import paths
+from lunarlib.support.catalog import squeeze
+from lunarlib.support.progress import progress
 
 if TYPE_CHECKING:
     from lunarlib.simulate.diffuser import Instrument
@@ -35,6 +36,7 @@ PARTS = {
 _SOURCES = (
     "io",
     "geometry",
+    "planning.py",
     "sensors",
     "models",
     "rvs",
@@ -93,7 +95,7 @@ def _make(part: str, sensor: Sensor, seed: int, folder: Path) -> xr.Dataset:
 def cached_part(sensor: Sensor, part: str, seed: int = 0) -> Path:
     """The folder holding one part of a mission and its ``truth.nc``, made if it is not cached."""
     world.launch(sensor)
-    sources = [*(_paths.PACKAGE / name for name in _SOURCES), _paths.DATA]
+    sources = [*(paths.PACKAGE / name for name in _SOURCES), paths.DATA]
     key = fingerprint(
         [*sources, *map(Path, provenance.input_files(sensor))], sensor.name, str(seed)
     )

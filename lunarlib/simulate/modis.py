@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from lunarlib.io.products import write_netcdf
-from lunarlib.io.times import as_times
+from lunarlib.io.parsing.times import as_times
+from lunarlib.io.storage.products import write_netcdf
 from lunarlib.simulate import earth, world
 from lunarlib.simulate.diffuser import SATURATION_COUNTS, Instrument, axis, through, write_by_year
 

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from lunarlib.geometry import phase_sweep
-from lunarlib.io.products import write_netcdf
+from lunarlib.io.storage.products import write_netcdf
 from lunarlib.models import Rolo
 from lunarlib.simulate import world
 from lunarlib.simulate.diffuser import (

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from lunarlib._paths import DATA
 from lunarlib.errors import InputError
-from lunarlib.geometry import distance_factor, plan
-from lunarlib.io.times import as_times
+from lunarlib.geometry import distance_factor
+from lunarlib.io.parsing.times import as_times
 from lunarlib.models import Rolo
 from lunarlib.models.empirical import libration_terms
+from lunarlib.planning import plan
 from lunarlib.sensors import Sensor
+from lunarlib.support.paths import DATA
 
 END = np.datetime64("2025-01-01", "ns")
 DAY = np.timedelta64(86400, "s")

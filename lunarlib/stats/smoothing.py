@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from lunarlib.geometry.timescales import utc_days
-from lunarlib.io.times import as_times
+from lunarlib.io.parsing.times import as_times
 
 YEAR_DAYS = 365.25
 _MOST_LEVERAGE = 2.0

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from lunarlib import geometry, io, models, moon, rvs, spectra
+from lunarlib import geometry, io, models, moon, planning, rvs, spectra
 from lunarlib.errors import InputWarning
-from lunarlib.io.records import ANGLES, POSITION
-from lunarlib.io.times import as_times
+from lunarlib.io.formats.records import ANGLES, POSITION
+from lunarlib.io.parsing.times import as_times
 from lunarlib.sensors import Sensor, load_sensor
 from lunarlib.sensors.description import Band
 from lunarlib.validation.check import INDEPENDENT, Check, worst
@@ -96,10 +96,10 @@ def _rolls(path: Path, elements: Path) -> Pairs:
     terra, sets = load_sensor("terra"), io.read_elements(sorted(elements.parent.glob("terra_*")))
     table = pd.read_csv(path).query("sensor == 'terra'")
     time = as_times(table["time"])
-    found = geometry.plan(terra, "2000-03-01", "2000-07-01", sets).sel(time=time, method="nearest")
+    found = planning.plan(terra, "2000-03-01", "2000-07-01", sets).sel(time=time, method="nearest")
     yield table["roll_deg"], found["roll_deg"]
     yield 0, (found["time"].values - time) / np.timedelta64(1, "s")
-    yield 44, geometry.plan(terra, "2018-01-01", "2022-06-30", sets)["best"].sum()
+    yield 44, planning.plan(terra, "2018-01-01", "2022-06-30", sets)["best"].sum()
 
 
 def _glod(first: Path) -> Pairs:

@@ -8,7 +8,7 @@ import numpy as np
 from timing import in_fresh_process
 
 from lunarlib import diffuser, io, notebook
-from lunarlib.io.products import write_netcdf
+from lunarlib.io.storage.products import write_netcdf
 from lunarlib.sensors import load_sensor
 from lunarlib.simulate.mission import instrument
 

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lunarlib import InputError, InputWarning, io, moon
-from lunarlib.io import limits
+from lunarlib.io.parsing import limits
 from lunarlib.sensors import load_sensor
 
 HEADER = "time,x_km,y_km,z_km,frame,band,irradiance"

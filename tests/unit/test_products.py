@@ -8,7 +8,7 @@ import xarray as xr
 
 from helpers import TEMPLATES, series
 from lunarlib import InputError, __version__, io
-from lunarlib.io import cache, products
+from lunarlib.io.storage import cache, products
 
 
 def test_a_product_says_what_it_rests_on(tmp_path):

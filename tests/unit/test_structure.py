@@ -13,13 +13,13 @@ import pytest
 from helpers import ROOT
 from lunarlib.cli.arguments import parser
 from lunarlib.geometry.orbits import NominalOrbit
-from lunarlib.geometry.planning import SpaceView
-from lunarlib.io.calibrator import layout
+from lunarlib.io.formats.calibrator import layout
 from lunarlib.sensors import load_sensor
-from lunarlib.sensors.description import Band, Calibrator
+from lunarlib.sensors.description import Band, Calibrator, SpaceView
 
 LAYERS = [
-    "io", "geometry spectra sensors stats radiometry", "models", "moon diffuser rvs", "compare",
+    "support", "io", "geometry spectra radiometry", "stats", "sensors", "planning", "models",
+    "moon diffuser rvs", "compare",
     "simulate validation", "plots", "notebook", "cli",
 ]  # fmt: skip
 LAYER = {room: index for index, rooms in enumerate(LAYERS) for room in rooms.split()}

@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lunarlib import InputError
-from lunarlib.io.names import band_name
-from lunarlib.io.times import parse_times, period
-from lunarlib.io.units import unit_factor
+from lunarlib.io.parsing.names import band_name
+from lunarlib.io.parsing.times import parse_times, period
+from lunarlib.io.parsing.units import unit_factor
 
 
 @pytest.mark.parametrize(

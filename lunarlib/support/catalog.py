@@ -6,8 +6,8 @@ import unicodedata
 from functools import cache, lru_cache
 from typing import Any
 
-from lunarlib._paths import DATA
 from lunarlib.errors import InputError, suggest
+from lunarlib.support.paths import DATA
 
 
 @lru_cache(maxsize=4096)

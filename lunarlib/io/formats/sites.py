@@ -9,9 +9,9 @@ import pandas as pd
 import xarray as xr
 
 from lunarlib.errors import InputError, first_few, warn
-from lunarlib.io.names import band_name
-from lunarlib.io.provenance import origin
-from lunarlib.io.tables import Column, Table, read_table
+from lunarlib.io.parsing.names import band_name
+from lunarlib.io.parsing.tables import Column, Table, read_table
+from lunarlib.io.storage.provenance import origin
 
 _TIME = {"time": Column(("decimal_year", "utc", "date"), "time"), "data_kind": Column((), "text")}
 _ANGLES = {

@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from lunarlib.errors import InputError
-from lunarlib.io import limits
-from lunarlib.io.text import read_lines
+from lunarlib.io.parsing import limits
+from lunarlib.io.parsing.text import read_lines
 
 Rows = Iterator[tuple[int, list[str]]]
 HEADER_SEARCH_LINES = 500

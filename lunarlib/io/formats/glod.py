@@ -9,13 +9,14 @@ import numpy as np
 import xarray as xr
 
 from lunarlib.errors import InputError
-from lunarlib.io import limits, netcdf
-from lunarlib.io.names import band_name, frame_name
-from lunarlib.io.products import write_netcdf
-from lunarlib.io.provenance import input_files, origin
-from lunarlib.io.records import ANGLES, IRRADIANCE_UNITS, POSITION
-from lunarlib.io.times import as_times, iso, parse_times
-from lunarlib.io.units import unit_factor
+from lunarlib.io.formats import netcdf
+from lunarlib.io.formats.records import ANGLES, IRRADIANCE_UNITS, POSITION
+from lunarlib.io.parsing import limits
+from lunarlib.io.parsing.names import band_name, frame_name
+from lunarlib.io.parsing.times import as_times, iso, parse_times
+from lunarlib.io.parsing.units import unit_factor
+from lunarlib.io.storage.products import write_netcdf
+from lunarlib.io.storage.provenance import input_files, origin
 
 # The selenographic extension, with the unit that each variable has when it states none.
 _SELENOGRAPHIC = {

@@ -9,14 +9,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from lunarlib._progress import progress
 from lunarlib.errors import InputError, first_few, warn
-from lunarlib.io import netcdf, provenance
-from lunarlib.io.glod import glod_rows
-from lunarlib.io.names import frame_name
-from lunarlib.io.products import write_csv
-from lunarlib.io.records import POSITION, SIDES, assemble
-from lunarlib.io.tables import FILL_VALUES, Column, Table, read_table
+from lunarlib.io.formats import netcdf
+from lunarlib.io.formats.glod import glod_rows
+from lunarlib.io.formats.records import POSITION, SIDES, assemble
+from lunarlib.io.parsing.names import frame_name
+from lunarlib.io.parsing.tables import FILL_VALUES, Column, Table, read_table
+from lunarlib.io.storage import provenance
+from lunarlib.io.storage.products import write_csv
+from lunarlib.support.progress import progress
 
 _COLUMNS = {
     "time": Column(("utc", "datetime", "timestamp", "epoch", "decimal_year"), "time"),
@@ -54,7 +55,7 @@ def _table_rows(path: Path, date_order: str) -> Columns:
         raise InputError(f"{path}: a column of irradiance needs a column 'band'")
     if (
         "format_version" in table
-        and (table.numbers("format_version") > netcdf.FORMAT_VERSION).any()
+        and (table.numbers("format_version") > provenance.FORMAT_VERSION).any()
     ):
         raise InputError(f"{path}: written in a newer format; upgrade lunarlib")
     position = np.array([table.numbers(axis, fills=False) for axis in "xyz"])

@@ -7,11 +7,11 @@ import numpy as np
 import xarray as xr
 
 from lunarlib.errors import InputError, first_few, warn
-from lunarlib.io import netcdf
-from lunarlib.io.names import band_name
-from lunarlib.io.tables import Column, Table, read_table
-from lunarlib.io.text import UNKNOWN, read_lines
-from lunarlib.io.units import unit_factor
+from lunarlib.io.formats import netcdf
+from lunarlib.io.parsing.names import band_name
+from lunarlib.io.parsing.tables import Column, Table, read_table
+from lunarlib.io.parsing.text import UNKNOWN, read_lines
+from lunarlib.io.parsing.units import unit_factor
 
 _COLUMNS = {
     "wavelength": Column(("wl", "lambda", "wave", "wavelengths", "λ"), "wavelength"),

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from lunarlib._progress import progress
 from lunarlib.errors import InputError, first_few
-from lunarlib.io import limits, provenance
-from lunarlib.io.lazy import chunked
-from lunarlib.io.netcdf import read_netcdf
-from lunarlib.io.records import position_fault
-from lunarlib.io.units import unit_factor
+from lunarlib.io.formats.lazy import chunked
+from lunarlib.io.formats.netcdf import read_netcdf
+from lunarlib.io.formats.records import position_fault
+from lunarlib.io.parsing import limits
+from lunarlib.io.parsing.units import unit_factor
+from lunarlib.io.storage import provenance
+from lunarlib.support.progress import progress
 
 Layout = dict[str, tuple[str, ...]]
 _SCANS = ("time", "scan")

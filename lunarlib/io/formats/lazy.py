@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from lunarlib.errors import InputError
-from lunarlib.io import limits
+from lunarlib.io.parsing import limits
 
 EVENTS_PER_CHUNK = 250
 _HDF5 = threading.Lock()  # the library is not safe to enter from two threads

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+FORMAT_VERSION = 1
 KINDS = ("measured", "published", "simulated")
 
 

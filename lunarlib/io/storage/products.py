@@ -14,9 +14,9 @@ import xarray as xr
 
 from lunarlib import __version__
 from lunarlib.errors import InputError
-from lunarlib.io import provenance
-from lunarlib.io.netcdf import FORMAT_VERSION
-from lunarlib.io.times import iso
+from lunarlib.io.parsing.times import iso
+from lunarlib.io.storage import provenance
+from lunarlib.io.storage.provenance import FORMAT_VERSION
 
 # Coordinates that mean the same in every file.
 _UNITS = {"scan_angle": "degree", "wavelength": "nm"}

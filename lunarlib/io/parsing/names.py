@@ -4,8 +4,8 @@ import re
 import unicodedata
 from functools import cache
 
-from lunarlib._catalog import squeeze
 from lunarlib.errors import InputError
+from lunarlib.support.catalog import squeeze
 
 _FRAMES = {
     "J2000": r"J2000|J2K|EME2000|ICRF\d?|ICRS|GCRF|GCRS|ECIJ2000",

@@ -1,53 +1,26 @@
 """When the Moon passes through the space view, with a roll or without one."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from sgp4.api import Satrec
 
-from lunarlib._progress import progress
 from lunarlib.errors import InputError, warn
 from lunarlib.geometry import ephemeris
 from lunarlib.geometry.orbits import ElementOrbit, Orbit
 from lunarlib.geometry.timescales import from_utc_days, tt_days, utc_days
 from lunarlib.geometry.view import view_geometry
-from lunarlib.io.times import period
+from lunarlib.io.parsing.times import period
+from lunarlib.sensors.description import Sensor, SpaceView
+from lunarlib.support.progress import progress
 
-if TYPE_CHECKING:
-    from lunarlib.sensors import Sensor
+__all__ = ["plan"]
 
 STALE_DAYS = 14.0
 _STEP_DAYS = 1 / 72  # the Moon crosses the scan plane twice in an orbit of at least 88 minutes
 _SYNODIC_DAYS, _NEW_MOON_DAYS = 29.530588861, 5.26  # Meeus's lunation 0 began on 2000-01-06
-
-
-@dataclass(frozen=True)
-class SpaceView:
-    """Where a sensor's space view points, and the limits of its lunar rolls [deg].
-
-    Attributes
-    ----------
-    angle_deg
-        From nadir, in the scan plane, on the +y side (y = nadir x velocity).
-    roll_deg, phase_deg
-        The allowed rolls, and the phase window of scheduled observations.
-    relax_deg
-        How far outside the phase window to look in a lunation where no roll fits.
-    no_roll_deg
-        A Moon this far past the zero-roll limit still counts, and is observed with no roll.
-    half_width_deg
-        An unscheduled Moon is whole while its centre is this near the space view's centre.
-    """
-
-    angle_deg: float
-    roll_deg: tuple[float, float]
-    phase_deg: tuple[float, float]
-    relax_deg: float = 0.0
-    no_roll_deg: float = 0.0
-    half_width_deg: float = 0.0
 
 
 def moon_direction(orbit: Orbit, days: np.ndarray) -> np.ndarray:
@@ -136,7 +109,7 @@ def _passes(orbit: Orbit, view: SpaceView, days: tuple[float, float]) -> xr.Data
 
 
 def plan(
-    sensor: "Sensor",
+    sensor: Sensor,
     start: Any,
     end: Any,
     elements: Sequence[Satrec] | None = None,

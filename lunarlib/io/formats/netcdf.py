@@ -10,12 +10,11 @@ import numpy as np
 import xarray as xr
 
 from lunarlib.errors import InputError
-from lunarlib.io import limits
-from lunarlib.io.names import band_name
-from lunarlib.io.provenance import origin
-from lunarlib.io.units import unit_factor
+from lunarlib.io.parsing import limits
+from lunarlib.io.parsing.names import band_name
+from lunarlib.io.parsing.units import unit_factor
+from lunarlib.io.storage.provenance import FORMAT_VERSION, origin
 
-FORMAT_VERSION = 1
 _SMALL = 5_000_000
 
 

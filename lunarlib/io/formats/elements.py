@@ -12,9 +12,9 @@ from sgp4.api import WGS72, Satrec
 from sgp4.io import compute_checksum
 
 from lunarlib.errors import InputError, first_few
-from lunarlib.io.tables import Column, read_table
-from lunarlib.io.text import read_lines
-from lunarlib.io.times import parse_times
+from lunarlib.io.parsing.tables import Column, read_table
+from lunarlib.io.parsing.text import read_lines
+from lunarlib.io.parsing.times import parse_times
 
 _NUMBERS = (
     "BSTAR", "ECCENTRICITY", "ARG_OF_PERICENTER", "INCLINATION", "MEAN_ANOMALY", "MEAN_MOTION",

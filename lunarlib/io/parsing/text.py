@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 from lunarlib.errors import InputError
-from lunarlib.io import limits
+from lunarlib.io.parsing import limits
 
 UNKNOWN = "\ufffd"
 _MARKS = (

@@ -9,13 +9,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from lunarlib._catalog import squeeze
 from lunarlib.errors import InputError, first_few
-from lunarlib.io.cells import Rows, find_table
-from lunarlib.io.names import band_name
-from lunarlib.io.text import UNKNOWN
-from lunarlib.io.times import parse_times
-from lunarlib.io.units import unit_factor
+from lunarlib.io.parsing.cells import Rows, find_table
+from lunarlib.io.parsing.names import band_name
+from lunarlib.io.parsing.text import UNKNOWN
+from lunarlib.io.parsing.times import parse_times
+from lunarlib.io.parsing.units import unit_factor
+from lunarlib.support.catalog import squeeze
 
 _BLANKS = frozenset(("", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "nat", "-", "--"))
 FILL_VALUES = (-99.0, -999.0, -999.9, -9999.0, -9999.9, -99999.0, -32767.0, -32768.0)

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import platformdirs
 
-from lunarlib.io.products import checksum
+from lunarlib.io.storage.products import checksum
 
 _MANIFEST = ".manifest.json"
 _KEEP_UNUSED_S = 7 * 86400

@@ -1,0 +1,1 @@
+"""One reader for each format: observations, GLOD, responses, elements and calibrator files."""

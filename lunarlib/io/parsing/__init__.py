@@ -1,0 +1,1 @@
+"""What people type: text, tables, cells, times, units and names."""

@@ -1,0 +1,1 @@
+"""Storing results: products, what they rest on, and the cache."""

@@ -1,0 +1,1 @@
+"""Small services for every layer. They import nothing heavy, so commands start at once."""
