@@ -16,6 +16,7 @@ from lunarlib.cli.execution import execute
 from lunarlib.cli.jobs import run_all
 
 NOTEBOOKS = Path(__file__).resolve().parents[1] / "notebooks"
+FOLDED = {"hide-input", "remove-input", "remove-cell"}  # in JupyterLab, as in the book
 README_FIGURE = NOTEBOOKS.parent / "book" / "_static" / "terra_aqua.png"
 
 
@@ -34,7 +35,10 @@ def refresh(path):
         first = next(data["image/png"] for data in shown if "image/png" in data)
         README_FIGURE.write_bytes(base64.b64decode(first))
     for cell in notebook.cells:
-        cell.metadata = {"tags": cell.metadata.tags} if cell.metadata.get("tags") else {}
+        tags = cell.metadata.get("tags", [])
+        cell.metadata = {"tags": tags} if tags else {}
+        if FOLDED & set(tags):
+            cell.metadata["jupyter"] = {"source_hidden": True}
     for number, cell in enumerate(code, 1):
         cell.execution_count = number
         for output in cell.outputs:

@@ -1,10 +1,11 @@
 """What the chapters need besides the equations: parameters, files, prose and tables."""
 
 from lunarlib.notebook.checking import parameters
-from lunarlib.notebook.display import Table, say
+from lunarlib.notebook.display import Answer, Table, say
 from lunarlib.notebook.files import TEMPLATES, Mission, compute, save
 
 __all__ = [
+    "Answer",
     "Mission",
     "TEMPLATES",
     "Table",

@@ -4,12 +4,16 @@ import re
 from collections.abc import Callable
 from pathlib import Path
 from types import SimpleNamespace
-from typing import Any
+from typing import Annotated, Any, Literal, get_args, get_origin
 
 from lunarlib.errors import InputError, suggest
 from lunarlib.io.parsing.times import as_times
 from lunarlib.notebook.display import show_warnings_as_notes
-from lunarlib.support.cells import assigned_names
+from lunarlib.notebook.freshness import watch
+from lunarlib.support.cells import annotations, assigned_names
+
+Kind = str | tuple[str, ...]
+_PLAIN = {str: "text", bool: "flag", int: "count", float: "number"}
 
 
 def _text(value: Any) -> str:
@@ -80,7 +84,7 @@ _KINDS: dict[str, Callable[[Any], Any]] = {
 }
 
 
-def _checked(name: str, value: Any, kind: str | tuple[str, ...]) -> Any:
+def _checked(name: str, value: Any, kind: Kind) -> Any:
     try:
         if isinstance(kind, str):
             return _KINDS[kind](value)
@@ -91,30 +95,74 @@ def _checked(name: str, value: Any, kind: str | tuple[str, ...]) -> Any:
         raise InputError(f"parameter {name} = {value!r}: {error}") from None
 
 
-def parameters(namespace: dict[str, Any], **kinds: str | tuple[str, ...]) -> SimpleNamespace:
+class Parameters(SimpleNamespace):
+    """A chapter's parameters. Each is read from the notebook, and checked, whenever it is used."""
+
+    __slots__ = ("_namespace", "_kinds", "_freshness")
+
+    def __init__(self, namespace: dict[str, Any], kinds: dict[str, Kind]) -> None:
+        self._namespace, self._kinds, self._freshness = namespace, kinds, watch(namespace, kinds)
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or name not in self._kinds:
+            raise AttributeError(f"no parameter {name!r}")
+        self._freshness.read(name)
+        return _checked(name, self._namespace[name], self._kinds[name])
+
+    def __dir__(self) -> list[str]:
+        return list(self._kinds)
+
+
+def values(p: SimpleNamespace) -> dict[str, Any]:
+    """All of a chapter's parameters, by name."""
+    return {name: getattr(p, name) for name in dir(p) if not name.startswith("_")}
+
+
+def _declared(namespace: dict[str, Any], cell: str) -> dict[str, Kind]:
+    """The kind of each annotated name. From Python 3.14 only the cell's text holds them."""
+    types = namespace.get("__annotations__") or {
+        name: eval(text, namespace) for name, text in annotations(cell).items()
+    }
+    kinds: dict[str, Kind] = {}
+    for name, declared in types.items():
+        if get_origin(declared) is Literal:
+            kinds[name] = get_args(declared)
+        elif get_origin(declared) is Annotated:
+            kinds[name] = get_args(declared)[1]
+        elif declared in _PLAIN:
+            kinds[name] = _PLAIN[declared]
+    return kinds
+
+
+def parameters(namespace: dict[str, Any], **kinds: Kind) -> SimpleNamespace:
     """The chapter's parameters, checked and converted.
+
+    Their types are those annotated in the parameters cell: ``str``, ``bool``, ``int``, ``float``
+    or one from `lunarlib.notebook.kinds`. The result follows later edits to that cell, and a cell
+    that is run on results from before an edit gets a note.
 
     Parameters
     ----------
     namespace
         The notebook's ``globals()``.
     **kinds
-        Each parameter besides ``data_dir`` and ``output_dir``: a tuple of choices, or one of
-        ``text``, ``flag``, ``count``, ``number``, ``date``, ``words`` or ``numbers`` (a list, or
-        text with commas), ``path`` and ``paths``.
+        For a cell with no annotations, each parameter besides ``data_dir`` and ``output_dir``: a
+        tuple of choices, or one of ``text``, ``flag``, ``count``, ``number``, ``date``, ``words``
+        or ``numbers`` (a list, or text with commas), ``path`` and ``paths``. The result then
+        holds the values as they are now.
     """
     show_warnings_as_notes()
-    kinds = {"data_dir": "path", "output_dir": "text", **kinds}
     # Both the parameters cell and the one that papermill adds after it start with this comment.
     cells = [source for source in namespace.get("In", ()) if source.startswith("# Parameters")]
     last = max(
         (i for i, source in enumerate(cells) if source.startswith("# Parameters:")), default=0
     )
+    declared = {} if kinds else _declared(namespace, cells[last] if cells else "")
+    kinds = {"data_dir": "path", "output_dir": "text", **kinds, **declared}
     for source in cells[last:]:
         for name in assigned_names(source).keys() - kinds.keys():
             raise InputError(f"unknown parameter {name!r}; {suggest(name, kinds)}")
     for name in kinds.keys() - namespace.keys():
         raise InputError(f"parameter {name} is not set; run the parameters cell first")
-    return SimpleNamespace(
-        **{name: _checked(name, namespace[name], kind) for name, kind in kinds.items()}
-    )
+    checked = {name: _checked(name, namespace[name], kind) for name, kind in kinds.items()}
+    return Parameters(namespace, kinds) if declared else SimpleNamespace(**checked)

@@ -3,12 +3,13 @@
 import html
 import re
 import string
+import uuid
 import warnings
-from typing import Any
+from typing import Any, ClassVar
 
 import pandas as pd
 import xarray as xr
-from IPython.display import display
+from IPython.display import display, update_display
 
 from lunarlib.errors import InputWarning
 from lunarlib.io.storage import provenance
@@ -29,6 +30,47 @@ def say(template: str, **values: Any) -> None:
     display({"text/markdown": text}, raw=True)
 
 
+def note(message: str, **metadata: str) -> None:
+    """Show a message as a note under the running cell."""
+    text = _TextStaysText().format("> **Note:** {}.", message)
+    display({"text/markdown": text}, raw=True, metadata=metadata)
+
+
+class Answer:
+    """Room at the top of a chapter for results that later cells work out.
+
+    It holds a sentence, then every warning of the run, then one place for each of `places`.
+    """
+
+    _latest: ClassVar["Answer | None"] = None
+
+    def __init__(self, *places: str) -> None:
+        self._ids = {place: uuid.uuid4().hex for place in ("sentence", "notes", *places)}
+        self._notes: dict[str, None] = {}
+        for place, name in self._ids.items():
+            text = "*The answer appears here when the chapter has run.*" * (place == "sentence")
+            metadata = {"lunarlib_answer": place}
+            display({"text/markdown": text}, raw=True, display_id=name, metadata=metadata)
+        Answer._latest = self
+
+    def say(self, template: str, place: str = "sentence", /, **values: Any) -> None:
+        """Fill the sentence, or another place, as `say` would."""
+        self._put({"text/markdown": _TextStaysText().format(template, **values)}, place, raw=True)
+
+    def show(self, result: Any, place: str = "figure") -> None:
+        """Fill a place with a figure, a table or anything else that displays itself."""
+        self._put(result, place, raw=False)
+
+    def _put(self, content: Any, place: str, raw: bool) -> None:
+        metadata = {"lunarlib_answer": place}
+        update_display(content, display_id=self._ids[place], raw=raw, metadata=metadata)
+
+    def _add_note(self, message: str) -> None:
+        self._notes[message] = None
+        items = "".join(_TextStaysText().format("> - {}.\n", text) for text in self._notes)
+        self._put({"text/markdown": f"> **Warnings**\n>\n{items}"}, "notes", raw=True)
+
+
 def show_warnings_as_notes() -> None:
     """From now on, show each `InputWarning` as a note in the chapter."""
     previous = warnings.showwarning
@@ -39,8 +81,9 @@ def show_warnings_as_notes() -> None:
         if not issubclass(category, InputWarning):
             previous(message, category, *others, **options)
             return
-        text = _TextStaysText().format("> **Note:** {}.", str(message))
-        display({"text/markdown": text}, raw=True, metadata={"lunarlib_warning": str(message)})
+        note(str(message), lunarlib_warning=str(message))
+        if Answer._latest is not None:
+            Answer._latest._add_note(str(message))
 
     show.shows_notes = True  # type: ignore[attr-defined]
     warnings.showwarning = show

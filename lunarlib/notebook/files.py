@@ -17,6 +17,7 @@ from lunarlib.io import (
 )
 from lunarlib.io.storage import provenance
 from lunarlib.io.storage.products import write_csv
+from lunarlib.notebook.checking import values
 from lunarlib.notebook.display import say
 from lunarlib.sensors import Sensor
 from lunarlib.support.paths import DATA
@@ -126,6 +127,6 @@ def save(
     if isinstance(data, pd.DataFrame):
         write_csv(data, path, kind)
     else:
-        used = {key: value for key, value in vars(p).items() if key != "output_dir"}
+        used = {key: value for key, value in values(p).items() if key != "output_dir"}
         write_product(data, path, title, inputs, used)
     say("Saved **{name}**: {title}. Input: {kind}.", name=name, title=title, kind=kind)

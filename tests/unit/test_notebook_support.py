@@ -1,7 +1,11 @@
+import json
+import subprocess
+import sys
+
 import pytest
 
 from lunarlib import InputError, models, moon, notebook
-from lunarlib.notebook import widgets
+from lunarlib.notebook import kinds, widgets
 
 
 def check(injected="", **values):
@@ -66,3 +70,50 @@ def test_a_widget_recomputes_only_what_changed(monkeypatch):
     assert len(pictures) == 6
     widget.controls["years"].value = (2001, 2002)
     assert "No usable observation" in widget.status.value
+
+
+def run_cells(*cells):
+    """Run (id, source) pairs in an IPython of their own, and return what each one printed."""
+    program = (
+        "import json, sys\nfrom IPython import InteractiveShell\n"
+        "from IPython.utils.capture import capture_output\n"
+        "shell, shown = InteractiveShell.instance(), []\n"
+        "for name, source in json.loads(sys.argv[1]):\n"
+        "    with capture_output() as out:\n"
+        "        shell.run_cell(source, store_history=True, cell_id=name)\n"
+        "    shown.append(out.stdout + str([o.data for o in out.outputs] or ''))\n"
+        "print(json.dumps(shown))"
+    )
+    words = [sys.executable, "-c", program, json.dumps(cells)]
+    return json.loads(subprocess.run(words, capture_output=True, check=True).stdout)
+
+
+def test_an_edited_parameter_is_used_or_named():
+    def parameters(band, seed):
+        head = '# Parameters: x\ndata_dir: str = ""\noutput_dir: str = ""\n'
+        return "parameters", f"{head}band: str = {band}\nseed: int = {seed}"
+
+    set_up = "set-up", "from lunarlib import notebook\np = notebook.parameters(globals())"
+    first, middle = ("first", "chosen = p.band"), ("middle", "twice = 2 * chosen")
+    last = "last", "print(twice, p.seed)"
+    shown = run_cells(
+        *[parameters(8, 0), set_up, first, middle, last],
+        *[parameters(8, 1), last],
+        *[parameters(9, 1), last, first, last],
+        *[parameters(7, 1), set_up, first, middle, last],
+    )
+    assert (shown[4], shown[6]) == ("88 0\n", "88 1\n")
+    assert "band changed" in shown[8] and shown[9] == "" and "band changed" in shown[10]
+    assert shown[11:] == ["", "", "", "", "77 1\n"]
+
+
+def test_types_come_from_the_annotations():
+    cell = "# Parameters: x\nstart: Date = 2018\norder: DateOrder = 'DMY'\nbands: Names = '8, 9'"
+    namespace = {"In": [cell], "data_dir": "", "output_dir": "", **vars(kinds)}
+    exec(cell, namespace)
+    p = notebook.parameters(namespace)
+    assert (p.start, p.order, p.bands) == ("2018", "dmy", ["8", "9"])
+    namespace.pop("__annotations__", None)
+    namespace["order"] = "ymd"
+    with pytest.raises(InputError, match="order = 'ymd'"):
+        notebook.parameters(namespace)
