@@ -1,9 +1,11 @@
 """Run the chapters, or those named, and store their text outputs for nbval: ``make refresh``.
 
-The README's figure is the first one in the validation chapter, and is stored with them.
+The README's figure is the first one in the validation chapter, and is stored with them. The
+introduction's picture of the Moon is stored with the geometry chapter.
 """
 
 import base64
+import io
 import os
 import sys
 import tempfile
@@ -11,13 +13,22 @@ from functools import partial
 from pathlib import Path
 
 import nbformat
+from PIL import Image
 
 from lunarlib.cli.execution import execute
 from lunarlib.cli.jobs import run_all
+from lunarlib.plots.lunar_disk import lunation
 
 NOTEBOOKS = Path(__file__).resolve().parents[1] / "notebooks"
 FOLDED = {"hide-input", "remove-input", "remove-cell"}  # in JupyterLab, as in the book
 README_FIGURE = NOTEBOOKS.parent / "book" / "_static" / "terra_aqua.png"
+MOON_PICTURE = README_FIGURE.with_name("moon.png")
+
+
+def store_moon_picture():
+    stream = io.BytesIO()
+    lunation().savefig(stream, format="png", dpi=200)
+    Image.open(stream).convert("L").quantize(64).save(MOON_PICTURE, optimize=True)
 
 
 def refresh(path):
@@ -30,6 +41,8 @@ def refresh(path):
         "language_info": {"name": "python"},
     }
     code = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    if path.stem == "lunar_geometry":
+        store_moon_picture()
     if path.stem == "validation":
         shown = (output.get("data", {}) for cell in code for output in cell.outputs)
         first = next(data["image/png"] for data in shown if "image/png" in data)

@@ -1,4 +1,6 @@
-"""A sketch of the sunlit Moon, for drawing it and for rendering it. It is not a photometric map."""
+"""The sunlit Moon's face, for drawing it and for rendering it. It is not a photometric model."""
+
+from collections.abc import Callable
 
 import numpy as np
 
@@ -17,8 +19,18 @@ def unit_vector(lon_deg: np.ndarray | float, lat_deg: np.ndarray | float) -> np.
     return np.array([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
 
 
+def _sketched_albedo(normal: np.ndarray) -> np.ndarray:
+    gap = 2 - 2 * normal @ unit_vector(_MARIA[:, 0], _MARIA[:, 1])
+    mare = np.exp(-((gap / np.radians(_MARIA[:, 2]) ** 2) ** 2)).max(axis=-1)
+    waves = np.sin(normal @ np.random.default_rng(0).normal(0, 14, (3, 12)) + np.arange(12))
+    return 1.15 - 0.5 * mare + 0.018 * waves.sum(axis=-1)
+
+
 def lit_surface(
-    centres: np.ndarray, axes: np.ndarray, sun: np.ndarray
+    centres: np.ndarray,
+    axes: np.ndarray,
+    sun: np.ndarray,
+    albedo_of: Callable[[np.ndarray], np.ndarray] = _sketched_albedo,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Brightness by the Lommel-Seeliger law, and relative albedo, on a square image.
 
@@ -31,13 +43,13 @@ def lit_surface(
         the observer.
     sun
         The selenographic unit vector towards the Sun.
+    albedo_of
+        The albedo at selenographic unit vectors, which have x, y, z on the last axis. The default
+        is the simulator's sketch of the maria.
     """
     first, second = np.meshgrid(centres, centres, indexing="ij")
     emission = np.sqrt(np.clip(1 - first**2 - second**2, 0, None))
     normal = np.stack([first, second, emission], axis=-1) @ axes
-    gap = 2 - 2 * normal @ unit_vector(_MARIA[:, 0], _MARIA[:, 1])
-    mare = np.exp(-((gap / np.radians(_MARIA[:, 2]) ** 2) ** 2)).max(axis=-1)
-    waves = np.sin(normal @ np.random.default_rng(0).normal(0, 14, (3, 12)) + np.arange(12))
-    albedo = 1.15 - 0.5 * mare + 0.018 * waves.sum(axis=-1)
+    albedo = albedo_of(normal)
     incidence = np.clip(normal @ sun, 0, None) * (emission > 0)
     return albedo * incidence / (incidence + emission + 1e-9), albedo

@@ -55,7 +55,7 @@ def moon_figure(phase_deg: float, lon_deg: float, lat_deg: float) -> Figure:
         f"Phase {phase_deg:g}°, libration {lon_deg:g}° in longitude and {lat_deg:g}° in latitude"
     )
     fig, (left, right) = plots.figure(
-        title, "a sketch, and the published ROLO model", columns=2, height=3
+        title, "published (Clementine's map and the ROLO model)", columns=2, height=3
     )
     plots.moon(left, here)
     sweep = phase_sweep(range(-90, 91), lon_deg, lat_deg)

@@ -1,6 +1,7 @@
 """Figures in the book's style. They are plain Matplotlib axes, so any of it can be changed."""
 
 from lunarlib.plots.canvas import figure, plain
+from lunarlib.plots.lunar_disk import moon
 from lunarlib.plots.marks import (
     bands,
     colour,
@@ -8,7 +9,6 @@ from lunarlib.plots.marks import (
     draw,
     image,
     key,
-    moon,
     spectrum,
     wavelength_axis,
 )

@@ -7,7 +7,6 @@ import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 
-from lunarlib.geometry.surface import lit_surface, unit_vector
 from lunarlib.plots.canvas import plain
 from lunarlib.sensors import Sensor
 
@@ -133,26 +132,3 @@ def image(ax: Axes, values: Any, label: str = "", **options: Any) -> None:
     ax.grid(False)
     if label:
         ax.figure.colorbar(shown, ax=ax, label=plain(label), shrink=0.85)
-
-
-def moon(ax: Axes, geometry: xr.Dataset) -> None:
-    """A sketch of the Moon, with north up and a cross at longitude and latitude 0."""
-    toward = unit_vector(geometry["observer_lon_deg"].item(), geometry["observer_lat_deg"].item())
-    east = np.cross([0, 0, 1], toward)
-    east /= np.linalg.norm(east)
-    north = np.cross(toward, east)
-    centres = np.linspace(-1.08, 1.08, 240)
-    sun = unit_vector(geometry["sun_lon_deg"].item(), geometry["sun_lat_deg"].item())
-    brightness, albedo = lit_surface(centres, np.array([north, east, toward]), sun)
-    earthshine = 0.012 * albedo * (np.hypot(*np.meshgrid(centres, centres)) < 1)
-    image(
-        ax,
-        (brightness + earthshine) ** 0.6,
-        origin="lower",
-        extent=(-1.08, 1.08) * 2,
-        vmin=0,
-        vmax=1,
-        interpolation="bilinear",
-    )
-    ax.plot(east[0], north[0], "+", color=_COLOURS[672], markersize=9)
-    ax.set_axis_off()
