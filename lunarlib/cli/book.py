@@ -15,7 +15,7 @@ import yaml
 from lunarlib.cli.execution import defaults, execute, lock, read_notebook
 from lunarlib.cli.folders import BOOK_SOURCES, source_files
 from lunarlib.cli.jobs import run_all
-from lunarlib.cli.report import figure_title
+from lunarlib.cli.reading import for_the_book
 from lunarlib.errors import ChapterError, InputError
 from lunarlib.io.storage.cache import cached_folder, fingerprint
 from lunarlib.support.paths import DATA, PACKAGE, ROOT
@@ -57,25 +57,8 @@ def chapter_key(path: Path, parameters: dict[str, Any]) -> str:
         near for file in inputs if file.suffix == ".toml" for near in file.parent.glob("*.*")
     ]
     cells = [(cell.source, cell.metadata.get("tags")) for cell in notebook.cells]
-    return fingerprint(
-        [*sorted(PACKAGE.rglob("*.py")), DATA, *inputs], repr(cells), repr(parameters)
-    )
-
-
-def _for_reading(cell: Any) -> None:
-    """Fold the parameters away, hide the builder's own paths, and describe each figure."""
-    tags = cell.metadata.get("tags", [])
-    if "injected-parameters" in tags:
-        tags.append("remove-cell")
-    elif "parameters" in tags:
-        tags.append("hide-input")
-        cell.metadata["mystnb"] = {
-            "code_prompt_show": "Show the parameters",
-            "code_prompt_hide": "Hide the parameters",
-        }
-    for output in cell.get("outputs", ()):
-        if "image/png" in output.get("data", {}):
-            cell.metadata["mystnb"] = {"image": {"alt": figure_title(output)}}
+    library = [*sorted(PACKAGE.rglob("*.py")), PACKAGE / "notebook" / "explorer"]
+    return fingerprint([*library, DATA, *inputs], repr(cells), repr(parameters))
 
 
 def _executed(path: Path, parameters: dict[str, Any], out: Path) -> Path:
@@ -85,9 +68,10 @@ def _executed(path: Path, parameters: dict[str, Any], out: Path) -> Path:
     def make(folder: Path) -> None:
         print(f"running {path.stem}", file=sys.stderr)
         failed = out / "failed" / path.name
-        notebook = execute(path, parameters, folder / "products", failed, cwd=path.parent)
-        for cell in notebook.cells:
-            _for_reading(cell)
+        notebook = execute(
+            path, parameters, folder / "products", failed, cwd=path.parent, scripts=True
+        )
+        notebook.cells = [part for cell in notebook.cells for part in for_the_book(cell)]
         nbformat.write(notebook, folder / path.name)
 
     return cached_folder(f"chapter-{path.stem}", chapter_key(path, parameters), make)

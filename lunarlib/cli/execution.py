@@ -3,6 +3,7 @@
 import ast
 import hashlib
 import logging
+import re
 import tempfile
 from collections.abc import Mapping
 from pathlib import Path
@@ -51,6 +52,15 @@ def _hide_staging(notebook: Any, shown: str) -> None:
     notebook.cells = [cell for cell in notebook.cells if cell.source != "# Parameters"]
 
 
+def _empty_scripts(notebook: Any) -> None:
+    for cell in notebook.cells:
+        for data in (output.get("data", {}) for output in cell.get("outputs", ())):
+            if "text/html" in data:
+                data["text/html"] = re.sub(
+                    r"(?s)(?<=<script>).*(?=</script>)", "", data["text/html"]
+                )
+
+
 def execute(
     path: Path,
     parameters: Mapping[str, Any],
@@ -58,10 +68,12 @@ def execute(
     failed: Path,
     cwd: Path | None = None,
     shown: str = "",
+    scripts: bool = False,
 ) -> Any:
     """Run a notebook with `products` as its ``output_dir``, and return it with its outputs.
 
-    If it fails or is interrupted, the notebook as far as it got is kept at `failed`.
+    If it fails or is interrupted, the notebook as far as it got is kept at `failed`. The
+    explorer's megabyte of JavaScript is kept only with `scripts`.
     """
     import papermill
 
@@ -106,6 +118,8 @@ def execute(
             ) from None
     failed.unlink(missing_ok=True)
     _hide_staging(notebook, shown)
+    if not scripts:
+        _empty_scripts(notebook)
     return notebook
 
 
@@ -125,7 +139,7 @@ def run_chapter(path: Path, parameters: Mapping[str, Any], out: Path) -> list[st
     with tempfile.TemporaryDirectory(prefix=".run-", dir=out) as name:
         stage = Path(name)
         notebook = execute(
-            path, parameters, stage, out / f"{path.stem}.failed.ipynb", shown=str(out)
+            path, parameters, stage, out / f"{path.stem}.failed.ipynb", shown=str(out), scripts=True
         )
         nbformat.write(notebook, stage / path.name)
         (stage / "report.html").write_text(report(notebook), encoding="utf-8")

@@ -1,4 +1,4 @@
-"""An executed notebook as one HTML file that needs no network."""
+"""An executed notebook as one HTML file that needs no network. The answer comes first."""
 
 import html
 import importlib.util
@@ -9,15 +9,27 @@ from typing import Any
 from markdown_it import MarkdownIt
 from mdit_py_plugins.dollarmath import dollarmath_plugin
 
+from lunarlib.cli.reading import cell_label, figure_title, is_blank, place_of
+
 _STYLE = """
-body { font: 16px/1.55 system-ui, sans-serif; max-width: 52rem; margin: 2rem auto;
-  padding: 0 1rem; overflow-wrap: break-word }
+body { font: 16px/1.55 system-ui, sans-serif; margin: 1.2rem 1rem; overflow-wrap: break-word }
+header, main { max-width: 52rem; margin: 0 auto } main { border-top: 1px solid #ddd }
+h1 { font-size: 1.6rem; line-height: 1.25; margin: 0 0 .6rem }
+header p, header ul, header blockquote { margin-block: .4rem } header { margin-bottom: 1.2rem }
+header blockquote { font-size: 90%; line-height: 1.35 }
 img { max-width: 100% } pre, .math.block { overflow-x: auto }
 pre { background: #f5f5f5; padding: .6rem }
 table { border-collapse: collapse; font-size: 85% }
 td, th { padding: .2rem .6rem; text-align: right }
 tr:nth-child(even) { background: #f5f5f5 } summary { color: #666; font-size: 85%; cursor: pointer }
 blockquote { border-left: 4px solid #ddaa33; margin-left: 0; padding-left: 1rem }
+@media (min-width: 1100px) {
+  header:has(.pair) { max-width: 82rem }
+  .pair { display: grid; grid-template-columns: minmax(40%, 1fr) minmax(0, max-content); gap: 1rem }
+  .pair img { max-height: max(20rem, 100vh - 17rem) }
+  .pair p { contain: inline-size; font-size: 85%; line-height: 1.3 }
+  .pair td, .pair th { padding: .1rem .45rem; line-height: 1.35 }
+}
 """
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'unsafe-inline'"
 # MathJax looks only at what the Markdown parser marked as maths, so a user's text is left alone.
@@ -28,18 +40,17 @@ def _maths(source: str, options: dict[str, Any]) -> str:
     return (r"\[{}\]" if options["display_mode"] else r"\({}\)").format(html.escape(source))
 
 
+_MARKDOWN = MarkdownIt("commonmark", {"html": False}).enable("table")
+_MARKDOWN.use(dollarmath_plugin, renderer=_maths)
+
+
 def _mathjax() -> str:
     package = importlib.util.find_spec("sphinx-mathjax-offline")
     assert package is not None and package.origin is not None
     return next(Path(package.origin).parent.rglob("tex-svg.js")).read_text(encoding="utf-8")
 
 
-def figure_title(output: Any) -> str:
-    """What a figure shows, for readers who cannot see it."""
-    return output["data"].get("text/plain", "").removeprefix("<Figure: ").removesuffix(">")
-
-
-def _output(output: Any, markdown: MarkdownIt) -> str:
+def _output(output: Any) -> str:
     data = output.get("data", {})
     if "application/vnd.jupyter.widget-view+json" in data or output.get("name") == "stderr":
         return ""
@@ -48,36 +59,67 @@ def _output(output: Any, markdown: MarkdownIt) -> str:
         label = html.escape(figure_title(output))
         return f'<img alt="{label}" src="data:image/png;base64,{data["image/png"]}">'
     if "text/markdown" in data:
-        return markdown.render(data["text/markdown"])
+        return _MARKDOWN.render(data["text/markdown"])
     return data.get("text/html") or f"<pre>{html.escape(text)}</pre>"
 
 
+def _prose(source: str) -> str:
+    """Links to the rest of the book lead nowhere from here, so only their text is kept."""
+    return _MARKDOWN.render(re.sub(r"\[([^\]]+)\]\((?!https?:)[^)]+\)", r"\1", source))
+
+
+def _folded(cell: Any, label: str) -> str:
+    return (
+        f"<details{' open' * (label == 'This run')}><summary>{label}</summary>"
+        f"<pre>{html.escape(cell.source)}</pre></details>"
+    )
+
+
+def _answer(places: dict[str, Any]) -> str:
+    """The answer's places in their order, with the figure and the table as a pair."""
+    parts = {place: f"<div>{_output(output)}</div>" for place, output in places.items()}
+    if {"figure", "table"} <= parts.keys():
+        parts["figure"] = f'<div class="pair">{parts["figure"]}{parts.pop("table")}</div>'
+    return "\n".join(parts.values())
+
+
+def _flow(cells: list[Any], notes: str) -> str:
+    """The cells without the answer or the warnings in `notes`. Parameters and set-up go last."""
+    parts, last = [], []
+    for cell in cells:
+        if cell.cell_type == "markdown":
+            parts.append(_prose(cell.source))
+        elif cell.cell_type == "code":
+            if label := cell_label(cell):
+                last.append(_folded(cell, label))
+            elif "remove-input" not in cell.metadata.get("tags", ()):
+                parts.append(_folded(cell, "Code"))
+            for output in cell.outputs:
+                warning = output.get("metadata", {}).get("lunarlib_warning")
+                said = warning and output["data"]["text/markdown"].partition("** ")[2] in notes
+                if not (said or place_of(output)):
+                    parts.append(_output(output))
+    return "\n".join(parts + ["<h2>How this report was made</h2>"] * bool(last) + last)
+
+
 def report(notebook: Any) -> str:
-    """The notebook's prose, results and maths, with its code folded away."""
-    markdown = MarkdownIt("commonmark", {"html": False}).enable("table")
-    markdown.use(dollarmath_plugin, renderer=_maths)
-    parts = []
-    for cell in notebook.cells:
-        tags = cell.metadata.get("tags", ())
-        if cell.cell_type == "markdown":  # links to the rest of the book lead nowhere from here
-            parts.append(
-                markdown.render(re.sub(r"\[([^\]]+)\]\((?!https?:)[^)]+\)", r"\1", cell.source))
-            )
-        elif cell.cell_type == "code" and "remove-cell" not in tags:
-            if "remove-input" not in tags:
-                summary = (
-                    "<details open><summary>This run"
-                    if "injected-parameters" in tags
-                    else "<details><summary>Code"
-                )
-                parts.append(f"{summary}</summary><pre>{html.escape(cell.source)}</pre></details>")
-            parts += [_output(output, markdown) for output in cell.outputs]
-    body = "\n".join(parts)
-    title = re.search(r"<h1>(.*?)</h1>", body)
+    """The notebook's answer, then its prose, results and maths, with its code folded away."""
+    cells = [cell for cell in notebook.cells if "remove-cell" not in cell.metadata.get("tags", ())]
+    outputs = (output for cell in cells for output in cell.get("outputs", ()))
+    places = {place_of(o): o for o in outputs if place_of(o) and not is_blank(o)}
+    opening = _prose(cells.pop(0).source) if cells and cells[0].cell_type == "markdown" else ""
+    found = re.match(r"<h1>(.*?)</h1>", opening)
+    heading, question = (found[1], opening[found.end() :]) if found else ("", opening)
+    flow = _flow(cells, places["notes"]["data"]["text/markdown"] if "notes" in places else "")
+    if "text/markdown" in places.get("title", {}).get("data", {}):
+        heading = _MARKDOWN.renderInline(places.pop("title")["data"]["text/markdown"].lstrip("# "))
+        question, flow = "", question + flow
     return (
         '<!doctype html><html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
-        f"<title>{title[1] if title else 'lunarlib'}</title><style>{_STYLE}</style></head>"
-        f"<body>{body}<script>{_MATHJAX}</script><script>{_mathjax()}</script></body></html>"
+        f"<title>{re.sub('<[^>]*>', '', heading) or 'lunarlib'}</title><style>{_STYLE}</style>"
+        f"</head><body><header>{f'<h1>{heading}</h1>' * bool(heading)}{question}{_answer(places)}"
+        f"</header><main>{flow}</main>"
+        f"<script>{_MATHJAX}</script><script>{_mathjax()}</script></body></html>"
     )

@@ -1,5 +1,6 @@
 """Measured irradiance over a model's, with a flag on whatever must stay out of statistics."""
 
+import json
 from pathlib import Path
 from typing import Any
 
@@ -81,6 +82,8 @@ def measured_over_model(
     result["kind"] = observations.get("kind", ("time", np.full(result.sizes["time"], "")))
     result.attrs = provenance.inherit(observations, sensor, model)
     result.attrs |= {"data_kind": provenance.data_kind(observations), "model": model.name}
+    centres = json.dumps(sensor.wavelength_nm.to_series().to_dict())
+    result.attrs |= {"sensor_marker": sensor.marker, "band_centres_nm": centres}
     return result.assign_attrs(sensor=sensor.name)
 
 

@@ -2,6 +2,7 @@
 
 from lunarlib.notebook.checking import parameters
 from lunarlib.notebook.display import Answer, Table, say
+from lunarlib.notebook.explorer import explore
 from lunarlib.notebook.files import TEMPLATES, Mission, compute, save
 
 __all__ = [
@@ -10,6 +11,7 @@ __all__ = [
     "TEMPLATES",
     "Table",
     "compute",
+    "explore",
     "parameters",
     "save",
     "say",

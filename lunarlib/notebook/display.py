@@ -39,17 +39,20 @@ def note(message: str, **metadata: str) -> None:
 class Answer:
     """Room at the top of a chapter for results that later cells work out.
 
-    It holds a sentence, then every warning of the run, then one place for each of `places`.
+    It holds a sentence, then every warning of the run, then one place for each of `places`. A
+    place named ``title`` comes first, and is a report's heading. A report sets ``figure`` and
+    ``table`` side by side.
     """
 
     _latest: ClassVar["Answer | None"] = None
 
     def __init__(self, *places: str) -> None:
-        self._ids = {place: uuid.uuid4().hex for place in ("sentence", "notes", *places)}
+        order = sorted(("sentence", "notes", *places), key=lambda place: place != "title")
+        self._ids = {place: uuid.uuid4().hex for place in order}
         self._notes: dict[str, None] = {}
         for place, name in self._ids.items():
             text = "*The answer appears here when the chapter has run.*" * (place == "sentence")
-            metadata = {"lunarlib_answer": place}
+            metadata = {"lunarlib_answer": place, "lunarlib_unfilled": True}
             display({"text/markdown": text}, raw=True, display_id=name, metadata=metadata)
         Answer._latest = self
 
