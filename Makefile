@@ -6,17 +6,21 @@ READY := .venv/.ready
 CHECKS ?=
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: book test lab lint bench refresh installed-test
+.PHONY: book quick test lab lint bench refresh installed-test
 
 book: $(READY)
 	$(BIN)/lunarlib book $(if $(CHECKS),--checks "$(CHECKS)")
+
+# The equations alone, with no chapter run. `make test` runs these and all the rest.
+quick: $(READY)
+	$(BIN)/pytest -n 2 --dist loadscope tests/unit
 
 test: $(READY)
 	$(BIN)/pytest -n 2 --dist loadscope --nbval --nbval-sanitize-with tests/sanitise.cfg \
 		tests/unit tests/chapters notebooks
 
 lab: $(READY)
-	$(BIN)/jupyter lab notebooks
+	$(BIN)/lunarlib lab
 
 lint: $(READY)
 	$(BIN)/ruff check .

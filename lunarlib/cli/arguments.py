@@ -1,6 +1,7 @@
 """The commands and their flags."""
 
 import argparse
+import re
 from typing import Any
 
 from lunarlib import __version__
@@ -122,6 +123,14 @@ def parser() -> argparse.ArgumentParser:
         help="set a parameter",
     )
     command.add_argument("--out", metavar="DIR", help=f"default: {_OUTPUT}/NOTEBOOK")
+    # Before Python 3.14, argparse takes -1e-3 for a flag.
+    command._negative_number_matcher = re.compile(r"-\.?\d")
+
+    command = add("lab", "lab", "open the chapters in JupyterLab")
+    command.add_argument(
+        "--folder", default=".", metavar="DIR", help="where to work; default: the current folder"
+    )
+    command.add_argument("options", nargs="*", metavar="OPTION", help="after --, for JupyterLab")
 
     command = add("simulate", "folders", "write a simulated mission's files, and its truth")
     command.add_argument("sensor", metavar="SENSOR", help=_SENSOR)

@@ -12,16 +12,16 @@ from typing import Any
 import nbformat
 import yaml
 
-from lunarlib.cli.execution import defaults, execute, lock, read_notebook
-from lunarlib.cli.folders import BOOK_SOURCES, source_files
+from lunarlib.cli.execution import defaults, execute, read_notebook
+from lunarlib.cli.folders import BOOK_SOURCES, is_book, source_files
 from lunarlib.cli.jobs import run_all
+from lunarlib.cli.publish import WHOLE, lock, make_folder, publishing
 from lunarlib.cli.reading import for_the_book
 from lunarlib.errors import ChapterError, InputError
 from lunarlib.io.storage.cache import cached_folder, fingerprint
 from lunarlib.support.paths import DATA, PACKAGE, ROOT
 
 _SLOWEST_FIRST = ("modis_gain", "viirs_f_factor", "lunar_irradiance", "harmonisation")
-_STAMP = ".lunarlib-book"
 
 
 def _check_parameters(checks: str) -> dict[str, dict[str, str]]:
@@ -45,13 +45,25 @@ def _check_parameters(checks: str) -> dict[str, dict[str, str]]:
     return {chapter: {name: str(paths[-1])} for chapter, (name, paths) in found.items() if paths}
 
 
+def _inputs(path: Path, parameters: dict[str, Any]) -> tuple[Path, list[Path]]:
+    """The folder that a chapter runs in, and the files that its parameters name.
+
+    It is the book's folder, as in ``lunarlib lab``, if the chapter's paths start from there.
+    """
+    given = defaults(read_notebook(path)) | parameters
+    values = [value for name, value in given.items() if name != "output_dir"]
+    texts = [text for value in values for text in (value if isinstance(value, list) else [value])]
+    names = [text for text in texts if isinstance(text, str) and text]
+    found = {
+        folder: [folder / name for name in names if (folder / name).exists()]
+        for folder in (path.parent, path.parent.parent)
+    }
+    return max(found.items(), key=lambda item: len(item[1]))
+
+
 def chapter_key(path: Path, parameters: dict[str, Any]) -> str:
     """A hash of all that a chapter's outputs depend on: its cells, the library, and its inputs."""
-    notebook = read_notebook(path)
-    values = [v for name, v in (defaults(notebook) | parameters).items() if name != "output_dir"]
-    texts = [text for value in values for text in (value if isinstance(value, list) else [value])]
-    named = (path.parent / text for text in texts if isinstance(text, str) and text)
-    inputs = [file for file in named if file.exists()]
+    notebook, (_, inputs) = read_notebook(path), _inputs(path, parameters)
     # A sensor file names its responses, which lie beside it.
     inputs += [
         near for file in inputs if file.suffix == ".toml" for near in file.parent.glob("*.*")
@@ -67,10 +79,8 @@ def _executed(path: Path, parameters: dict[str, Any], out: Path) -> Path:
 
     def make(folder: Path) -> None:
         print(f"running {path.stem}", file=sys.stderr)
-        failed = out / "failed" / path.name
-        notebook = execute(
-            path, parameters, folder / "products", failed, cwd=path.parent, scripts=True
-        )
+        failed, (cwd, _) = out / "failed" / path.name, _inputs(path, parameters)
+        notebook = execute(path, parameters, folder / "products", failed, cwd=cwd, scripts=True)
         notebook.cells = [part for cell in notebook.cells for part in for_the_book(cell)]
         nbformat.write(notebook, folder / path.name)
 
@@ -93,27 +103,13 @@ def _stage(root: Path, stage: Path, chapters: dict[str, Path]) -> None:
             (stage / name).write_bytes(content)
 
 
-def _publish(built: Path, target: Path) -> None:
-    """Replace the earlier book with a complete new one."""
-    new, old = (target.with_name(f".{target.name}-{word}") for word in ("new", "old"))
-    for leftover in (new, old):
-        shutil.rmtree(leftover, ignore_errors=True)
-    shutil.copytree(built, new)
-    (new / _STAMP).touch()
-    if target.exists():
-        target.rename(old)
-    new.rename(target)
-    shutil.rmtree(old, ignore_errors=True)
-
-
 def book(arguments: Namespace) -> int:
-    own_copy = all(Path(name).exists() for name in BOOK_SOURCES)
-    root, out = Path.cwd() if own_copy else ROOT, Path(arguments.out).resolve()
+    root, out = Path.cwd() if is_book(Path.cwd()) else ROOT, Path(arguments.out).resolve()
     html = out / "html"
     if (
         html.exists()
         and any(html.iterdir())
-        and not any((html / n).exists() for n in (_STAMP, ".buildinfo"))
+        and not any((html / n).exists() for n in (WHOLE, ".buildinfo"))
     ):
         raise InputError(f"{html}: holds files that are not a built book; use another --out")
     extra = _check_parameters(arguments.checks)
@@ -125,8 +121,10 @@ def book(arguments: Namespace) -> int:
     )
     if code:
         return code
-    stage = out / ".pages"
-    with lock(out):
+    # Sphinx's files are kept between builds, apart for each user.
+    stage = out / f".pages-{os.getuid() if hasattr(os, 'getuid') else 0}"
+    make_folder(stage)
+    with lock(stage), publishing(out) as new:
         _stage(root, stage, chapters)
         print("building the pages", file=sys.stderr)
         program = "from jupyter_book.cli.main import main; main()"
@@ -139,9 +137,10 @@ def book(arguments: Namespace) -> int:
                 f"the book has warnings or "
                 f"errors:\n{result.stderr.split('Traceback')[0] or result.stderr}"
             )
-        _publish(stage / "_build" / "html", html)
+        shutil.copytree(stage / "_build" / "html", new / "html")
+        (new / "html" / WHOLE).touch()
         for name, folder in chapters.items():
             if (folder / "products").is_dir():
-                shutil.copytree(folder / "products", out / "products" / name, dirs_exist_ok=True)
+                shutil.copytree(folder / "products", new / "products" / name)
     print(f"the book is at {html / 'index.html'}", file=sys.stderr)
     return 0

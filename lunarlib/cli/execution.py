@@ -1,19 +1,22 @@
 """Run a notebook through papermill, and publish what it wrote only if all of it succeeded."""
 
 import ast
-import hashlib
 import logging
 import re
+import sys
 import tempfile
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import nbformat
-from filelock import FileLock
 
+from lunarlib.cli.publish import make_folder, publishing
 from lunarlib.errors import ChapterError, InputError, suggest
 from lunarlib.support.cells import assigned_names
+
+_STARTS = 4
 
 
 def read_notebook(path: Path) -> Any:
@@ -61,6 +64,26 @@ def _empty_scripts(notebook: Any) -> None:
                 )
 
 
+def _papermill(before: Path, after: Path, parameters: dict[str, Any], cwd: Path | None) -> Any:
+    """Run papermill. A kernel's ports are chosen before it binds them, so a start may be lost."""
+    import papermill
+
+    from lunarlib.cli.kernels import KERNEL, OwnKernel, never_started
+
+    logging.getLogger("papermill").setLevel(logging.CRITICAL)
+    for retries_left in reversed(range(_STARTS)):
+        try:
+            return papermill.execute_notebook(
+                before, after, parameters, request_save_on_cell_execute=False, progress_bar=False,
+                cwd=cwd, kernel_name=KERNEL, kernel_manager_class=OwnKernel,
+                extra_arguments=["--log-level=CRITICAL"],
+            )  # fmt: skip
+        except RuntimeError as error:
+            if not (retries_left and never_started(error)):
+                raise
+            print("the kernel did not start; trying again on other ports", file=sys.stderr)
+
+
 def execute(
     path: Path,
     parameters: Mapping[str, Any],
@@ -75,9 +98,6 @@ def execute(
     If it fails or is interrupted, the notebook as far as it got is kept at `failed`. The
     explorer's megabyte of JavaScript is kept only with `scripts`.
     """
-    import papermill
-
-    logging.getLogger("papermill").setLevel(logging.ERROR)
     source = read_notebook(path)
     known = defaults(source)
     for name in parameters.keys() - known.keys():
@@ -93,17 +113,15 @@ def execute(
         before, after = Path(scratch) / "in.ipynb", Path(scratch) / "out.ipynb"
         nbformat.write(source, before)
         try:
-            notebook = papermill.execute_notebook(
-                before, after, given, request_save_on_cell_execute=False, progress_bar=False,
-                cwd=cwd, kernel_name="python3", extra_arguments=["--log-level=CRITICAL"],
-            )  # fmt: skip
+            notebook = _papermill(before, after, given, cwd)
             if any(cell.metadata.papermill.get("status") != "completed" for cell in notebook.cells):
                 raise KeyboardInterrupt  # papermill swallows it
         except BaseException as error:
             if after.exists():
                 partial = read_notebook(after)
                 _hide_staging(partial, shown)
-                failed.parent.mkdir(parents=True, exist_ok=True)
+                make_folder(failed.parent)
+                failed.unlink(missing_ok=True)  # it may be another user's
                 nbformat.write(partial, failed)
             if not isinstance(error, Exception):
                 raise
@@ -116,38 +134,25 @@ def execute(
             raise ChapterError(
                 f"{path.name}: {name}: {cause}\nThe failed notebook is {failed}"
             ) from None
-    failed.unlink(missing_ok=True)
+    with suppress(OSError):
+        failed.unlink()
     _hide_staging(notebook, shown)
     if not scripts:
         _empty_scripts(notebook)
     return notebook
 
 
-def lock(folder: Path) -> FileLock:
-    """A lock that every lunarlib process takes before it replaces results in `folder`."""
-    name = hashlib.sha256(bytes(folder.resolve())).hexdigest()[:16]
-    return FileLock(Path(tempfile.gettempdir()) / f"lunarlib-{name}.lock")
-
-
 def run_chapter(path: Path, parameters: Mapping[str, Any], out: Path) -> list[str]:
     """Run a notebook, and put it, its report and its products in `out`. Returns its warnings."""
     from lunarlib.cli.report import report
 
-    out.mkdir(parents=True, exist_ok=True)
     if (out / path.name).resolve() == path.resolve():
         raise InputError(f"{out}: the executed notebook would replace {path}; use another folder")
-    with tempfile.TemporaryDirectory(prefix=".run-", dir=out) as name:
-        stage = Path(name)
-        notebook = execute(
-            path, parameters, stage, out / f"{path.stem}.failed.ipynb", shown=str(out), scripts=True
-        )
+    with publishing(out) as stage:
+        failed = out / f"{path.stem}.failed.ipynb"
+        notebook = execute(path, parameters, stage, failed, shown=str(out), scripts=True)
         nbformat.write(notebook, stage / path.name)
         (stage / "report.html").write_text(report(notebook), encoding="utf-8")
-        with lock(out):
-            for file in [file for file in stage.rglob("*") if file.is_file()]:
-                target = out / file.relative_to(stage)
-                target.parent.mkdir(parents=True, exist_ok=True)
-                file.replace(target)
     outputs = (output for cell in notebook.cells for output in cell.get("outputs", ()))
     notes = (output.get("metadata", {}).get("lunarlib_warning") for output in outputs)
     return list(dict.fromkeys(filter(None, notes)))

@@ -27,22 +27,41 @@ def simulate(arguments: Namespace) -> None:
     print(f"wrote a simulated mission to {folder}", file=sys.stderr)
 
 
-def init(arguments: Namespace) -> None:
+def is_book(folder: Path) -> bool:
+    """Whether a folder is a clone, or a copy made by ``init``."""
+    return all((folder / name).exists() for name in BOOK_SOURCES)
+
+
+def book_files(folder: Path) -> dict[Path, Path]:
+    """Each of the book's sources, and its place in a copy."""
+    return {ROOT / name: folder / name for name in source_files(ROOT, BOOK_SOURCES)}
+
+
+def template_files(folder: Path) -> dict[Path, Path]:
+    """Each input template, and its place in a copy."""
+    names = source_files(DATA, ("templates",))
+    return {DATA / name: folder / "inputs" / name.name for name in names}
+
+
+def copy_missing(copies: dict[Path, Path], folder: Path) -> None:
+    """Copy files into `folder`, but never over one that is there."""
     from lunarlib.io.storage.products import atomic
 
-    folder = Path(arguments.folder)
-    copies = {ROOT / name: folder / name for name in source_files(ROOT, BOOK_SOURCES)}
-    copies |= {
-        DATA / name: folder / "inputs" / name.name for name in source_files(DATA, ("templates",))
-    }
     kept = [target for target in copies.values() if target.exists() or target.is_symlink()]
     for source, target in copies.items():
         if target not in kept:
             with atomic(target) as temporary:
                 temporary.write_bytes(source.read_bytes())
     print(
-        f"wrote {len(copies) - len(kept)} file(s) to {folder}, and kept {len(kept)} already "
-        f"there.\n"
-        "In that folder, 'jupyter lab' edits the chapters and 'lunarlib book' builds them.",
+        f"wrote {len(copies) - len(kept)} file(s) to {folder}, and kept {len(kept)} already there.",
+        file=sys.stderr,
+    )
+
+
+def init(arguments: Namespace) -> None:
+    folder = Path(arguments.folder)
+    copy_missing(book_files(folder) | template_files(folder), folder)
+    print(
+        "In that folder, 'lunarlib lab' opens the chapters and 'lunarlib book' builds them.",
         file=sys.stderr,
     )

@@ -1,5 +1,6 @@
 """Check a chapter's parameters. A misspelt or invalid one is an error."""
 
+import os
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -85,6 +86,9 @@ _KINDS: dict[str, Callable[[Any], Any]] = {
 
 
 def _checked(name: str, value: Any, kind: Kind) -> Any:
+    if name == "output_dir" and value == "_build/output" and os.environ.get("LUNARLIB_LAB"):
+        # In ``lunarlib lab``, each chapter has the folder that ``lunarlib run`` would give it.
+        return str(Path(value, Path(os.environ.get("JPY_SESSION_NAME", "")).stem))
     try:
         if isinstance(kind, str):
             return _KINDS[kind](value)
