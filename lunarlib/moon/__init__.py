@@ -3,6 +3,7 @@
 from lunarlib.moon.fitting import fit_binned, fit_joint, fit_libration, standard_irradiance
 from lunarlib.moon.image import (
     check_disk_size,
+    check_glod_image,
     diameter_mrad,
     disk_mask,
     integrate_glod,
@@ -46,6 +47,7 @@ __all__ = [
     "band_counts",
     "band_radiance",
     "check_disk_size",
+    "check_glod_image",
     "detector_irradiance",
     "diameter_mrad",
     "disk_mask",

@@ -1,5 +1,6 @@
 """Find the Moon in an image, measure its size, and sum it."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import xarray as xr
 
 from lunarlib.errors import InputError, warn
 from lunarlib.geometry.view import MOON_RADIUS_KM
+from lunarlib.io import read_glod_image
 
 SIZE_TOLERANCE = 0.03
 
@@ -150,3 +152,22 @@ def integrate_glod(images: xr.Dataset) -> xr.Dataset:
         },
         attrs=images.attrs,
     )
+
+
+def check_glod_image(path: str | Path, geometry: xr.Dataset) -> dict[str, Any]:
+    """Set a GLOD file's images against its position and its irradiances, as ratios [1].
+
+    `geometry` holds ``observer_moon_km`` at the file's time. The result has that ``time``, the
+    disk's size over the expected one (see `check_disk_size`), and both of `integrate_glod`'s sums
+    over the file's own, averaged over bands.
+    """
+    images = read_glod_image(path)
+    sums, stated = integrate_glod(images), images["irr_obs"]
+    distance_km = geometry["observer_moon_km"].sel(time=images["time"]).item()
+    size_mrad = sums["diameter_mrad"].median().item()
+    return {
+        "time": images["time"].values,
+        "size over expected": check_disk_size(size_mrad, distance_km, Path(path).name),
+        "threshold sum over file's": (sums["irradiance_threshold"] / stated).mean().item(),
+        "own disk over file's": (sums["irradiance_disk"] / stated).mean().item(),
+    }

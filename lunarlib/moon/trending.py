@@ -30,16 +30,17 @@ def normalise_to_first(coefficient: xr.DataArray, among: Any = True) -> xr.DataA
 
 
 def normalise_to_diffuser(
-    coefficient: xr.DataArray, diffuser: xr.DataArray, days: float = YEAR_DAYS
+    coefficient: xr.DataArray, diffuser: xr.DataArray, days: float = YEAR_DAYS, among: Any = True
 ) -> xr.DataArray:
     """Scale each series so that it meets the diffuser's at the start of the diffuser's record.
 
     The two drift apart, so their ratio over the first `days` of lunar data is carried back along
-    a straight line. `diffuser` is averaged over any dimension that `coefficient` lacks.
+    a straight line. `diffuser` is averaged over any dimension that `coefficient` lacks. Only
+    the events where `among` is true set the scale.
     """
     diffuser = diffuser.mean([dim for dim in diffuser.dims if dim not in coefficient.dims])
     start, stop = diffuser["time"].values[[0, -1]]
-    both = coefficient.sel(time=slice(start, stop))
+    both = coefficient.where(among).sel(time=slice(start, stop))
     if not both.sizes["time"]:
         raise InputError("the diffuser's record and the Moon's have no time in common")
     early = both.sel(time=slice(None, both["time"].values[0] + np.timedelta64(int(days), "D")))
@@ -61,7 +62,8 @@ def trend_summary(ratios: xr.Dataset, fit: xr.DataArray, steps: Any = ()) -> xr.
     """Drift, scatter and the annual oscillation, for each kind of event and for all together.
 
     `fit` is a smooth curve through `lunar_coefficient` at the same times, on any scale. The
-    result is by ``kind`` and ``band``, with mirror sides averaged.
+    result is by ``kind`` and ``band``, with mirror sides averaged. The drift is the
+    coefficient's, so it is positive when the sensor's response falls.
     """
     rows = {}
     for kind in ("scheduled", "unscheduled", "all"):
@@ -77,4 +79,9 @@ def trend_summary(ratios: xr.Dataset, fit: xr.DataArray, steps: Any = ()) -> xr.
         rows[kind] = summary.assign(annual_pct=stats.annual_amplitude(residual))
     if not rows:
         raise InputError("too few observations: a trend needs at least two")
-    return xr.concat(list(rows.values()), "kind").assign_coords(kind=list(rows))
+    result = xr.concat(list(rows.values()), "kind").assign_coords(kind=list(rows))
+    result["drift_pct_per_year"].attrs.update(
+        long_name="drift of the lunar coefficient",
+        comment="positive when the sensor's response falls",
+    )
+    return result

@@ -1,5 +1,6 @@
 """Where a chapter's input comes from, and where its products go."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -7,14 +8,16 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from lunarlib.errors import InputError
+from lunarlib.errors import InputError, warn
 from lunarlib.io import (
     open_events,
     read_calibrator_file,
     read_netcdf,
     read_observations,
+    write_observations,
     write_product,
 )
+from lunarlib.io.formats.calibrator import netcdf_files
 from lunarlib.io.storage import provenance
 from lunarlib.io.storage.products import write_csv
 from lunarlib.notebook.checking import values
@@ -55,7 +58,11 @@ class Mission:
     def observations(
         self, paths: Any = None, name: str = "observations.csv", **options: Any
     ) -> xr.Dataset:
-        """The lunar observations in `paths` if given, else the mission's own."""
+        """The lunar observations in `paths` if given, else the mission's own.
+
+        Of a folder that holds ``lunar_launch.csv``, only the table called `name` is read, so that
+        the two calibrations are never mixed.
+        """
         if (
             not paths
             and self._folder
@@ -63,7 +70,45 @@ class Mission:
             and not self.has(name)
         ):
             paths = self._folder if name == "observations.csv" else None
-        return read_observations(paths or self.path(name), self.sensor, **options)
+        paths = paths or self.path(name)
+        given = map(Path, [paths] if isinstance(paths, str | Path) else paths)
+        tables = [path / name if (path / "lunar_launch.csv").is_file() else path for path in given]
+        return read_observations(tables, self.sensor, **options)
+
+    def save_observations(self, p: SimpleNamespace, name: str, observations: xr.Dataset) -> None:
+        """Write observations into ``output_dir``, unless that would replace the mission's own."""
+        path = Path(p.output_dir) / name
+        # `lunarlib run` stages its products in a .run-* folder, and then moves them up out of it.
+        final = next((up.with_name(name) for up in path.parents if up.match(".run-*")), path)
+        if self._folder and final.exists() and final.parent.samefile(self._folder):
+            warn(f"{final} is one of the mission's files and was kept; use another output folder")
+            return
+        write_observations(observations, path, self.sensor.name)
+        title = f"{observations.sizes['time']} lunar views"
+        _say_saved(name, title, provenance.data_kind(observations))
+
+    def lunar_view(self, event: int) -> xr.Dataset:
+        """One file of ``lunar_counts``, counting from 0 in order of name."""
+        files = netcdf_files(self.path("lunar_counts"))
+        if event >= len(files):
+            raise InputError(
+                f"parameter event = {event}: there are {len(files)} files, counted from 0"
+            )
+        return read_calibrator_file(files[event], "lunar_counts", self.sensor)
+
+    def lunar_views(self) -> Iterator[xr.Dataset]:
+        """Every file of ``lunar_counts``, read one at a time."""
+        for file in netcdf_files(self.path("lunar_counts")):
+            yield read_calibrator_file(file, "lunar_counts", self.sensor)
+
+    def diffuser_coefficient(self, file: str) -> xr.DataArray:
+        """The high-gain F-factor in a ``f_factor_lut.nc``, or m1 in a ``modis_lut.nc``."""
+        table = read_netcdf(file, sensor=self.sensor)
+        if "f_factor" in table:
+            return table["f_factor"].sel(gain="high", drop=True)
+        if "m1" not in table:
+            raise InputError(f"{file}: holds neither f_factor nor m1")
+        return table["m1"]
 
     def desert_table(self) -> Path:
         """``desert.csv``, or else the only table in the folder or in its ``desert`` folder."""
@@ -129,4 +174,8 @@ def save(
     else:
         used = {key: value for key, value in values(p).items() if key != "output_dir"}
         write_product(data, path, title, inputs, used)
+    _say_saved(name, title, kind)
+
+
+def _say_saved(name: str, title: str, kind: str) -> None:
     say("Saved **{name}**: {title}. Input: {kind}.", name=name, title=title, kind=kind)

@@ -35,6 +35,8 @@ def _each_series(function: Any, data: xr.DataArray, names: dict[str, str]) -> xr
 def drift(data: xr.DataArray, shared: np.ndarray | None = None, steps: Sequence = ()) -> xr.Dataset:
     """The slope of the logarithm of a positive series [% per year], with its 95% half-width.
 
+    It is positive when the series rises.
+
     Parameters
     ----------
     data
@@ -61,7 +63,11 @@ def drift(data: xr.DataArray, shared: np.ndarray | None = None, steps: Sequence 
 
     rate = "percent year-1"
     names = {"drift_pct_per_year": rate, "drift_ci95_pct_per_year": rate, "n": "1"}
-    return _each_series(one, data, names)
+    result = _each_series(one, data, names)
+    result["drift_pct_per_year"].attrs.update(
+        long_name="drift of the series", comment="positive when the series rises"
+    )
+    return result
 
 
 def annual_amplitude(residual: xr.DataArray) -> xr.DataArray:

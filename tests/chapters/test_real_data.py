@@ -15,7 +15,7 @@ def test_own_data_on_seviri(data, tmp_path):
     saved = pd.read_csv(tmp_path / "ratios.csv").dropna(subset="ratio")
     np.testing.assert_allclose(saved.ratio, [1.018, 1.073, 1.081, 0.999, 1.059, 1.063], rtol=0.007)
     assert set(saved.data_kind) == {"measured"}
-    assert len(run["rows"]) == len(list((tmp_path / "glod").iterdir())) == 2
+    assert len(run["checks"]) == len(list((tmp_path / "glod").iterdir())) == 2
 
 
 def test_libya_4(data, tmp_path):
