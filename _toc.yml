@@ -24,8 +24,11 @@ parts:
     chapters:
       - file: book/install
       - file: book/compare
+      - file: book/explore
+      - file: book/products
       - file: book/add_sensor
       - file: book/batch
+      - file: book/contributing
   - caption: Reference
     chapters:
       - file: book/commands

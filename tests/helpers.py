@@ -37,7 +37,8 @@ def rms_pct(ratio, keep="band"):
 def run_chapter(name, output_dir, **parameters):
     """Run a chapter's cells in this process, without drawing, and return its variables."""
     namespace = {}
-    for cell in nbformat.read(ROOT / "notebooks" / f"{name}.ipynb", 4).cells:
+    path = name if isinstance(name, Path) else ROOT / "notebooks" / f"{name}.ipynb"
+    for cell in nbformat.read(path, 4).cells:
         tags = cell.metadata.get("tags", ())
         if cell.cell_type == "code" and "remove-cell" not in tags:
             exec(compile(cell.source, name, "exec"), namespace)

@@ -38,7 +38,10 @@ def _one_figure_each(cell: Any) -> list[Any]:
     for output in outputs:
         if "image/png" in output.get("data", {}):
             if "image" in cells[-1].metadata.get("mystnb", {}):
-                cells.append(nbformat.v4.new_code_cell(metadata={"tags": ["remove-input"]}))
+                hidden = {"tags": ["remove-input"]}  # a cell with no source would be skipped
+                cells.append(
+                    nbformat.v4.new_code_cell("# The cell above, continued", metadata=hidden)
+                )
             cells[-1].metadata.setdefault("mystnb", {})["image"] = {"alt": figure_title(output)}
         if not is_blank(output):
             cells[-1].outputs.append(output)

@@ -12,6 +12,9 @@ from helpers import ROOT, command
 HTML = ROOT / "_build" / "html"
 TOC = yaml.safe_load((ROOT / "_toc.yml").read_text())
 PAGES = [TOC["root"], *(chapter["file"] for part in TOC["parts"] for chapter in part["chapters"])]
+CODE = "[...document.querySelectorAll('article div.highlight > pre')]"
+WRAPPED = f"{CODE}.filter(e => getComputedStyle(e).whiteSpace != 'pre').map(e => e.innerText)"
+CUT_OFF = f"{CODE}.filter(e => e.scrollWidth > e.clientWidth).map(e => e.innerText)"
 
 
 def check(page, path):
@@ -55,10 +58,14 @@ def test_a_page_of_the_book(page, name):
     formulas = check(page, HTML / f"{name}.html")
     if name.startswith("notebooks") and name != "notebooks/validation":
         assert formulas and page.locator(".cell_output img").count()
+    assert page.evaluate(WRAPPED) == []
+    page.set_viewport_size({"width": 1366, "height": 768})
+    page.evaluate("document.querySelectorAll('.cell details').forEach(d => d.open = true)")
+    assert page.evaluate(WRAPPED) == [] and page.evaluate(CUT_OFF) == []
     assert "$$" not in page.locator("article.bd-article").first.inner_text()
 
 
 def test_a_report(page, tmp_path):
     assert command("compare", "aqua", "noaa21", "--out", tmp_path).returncode == 0
     assert check(page, tmp_path / "aqua_vs_noaa21" / "report.html") > 3
-    assert page.locator("img").count() == 3
+    assert page.locator("header img").count() == 1 and page.locator("main img").count() >= 2

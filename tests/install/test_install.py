@@ -58,6 +58,13 @@ def test_the_templates_work(home):
     assert table(out).ratio.between(0.9, 1.2).all()
 
 
+def test_lab_says_what_it_needs(home):
+    done = subprocess.run(
+        [home / "env/bin/lunarlib", "lab"], cwd=home, capture_output=True, text=True
+    )
+    assert done.returncode == 2 and "pip install jupyterlab" in done.stderr
+
+
 def test_a_git_url(home):
     if not (ROOT / ".git").exists():
         pytest.skip("not a git checkout")
