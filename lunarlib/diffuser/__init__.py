@@ -1,28 +1,42 @@
 """The solar diffuser: H-factors, F-factors, m1, and their look-up tables."""
 
 from lunarlib.diffuser.events import flag_report, in_sweet_spot
-from lunarlib.diffuser.h_factor import h_from_ratio
+from lunarlib.diffuser.h_factor import h_at_detectors, h_by_band, h_from_ratio, measured_h
 from lunarlib.diffuser.lunar_correction import (
     azimuth_coefficient,
     direction_ratio,
     fit_ratio_model,
     h_at_telescope,
     lunar_f_factor,
+    lunar_over_diffuser,
     ratio_model,
     remove_libration,
 )
-from lunarlib.diffuser.lut import apply_f_factor, back_test, forward_prediction, lut_times
+from lunarlib.diffuser.lut import (
+    apply_f_factor,
+    back_test,
+    f_factor_table,
+    forward_prediction,
+    lut_times,
+)
 from lunarlib.diffuser.m1 import (
     last_detector_h,
+    m1_change,
     m1_events,
     m1_table,
     open_over_closed,
     recipe,
     relative_to_last_detector,
 )
-from lunarlib.diffuser.noise import noise_model, snr_specification, typical_snr, uncertainty_budget
+from lunarlib.diffuser.noise import (
+    noise_model,
+    scatter_about,
+    snr_specification,
+    typical_snr,
+    uncertainty_budget,
+)
 from lunarlib.diffuser.response import sd_f_factor, throughput
-from lunarlib.diffuser.sd import detector_mean, screen_events, sd_factor
+from lunarlib.diffuser.sd import detector_mean, high_gain_mean, screen_events, sd_factor
 from lunarlib.diffuser.sdsm import (
     dark_subtracted,
     fill_gaps,
@@ -35,7 +49,9 @@ from lunarlib.diffuser.spectrum import deconvolve, h_in_bands, h_spectrum, power
 from lunarlib.diffuser.striping import (
     detector_excess,
     fit_striping,
+    no_striping,
     published_striping,
+    scene_excess,
     striping_model,
 )
 
@@ -48,21 +64,29 @@ __all__ = [
     "detector_excess",
     "detector_mean",
     "direction_ratio",
+    "f_factor_table",
     "fill_gaps",
     "fit_ratio_model",
     "fit_striping",
     "flag_report",
     "forward_prediction",
+    "h_at_detectors",
     "h_at_telescope",
+    "h_by_band",
     "h_from_ratio",
     "h_in_bands",
     "h_spectrum",
+    "high_gain_mean",
     "in_sweet_spot",
     "last_detector_h",
     "lunar_f_factor",
+    "lunar_over_diffuser",
     "lut_times",
+    "m1_change",
     "m1_events",
     "m1_table",
+    "measured_h",
+    "no_striping",
     "noise_model",
     "normalise_at",
     "open_over_closed",
@@ -72,6 +96,8 @@ __all__ = [
     "recipe",
     "relative_to_last_detector",
     "remove_libration",
+    "scatter_about",
+    "scene_excess",
     "screen_change",
     "screen_events",
     "screen_outliers",

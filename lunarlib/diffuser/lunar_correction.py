@@ -17,7 +17,8 @@ from lunarlib.stats.smoothing import YEAR_DAYS, days_of, least_squares
 
 REFERENCE_AZIMUTH_DEG = 48.0
 LAST_CORRECTED_NM = 935.0
-_STABLE_FROM_NM = 800.0
+_STABLE_FROM_NM, _FITTED_BELOW_NM = 800.0, 1000.0
+_OUTLIER_WINDOW_DAYS, _OUTLIER_FLOOR = 730.0, 0.015
 _PIECE_YEARS, _LEAST_EVENTS = 4, 6
 
 
@@ -73,6 +74,22 @@ def remove_libration(
     )
 
 
+def lunar_over_diffuser(
+    f_moon: xr.DataArray, f_diffuser: xr.DataArray, geometry: xr.Dataset, sensor: Sensor
+) -> xr.DataArray:
+    """The left side of Eq. 8 at each lunar view, in the bands below 1000 nm.
+
+    `f_moon` is from `lunar_f_factor`, and `f_diffuser` is a `high_gain_mean` at any times. The
+    mirror's sides are averaged, outliers are blanked, and `remove_libration` is applied.
+    """
+    ratio = (f_moon / stats.interpolate(f_diffuser, f_moon["time"])).mean("ham_side")
+    ratio = ratio.where(~stats.outliers(ratio, _OUTLIER_WINDOW_DAYS, floor=_OUTLIER_FLOOR))
+    centres = sensor.wavelength_nm.sel(band=ratio["band"])
+    ratio = remove_libration(ratio, geometry, centres)
+    fitted = ratio.sel(band=centres < _FITTED_BELOW_NM)
+    return fitted.dropna("band", how="all").assign_attrs(units="1")
+
+
 def fit_ratio_model(
     ratio: xr.DataArray,
     loss: xr.DataArray,
@@ -105,7 +122,9 @@ def fit_ratio_model(
         part = flat.where((year > end - _PIECE_YEARS) & (year <= end))
         enough = piecewise & (part.count("time") >= _LEAST_EVENTS)
         pieces.append(line(part.where(enough, flat)).where(enough, whole))
-    return xr.concat(pieces, pd.Index(ends, name="piece")).assign(alpha_h=alpha_h)
+    fit = xr.concat(pieces, pd.Index(ends, name="piece"))
+    fit = fit.assign({name: fit[name].assign_attrs(units="1") for name in fit})
+    return fit.assign(alpha_h=alpha_h)
 
 
 def direction_ratio(fit: xr.Dataset, loss: xr.DataArray, azimuth_deg: xr.DataArray) -> xr.DataArray:

@@ -10,10 +10,12 @@ from lunarlib import radiometry
 from lunarlib.errors import InputError
 from lunarlib.geometry import earth_sun_au
 from lunarlib.io.parsing.times import as_times, iso
+from lunarlib.sensors import Sensor
 from lunarlib.stats.smoothing import YEAR_DAYS, days_of, least_squares
 
 FORWARD_YEARS = 1.5
 _DAY = np.timedelta64(1, "D")
+_AHEAD = np.arange(0, 181, 30) * _DAY
 
 
 def lut_times(time: Any, step_days: float, steps: Sequence = ()) -> np.ndarray:
@@ -23,6 +25,17 @@ def lut_times(time: Any, step_days: float, steps: Sequence = ()) -> np.ndarray:
     edges = [as_times(step)[0] - np.timedelta64(k, "s") for step in steps for k in (0, 1)]
     regular = np.arange(first, last, np.timedelta64(round(step_days * 86400), "s"))
     return np.unique([*regular, last, *(edge for edge in edges if first < edge < last)])
+
+
+def f_factor_table(f_factor: xr.DataArray, tables: xr.Dataset, sensor: Sensor) -> xr.Dataset:
+    """F-factors with what `apply_f_factor` needs beside them: ``c`` and ``solar_irradiance``."""
+    return xr.Dataset(
+        {
+            "f_factor": f_factor.astype("float32").assign_attrs(units="1"),
+            "c": tables["c"],
+            "solar_irradiance": sensor.solar_irradiance(),
+        }
+    )
 
 
 def table_at(values: xr.DataArray, time: Any) -> xr.DataArray:
@@ -36,9 +49,13 @@ def table_at(values: xr.DataArray, time: Any) -> xr.DataArray:
     return result.squeeze("time", drop=True) if np.ndim(time) == 0 else result
 
 
-def forward_prediction(f_factor: xr.DataArray, issued: Any, at: Any) -> xr.DataArray:
-    """F at `at`, from a line through the 1.5 years up to `issued`; Sun et al. 2021, section 2.6."""
-    end, at = as_times(issued)[0], as_times(at)
+def forward_prediction(f_factor: xr.DataArray, issued: Any, at: Any = None) -> xr.DataArray:
+    """F at `at`, from a line through the 1.5 years up to `issued`; Sun et al. 2021, section 2.6.
+
+    With no `at`, the prediction is for every 30 days of the half year from `issued`.
+    """
+    end = as_times(issued)[0]
+    at = end + _AHEAD if at is None else as_times(at)
     recent = f_factor.sel(time=slice(end - round(FORWARD_YEARS * YEAR_DAYS) * _DAY, end)).transpose(
         "time", ...
     )

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from lunarlib import stats
+from lunarlib.diffuser.sd import detector_mean
 from lunarlib.diffuser.spectrum import reference_detector_h
 from lunarlib.errors import InputError, suggest
 from lunarlib.sensors import Sensor
@@ -106,6 +107,11 @@ def open_over_closed(m1: xr.DataArray, closed: xr.DataArray, sensor: Sensor) -> 
     return (opened / stats.interpolate(shut, opened["time"], steps)).assign_attrs(units="1")
 
 
+def usable_when_open(ratio: xr.DataArray) -> xr.DataArray:
+    """True for each ``band`` that `open_over_closed` found unsaturated in most open events."""
+    return ratio.notnull().any("detector").mean("time") > 0.8
+
+
 def m1_table(
     m1: xr.DataArray, closed: xr.DataArray, sensor: Sensor, at: np.ndarray, method: str
 ) -> xr.DataArray:
@@ -128,6 +134,11 @@ def m1_table(
     if not recipe(method).screen_open or closed.all():
         return table
     ratio = open_over_closed(m1, closed, sensor)
-    unsaturated = ratio.notnull().any("detector").mean("time") > 0.8
-    level = stats.interpolate(stats.local_fit(ratio, YEAR_DAYS), at).where(unsaturated)
+    level = stats.interpolate(stats.local_fit(ratio, YEAR_DAYS), at).where(usable_when_open(ratio))
     return (table * level.fillna(1.0).astype("float32")).assign_attrs(units="1")
+
+
+def m1_change(m1: xr.DataArray) -> xr.DataArray:
+    """The `detector_mean` of an `m1_table`, over its first value."""
+    mean = detector_mean(m1)
+    return (mean / mean.isel(time=0, drop=True)).assign_attrs(units="1")

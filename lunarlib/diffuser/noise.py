@@ -9,13 +9,17 @@ from lunarlib.errors import InputError
 from lunarlib.sensors import Sensor
 
 
-def noise_model(events: xr.Dataset, tables: xr.Dataset) -> xr.Dataset:
+def noise_model(events: xr.Dataset, tables: xr.Dataset, thin_to: int | None = None) -> xr.Dataset:
     """``k0`` and ``k1`` of variance = k0 + k1 dn, by ``time``, ``band``, ``detector`` and ``gain``.
 
     The diffuser's light rises from nothing during an event, so its scans cover a range of dn.
+    With `thin_to`, only evenly spaced events are read: at least that many, and under twice that.
     """
     if "counts_std" not in events:
         raise InputError("the diffuser files have no 'counts_std', which the SNR needs")
+    if thin_to:
+        stride = max(1, events.sizes["time"] // thin_to)
+        events = events.isel(time=slice(None, None, stride)).compute()
     dn, variance = events["counts"] - events["space_counts"], events["counts_std"] ** 2
     dual = tables["typical_radiance"].sel(gain="low", drop=True).notnull()
     low = events["low_gain"].astype(bool) & dual
@@ -55,6 +59,12 @@ def snr_specification(sensor: Sensor) -> xr.DataArray:
     return xr.DataArray(
         rows, {"band": list(sensor.bands), "gain": ["high", "low"]}, ("band", "gain")
     )
+
+
+def scatter_about(values: xr.DataArray, curve: xr.DataArray) -> xr.DataArray:
+    """The standard deviation [%] over ``time`` of `values` about a `curve` given at any times."""
+    scatter = 100 * (values / stats.interpolate(curve, values["time"])).std("time")
+    return scatter.assign_attrs(units="percent")
 
 
 def uncertainty_budget(

@@ -142,6 +142,11 @@ def detector_mean(values: xr.DataArray) -> xr.DataArray:
     return (values / (own / own.mean(dims))).mean(dims)
 
 
+def high_gain_mean(f_factor: xr.DataArray) -> xr.DataArray:
+    """The `detector_mean` of VIIRS's F-factors in high gain, which every band has."""
+    return detector_mean(f_factor.sel(gain="high", drop=True))
+
+
 def screen_events(reduced: xr.Dataset, steps: tuple[str, ...] = ()) -> xr.Dataset:
     """Flag and blank, band by band, the events whose mean ``factor`` stands out from its trend."""
     mean = detector_mean(reduced["factor"])

@@ -1,7 +1,7 @@
 """The diffuser's degradation as its stability monitor (SDSM) measures it."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -13,6 +13,24 @@ from lunarlib.io.parsing.times import as_times
 from lunarlib.sensors import Sensor
 
 SD_VIEW, SUN_VIEW, DARK_VIEW = 0, 1, 2
+
+
+class Windows(NamedTuple):
+    """The length [days] of every window in time that lies behind an H-factor."""
+
+    outliers: float = 180.0  # the trend that an outlier stands out from
+    origin: float = 150.0  # the start of the record, which is carried back to H = 1
+    screen_step: float = 365.0  # each side of a step of the screen
+    viirs_smoothing: float = 45.0
+    modis_smoothing: float = 120.0
+
+    def smoothing(self, sensor: Sensor) -> float:
+        """The smoothing window of a sensor's family."""
+        modis = sensor.require_calibrator().equation == "m1"
+        return self.modis_smoothing if modis else self.viirs_smoothing
+
+
+WINDOW_DAYS = Windows()
 
 
 def dark_subtracted(events: xr.Dataset) -> xr.DataArray:
@@ -60,13 +78,13 @@ def sdsm_ratio(events: xr.Dataset, tables: xr.Dataset, sensor: Sensor) -> xr.Dat
 
 def screen_outliers(ratio: xr.DataArray, flag: xr.DataArray, steps: Sequence = ()) -> xr.Dataset:
     """Add the outliers of `ratio` to its flags, and blank them."""
-    bad = stats.outliers(ratio, 180, steps=steps, degree=2)
+    bad = stats.outliers(ratio, WINDOW_DAYS.outliers, steps=steps, degree=2)
     return xr.Dataset(
         {"ratio": ratio.where(~bad), "flag": flag.where(~bad, int(shared.Flag.OUTLIER))}
     )
 
 
-def normalise_at(ratio: xr.DataArray, time: Any, days: float = 150.0) -> xr.DataArray:
+def normalise_at(ratio: xr.DataArray, time: Any, days: float = WINDOW_DAYS.origin) -> xr.DataArray:
     """Scale to 1 at `time`, carrying the first `days` of the record back along a parabola."""
     first = ratio.dropna("time", how="all")["time"].values[:1]
     gap = (first - as_times(time)) / np.timedelta64(1, "D")
@@ -76,7 +94,9 @@ def normalise_at(ratio: xr.DataArray, time: Any, days: float = 150.0) -> xr.Data
     return (ratio / np.exp(origin)).assign_attrs(units="1")
 
 
-def screen_change(h: xr.DataArray, steps: Sequence, days: float = 365.0) -> xr.DataArray:
+def screen_change(
+    h: xr.DataArray, steps: Sequence, days: float = WINDOW_DAYS.screen_step
+) -> xr.DataArray:
     """The grey factor, by ``time``, that declared changes of the diffuser's screen put into H.
 
     Each step is the jump between parabolas fitted over `days` on its two sides, taken as the

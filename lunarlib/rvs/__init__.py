@@ -10,6 +10,7 @@ from lunarlib.rvs.desert import (
     relative_to_brdf,
     repeat_angles,
     scan_angle,
+    side_mean,
 )
 from lunarlib.rvs.fitting import lunar_trend, rvs_table
 from lunarlib.rvs.lut import apply_m1
@@ -36,6 +37,7 @@ __all__ = [
     "rvs_table",
     "scan_angle",
     "scene_mean",
+    "side_mean",
     "surface_reflectance",
     "toa_reflectance",
     "vicarious_gain",

@@ -60,6 +60,11 @@ def repeat_angles(angle_deg: xr.DataArray) -> xr.DataArray:
     return angle_deg.copy(data=median.to_numpy())
 
 
+def side_mean(data: Any) -> Any:
+    """The mean over ``mirror_side``. A record that is not by side is returned as it is."""
+    return data.mean("mirror_side") if "mirror_side" in data.dims else data
+
+
 def _by_angle(data: Any, angle: xr.DataArray, function: Callable[[Any], Any]) -> dict[float, Any]:
     angle = angle.sel(time=data["time"])
     return {
@@ -97,8 +102,7 @@ def clear_sky(
     """
     centre = sensor.wavelength_nm.sel(band=desert["band"])
     window = ~in_water_vapour(centre)
-    data = desert.isel(band=window if window.any() else slice(None))
-    data = data.mean("mirror_side") if "mirror_side" in data.dims else data
+    data = side_mean(desert.isel(band=window if window.any() else slice(None)))
     texture = (data["std"] / data["reflectance"]).to_pandas()
     even = ~((texture / texture.median()).median(axis=1) > 2).to_xarray()
 

@@ -11,6 +11,7 @@ from lunarlib import InputError, diffuser, radiometry, spectra
 from lunarlib.diffuser import response
 from lunarlib.diffuser.events import Flag
 from lunarlib.diffuser.spectrum import GRID_NM
+from lunarlib.geometry import phase_sweep
 from lunarlib.sensors import load_sensor
 
 SNPP = load_sensor("snpp")
@@ -171,6 +172,7 @@ def test_fitting_eq_8(piecewise):
     true = (1 + 0.2 * loss + 0.1 * piecewise * loss**2) / seasonal
     fit = diffuser.fit_ratio_model(0.9 * true, loss, azimuth, alpha_h, piecewise)
     assert list(fit.piece) == list(range(2023, 2030))
+    assert (fit.c.units, fit.alpha_rta.units, fit.alpha_h.units) == ("1", "1", "degree-1")
     error = diffuser.direction_ratio(fit, loss, azimuth) / true - 1
     assert abs(error).max() < (1.2e-3 if piecewise else 5e-5)
     assert abs(error.diff("time")).max() < 1e-4
@@ -206,12 +208,35 @@ def test_striping_is_fitted_back(c0, c1):
     radiance = 80 * (1 - (c0 + c1 * loss) * (labelled(range(16), detector=range(16)) - 7.5))
     fit = diffuser.fit_striping(diffuser.detector_excess(radiance), loss, SNPP)
     np.testing.assert_allclose([fit.c0.item(), fit.c1.item()], [c0, c1], atol=2e-7)
+    for stripes in (fit, diffuser.published_striping(SNPP), diffuser.no_striping()):
+        assert stripes.c0.units == stripes.c1.units == "1"
+
+
+def test_lunar_over_diffuser_by_hand():
+    labels = {"band": ["M1", "M7", "M8"], "ham_side": [1, 2]}
+    f_diffuser = series([1.0, 2.0], 1200).expand_dims(labels)
+    f_moon = series(1 + np.arange(40) / 40, 30) * labelled([[1, 1.2], [1, 1], [1, 1]], **labels)
+    f_moon[20, 0] *= 1.05
+    geometry = phase_sweep(np.full(40, -51.0), 0, 0)
+    geometry = xr.Dataset(
+        {name: ("time", geometry[name].values) for name in geometry}, f_moon.time.coords
+    )
+    r = diffuser.lunar_over_diffuser(f_moon, f_diffuser, geometry, SNPP)
+    assert list(r.band) == ["M1", "M7"]
+    np.testing.assert_allclose(r.sel(band="M1"), np.where(np.arange(40) == 20, np.nan, 1.1))
+
+
+def test_the_scatter_about_a_curve_by_hand():
+    values = series([1.01, 2 * 0.99, 3 * 1.01, 4 * 0.99])
+    assert diffuser.scatter_about(values, series([1, 4], 3)) == pytest.approx(1)
 
 
 def test_the_forward_prediction_sees_only_the_last_18_months():
     f = series(np.where(np.arange(200) < 40, 9, 1 + 0.001 * np.arange(200)), 10)
     f[101:] = 9
     assert diffuser.forward_prediction(f, days(1000), days(1200)).item() == pytest.approx(1.12)
+    ahead = diffuser.forward_prediction(f, days(1000))
+    np.testing.assert_allclose(ahead, 1.1 + 0.003 * np.arange(7))
     line = series(1 + 0.001 * np.arange(200), 10)
     np.testing.assert_allclose(diffuser.back_test(line, line / 1.01), 1)
 

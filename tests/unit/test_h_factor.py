@@ -90,6 +90,50 @@ def test_detector_9_from_the_wavelength_model():
     assert diffuser.last_detector_h(relative, h, "obpg").item() == pytest.approx(h[0, -1].item())
 
 
+def reduction(h, gain=7.0):
+    return xr.Dataset({"ratio": gain * h, "flag": xr.zeros_like(h, "int8")})
+
+
+def ageing(wavelengths, start):
+    """A loss that grows evenly to `law`'s in 600 days."""
+    growth = series(np.linspace(0, 1, 201), 3, start)
+    return 1 - growth * (1 - law(wavelengths)[0].drop_vars("time"))
+
+
+def test_the_modis_chain_cancels_a_ripple_and_names_an_outlier():
+    true, aqua = ageing(MODIS_NM, "2003-01-01"), load_sensor("aqua")
+    reduced = reduction(true, 7 + 0.1 * series(np.sin(np.arange(201)), 3, "2003-01-01"))
+    reduced["ratio"][100, 2] *= 1.05
+    found = diffuser.h_from_ratio(reduced, xr.Dataset(), aqua)
+    np.testing.assert_allclose(found.h_factor, true, atol=5e-4)
+    assert np.argwhere(found.flag.values).tolist() == [[100, 2]]
+    assert found.flag[100, 2] == Flag.OUTLIER
+
+
+def test_a_viirs_record_is_1_at_launch_and_a_modis_record_at_its_first_event():
+    snpp = load_sensor("snpp")
+    late = reduction(ageing(VIIRS_NM, "2011-10-28")[10:])
+    after_30_days = 1 - 0.015 * 0.412**-3.8 * 30 / 600
+    first = diffuser.measured_h(late, snpp).h_measured[0, 0]
+    assert first == pytest.approx(after_30_days, abs=3e-4)
+    first = diffuser.measured_h(late, load_sensor("aqua")).h_measured[0, 0]
+    assert first == pytest.approx(1, abs=1e-4)
+
+
+def test_each_familys_rule_for_the_bands_keeps_the_screens_step_grey():
+    snpp, aqua = load_sensor("snpp"), load_sensor("aqua")
+    degradation = xr.Dataset({"h_factor": 0.99 * law(VIIRS_NM), "screen_change": series([0.99])})
+
+    def in_band(sensor, band, method):
+        found = diffuser.h_by_band(degradation, sensor, method).sel(band=band).item()
+        return found / 0.99, law([sensor.wavelength_nm.sel(band=band).item()]).item()
+
+    for sensor, band, method in [(snpp, "M8", "mcst"), (aqua, "5", "obpg")]:
+        found, expected = in_band(sensor, band, method)
+        assert found == pytest.approx(expected)
+    assert in_band(aqua, "5", "mcst")[0] == pytest.approx(1)
+
+
 def leaky(share):
     """Narrow responses, the first of which takes `share` of its signal from the last's place."""
     wide = np.arange(380.0, 1000, 0.5)

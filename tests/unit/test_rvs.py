@@ -163,3 +163,16 @@ def test_only_band_8_has_much_ocean_bias():
     bias = 100 * (rvs.ocean_bias(diffuser.throughput(m1, AQUA.wavelength_nm), AQUA)[1] - 1)
     assert -1.3 < bias.sel(band="8") < -0.6
     assert abs(bias.drop_sel(band="8")).max() < 0.15
+
+
+def test_the_change_of_m1_and_its_mean_over_the_sides_by_hand():
+    m1 = labelled(
+        [[[1, 2], [3, 6]], [[1.1, 2.6], [3.3, 7.8]]],
+        time=days(0, 1),
+        detector=[0, 1],
+        mirror_side=[1, 2],
+    )
+    change = diffuser.m1_change(m1)
+    np.testing.assert_allclose(change, [[1, 1], [1.1, 1.3]])
+    np.testing.assert_allclose(rvs.side_mean(change), [1, 1.2])
+    np.testing.assert_allclose(rvs.side_mean(rvs.side_mean(change)), [1, 1.2])
