@@ -16,6 +16,21 @@ def truth(name, seed, variable, beside, time):
     return notebook.Mission(load_sensor(name), seed=seed).truth(variable, beside).interp(time=time)
 
 
+@pytest.mark.parametrize(
+    ("name", "method"), [("noaa21", "obpg"), ("aqua", "obpg"), ("aqua", "mcst")]
+)
+def test_h_of_ones_own_files_simulates_nothing(tmp_path, monkeypatch, name, method):
+    simulated = notebook.Mission(load_sensor(name))
+    for part in ("tables.nc", "sdsm"):
+        (tmp_path / part).symlink_to(simulated.path(part))
+    true = simulated.truth("h_factor", "sdsm")
+    monkeypatch.setattr(mission, "cached_part", lambda *_: pytest.fail("a mission was simulated"))
+    run_chapter("h_factor", tmp_path, sensor=name, method=method, data_dir=str(tmp_path))
+    h = io.read_netcdf(tmp_path / "h_factor.nc")
+    assert h.attrs["sensor"] == name
+    assert (rms_pct(h.h_factor / true.interp(time=h.time), "wavelength") < 0.2).all()
+
+
 class TestViirs:
     @pytest.mark.parametrize(
         ("name", "seed"), [("snpp", 1), ("snpp", 2), ("noaa20", 3), ("noaa21", 4)]
