@@ -13,7 +13,7 @@ book: $(READY)
 
 # The equations alone, with no chapter run. `make test` runs these and all the rest.
 quick: $(READY)
-	$(BIN)/pytest -n 2 --dist loadscope tests/unit
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadscope tests/unit
 
 test: $(READY)
 	$(BIN)/pytest -n 2 --dist loadscope --nbval --nbval-sanitize-with tests/sanitise.cfg \

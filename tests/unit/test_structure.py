@@ -1,6 +1,7 @@
 """The package's shape, and the manual's agreement with it."""
 
 import ast
+import dis
 import importlib
 import re
 import subprocess
@@ -8,14 +9,17 @@ import sys
 from dataclasses import fields
 
 import nbformat
+import papermill
 import pytest
 
 from helpers import ROOT
 from lunarlib.cli.arguments import parser
+from lunarlib.cli.reading import cell_label
 from lunarlib.geometry.orbits import NominalOrbit
 from lunarlib.io.formats.calibrator import layout
 from lunarlib.sensors import load_sensor
 from lunarlib.sensors.description import Band, Calibrator, SpaceView
+from lunarlib.support.cells import assigned_names
 
 LAYERS = [
     "support", "io", "geometry spectra radiometry", "stats", "sensors", "planning", "models",
@@ -55,15 +59,43 @@ def test_help_imports_nothing_heavy():
     assert not re.search(r"xarray|matplotlib|jupyter|numpy|papermill|IPython", run.stderr)
 
 
-@pytest.mark.parametrize(
-    "path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem
-)
-def test_a_chapter_has_one_parameters_cell_and_stored_text(path):
-    cells = [cell for cell in nbformat.read(path, 4).cells if cell.cell_type == "code"]
-    (parameters,) = [cell.source for cell in cells if "parameters" in cell.metadata.get("tags", ())]
-    assert 'data_dir = ""' in parameters and "output_dir = " in parameters
-    assert all(cell.execution_count for cell in cells), "nbval would compare nothing: make refresh"
-    assert "image/png" not in path.read_text(encoding="utf-8")
+def tags(cell):
+    return set(cell.metadata.get("tags", ()))
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
+class TestChapter:
+    @pytest.fixture
+    def cells(self, path):
+        return [cell for cell in nbformat.read(path, 4).cells if cell.cell_type == "code"]
+
+    def test_it_stores_text_and_nothing_heavy(self, path, cells):
+        assert all(cell.execution_count for cell in cells), "nbval would skip it: make refresh"
+        assert not re.search(r"image/png|<script>[^<]", path.read_text(encoding="utf-8"))
+
+    def test_it_opens_with_the_question_the_parameters_and_the_answer(self, path, cells):
+        question, parameters, set_up = nbformat.read(path, 4).cells[:3]
+        assert question.source.startswith("# ") and "hide-input" in tags(parameters)
+        assert [cell for cell in cells if "parameters" in tags(cell)] == [parameters]
+        assert cell_label(set_up) == "Set-up" and "answer = notebook.Answer(" in set_up.source
+        assert any("answer.say(" in cell.source for cell in cells[2:])
+
+    def test_its_cells_are_short(self, cells):
+        for cell in cells[2:]:
+            hidden = tags(cell) & {"hide-input", "remove-input", "remove-cell"}
+            assert len(cell.source.splitlines()) <= (15 if hidden else 10), cell.source
+
+    def test_papermill_shows_each_parameter_with_its_type_and_meaning(self, path, cells):
+        shown = papermill.inspect_notebook(str(path))
+        assert shown.keys() == assigned_names(cells[0].source).keys() >= {"data_dir", "output_dir"}
+        for name, about in shown.items():
+            assert about["inferred_type_name"] != "None" and about["help"], name
+
+    def test_no_parameter_is_assigned_again(self, cells):
+        for cell in cells[1:]:
+            steps = dis.get_instructions(compile(cell.source, "cell", "exec"))
+            stored = {step.argval for step in steps if step.opname == "STORE_NAME"}
+            assert not stored & assigned_names(cells[0].source).keys(), cell.source
 
 
 def manual(page):
