@@ -16,7 +16,12 @@ class OwnPython(KernelSpecManager):
         if kernel_name != KERNEL:
             return super().get_kernel_spec(kernel_name)
         command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
-        return KernelSpec(argv=command, display_name="Python 3 (lunarlib)", language="python")
+        return KernelSpec(
+            argv=command,
+            display_name="Python 3 (lunarlib)",
+            language="python",
+            metadata={"debugger": True},
+        )
 
 
 class OwnKernel(AsyncKernelManager):

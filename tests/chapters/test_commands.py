@@ -250,7 +250,7 @@ class TestBatch:
         monkeypatch.setattr(book, "PACKAGE", source.parent)
         changes = [
             lambda: path.write_text(
-                path.read_text().replace('data_dir = \\"\\"', 'data_dir = \\"mine\\"')
+                path.read_text().replace('Folder = \\"\\"', 'Folder = \\"mine\\"')
             ),
             lambda: (tmp_path / "mine" / "observations.csv").write_text("new"),
             lambda: source.write_text("x = 1"),
