@@ -37,6 +37,18 @@ def _angles(days: np.ndarray, observer_km: np.ndarray) -> tuple[np.ndarray, ...]
     return *map(np.degrees, radians), sun_range / ephemeris.AU_KM, observer_range
 
 
+def positions_j2000(times: np.ndarray, position_km: np.ndarray, frame: Any) -> np.ndarray:
+    """Positions of shape (n, 3) on J2000 axes, from one frame or from one for each time."""
+    position = np.array(np.broadcast_to(position_km, (len(times), 3)))
+    frames = np.atleast_1d(np.asarray(frame, dtype=str))
+    if frames.shape not in ((1,), times.shape):
+        raise InputError(f"frame needs one name, or one for each of {len(times)} time(s)")
+    for name in np.unique(frames):
+        rows = slice(None) if len(frames) == 1 else frames == name
+        position[rows] = to_j2000(times[rows], position[rows], frame_name(str(name)))
+    return position
+
+
 def view_geometry(time: Any, position_km: Any, frame: Any = "J2000") -> xr.Dataset:
     """The geometry of the Moon as seen from a place at a time.
 
@@ -68,13 +80,7 @@ def view_geometry(time: Any, position_km: Any, frame: Any = "J2000") -> xr.Datas
     fault = position_fault(position)
     if fault:
         raise InputError(f"position_km[{fault[0]}]: {fault[1]}")
-    position = np.array(np.broadcast_to(position, (len(times), 3)))
-    frames = np.atleast_1d(np.asarray(frame, dtype=str))
-    if frames.shape not in ((1,), times.shape):
-        raise InputError(f"frame needs one name, or one for each of {len(times)} time(s)")
-    for name in np.unique(frames):
-        rows = slice(None) if len(frames) == 1 else frames == name
-        position[rows] = to_j2000(times[rows], position[rows], frame_name(str(name)))
+    position = positions_j2000(times, position, frame)
     days = tt_days(times)
     values = np.empty((len(ANGLES), len(times)))
     for start in range(0, len(times), _BLOCK):

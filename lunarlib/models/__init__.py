@@ -4,6 +4,7 @@ from lunarlib.models.base import LunarModel
 from lunarlib.models.empirical import EmpiricalModel
 from lunarlib.models.lime import Lime
 from lunarlib.models.modis import modis_model
+from lunarlib.models.nist import Nist
 from lunarlib.models.predict import band_irradiance, load_model
 from lunarlib.models.rolo import Rolo
 
@@ -11,6 +12,7 @@ __all__ = [
     "EmpiricalModel",
     "Lime",
     "LunarModel",
+    "Nist",
     "Rolo",
     "band_irradiance",
     "load_model",

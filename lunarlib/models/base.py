@@ -38,6 +38,16 @@ def in_wavelength_range(model: LunarModel, sensor: Sensor) -> np.ndarray:
     return (centre >= 0.99 * first) & (centre <= 1.01 * last)
 
 
+def within_range(
+    model: LunarModel, values: np.ndarray, geometry: xr.Dataset, sensor: Sensor
+) -> xr.DataArray:
+    """Values of shape (time, band) with their labels, and NaN outside the model's range."""
+    values[~in_phase_range(model, geometry)] = np.nan
+    values[:, ~in_wavelength_range(model, sensor)] = np.nan
+    result = xr.DataArray(values, {"band": list(sensor.bands)}, ("time", "band"))
+    return result.assign_coords(geometry["phase_deg"].coords)
+
+
 def angle_blocks(geometry: xr.Dataset) -> Iterator[tuple[slice, np.ndarray]]:
     """Phase, Sun longitude, observer longitude and latitude [deg], in cache-sized blocks."""
     names = ("phase_deg", "sun_lon_deg", "observer_lon_deg", "observer_lat_deg")

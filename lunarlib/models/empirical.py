@@ -8,13 +8,14 @@ import xarray as xr
 from numpy.polynomial import polynomial
 
 from lunarlib import spectra
-from lunarlib.errors import InputError
+from lunarlib.errors import InputError, warn
 from lunarlib.io import read_netcdf
 from lunarlib.io.formats.records import IRRADIANCE_UNITS
 from lunarlib.models import rolo
 from lunarlib.sensors import Sensor
 
 TERMS = ("c1", "c2", "c3", "c4", "c5", "c6")
+TYPICAL_LIBRATION = np.array([5, 5, 25, 25, 25, 1.0])
 _LAYOUT = {
     "phase_polynomial": ("branch", "band", "power"),
     "phase_limits_deg": ("branch", "limit"),
@@ -32,6 +33,17 @@ def libration_terms(geometry: xr.Dataset) -> np.ndarray:
     """
     a, b, y = (geometry[n].values for n in ("observer_lon_deg", "observer_lat_deg", "sun_lat_deg"))
     return np.column_stack([a, b, a * a, b * b, a * b, y])
+
+
+def libration_patterns(geometry: xr.Dataset) -> np.ndarray:
+    """Errors in libration of order one, of shape (n, 24).
+
+    They are Eq. 6's terms and their change with phase, for a waxing and for a waning Moon.
+    """
+    phase = geometry["phase_deg"].values[:, None]
+    terms = libration_terms(geometry) / TYPICAL_LIBRATION
+    terms = np.hstack([terms, terms * (np.abs(phase) - 55) / 50])
+    return np.hstack([terms * (phase < 0), terms * (phase >= 0)])
 
 
 def scaled_phase(phase_deg: Any, limits_deg: Any) -> Any:
@@ -100,6 +112,8 @@ class EmpiricalModel:
             TERMS
         ):
             raise InputError(f"{path}: not a lunar model that lunarlib wrote")
+        if data.attrs.get("warning"):
+            warn(f"{path}: {data.attrs['warning']}")
         return cls(data, Path(path).name)
 
     def _each_branch(self, geometry: xr.Dataset) -> Any:
@@ -122,13 +136,16 @@ class EmpiricalModel:
             {**geometry["phase_deg"].coords, "band": self.coefficients["band"].values},
         )
 
+    def _between(self, nodes_nm: np.ndarray, sensor: Sensor) -> np.ndarray:
+        """The matrix from the ratio to ROLO in the model's bands to that in a sensor's."""
+        return spectra.interpolation_matrix(nodes_nm, sensor.wavelength_nm.values)
+
     def standard_irradiance(self, geometry: xr.Dataset, sensor: Sensor) -> np.ndarray:
         """Irradiance at 1 AU and 384,400 km [W m-2 um-1], of shape (time, band)."""
         result = np.full((geometry["phase_deg"].size, len(sensor.bands)), np.nan)
         for branch, rows, part in self._each_branch(geometry):
             own = _phase_curve(branch, part["phase_deg"].values) * (1 + _libration(branch, part))
             ratio = own / rolo.weighted(part, branch["rolo_weights"].values)
-            nodes = branch["wavelength_nm"].values
-            between = spectra.interpolation_matrix(nodes, sensor.wavelength_nm.values)
+            between = self._between(branch["wavelength_nm"].values, sensor)
             result[rows] = ratio @ between.T * rolo.weighted(part, rolo.band_weights(sensor))
         return result

@@ -11,7 +11,7 @@ from lunarlib.errors import InputError
 from lunarlib.io.formats import netcdf
 from lunarlib.io.storage import provenance
 from lunarlib.models import rolo
-from lunarlib.models.base import angle_blocks, in_phase_range, in_wavelength_range
+from lunarlib.models.base import angle_blocks, in_phase_range, within_range
 from lunarlib.sensors import Sensor
 
 _COEFFICIENTS = 18
@@ -120,10 +120,7 @@ class Lime:
         It leaves out the solar spectrum and the spectral shape between the six wavelengths.
         """
         values = self._bands(geometry, sensor, uncertainty=True)[1]
-        values[~in_phase_range(self, geometry)] = np.nan
-        values[:, ~in_wavelength_range(self, sensor)] = np.nan
-        result = xr.DataArray(values, {"band": list(sensor.bands)}, ("time", "band"))
-        return result.assign_coords(geometry["phase_deg"].coords).assign_attrs(units="percent")
+        return within_range(self, values, geometry, sensor).assign_attrs(units="percent")
 
     def reflectance(self, geometry: xr.Dataset) -> xr.Dataset:
         """``reflectance`` [1] and its ``uncertainty_pct`` at LIME's own wavelengths."""

@@ -10,11 +10,27 @@ from numpy.polynomial import Polynomial
 from lunarlib.geometry import phase_sweep
 from lunarlib.models import rolo
 from lunarlib.models.empirical import EmpiricalModel, make_branch
-from lunarlib.sensors import load_sensor
+from lunarlib.sensors import Sensor, load_sensor
 from lunarlib.support.paths import DATA
 
 _LIMITS_DEG = {"terra": (50.0, 80.0), "aqua": (-80.0, -50.0)}
 _TABLE_UNIT = 1e-3  # uW m-2 nm-1 in W m-2 um-1
+
+
+def evened(nodes_nm: np.ndarray) -> np.ndarray:
+    """The matrix that gives bands under 8 nm apart their mean.
+
+    Bands 12 and 4 are 7 nm apart and differ by 2% against ROLO. That is their calibration and not
+    the Moon, so it must not pass to another sensor's bands.
+    """
+    near = np.abs(np.subtract.outer(nodes_nm, nodes_nm)) < 8
+    return near / near.sum(axis=1, keepdims=True)
+
+
+class _ModisModel(EmpiricalModel):
+    def _between(self, nodes_nm: np.ndarray, sensor: Sensor) -> np.ndarray:
+        between = super()._between(nodes_nm, sensor)
+        return between if sensor.instrument == "MODIS" else between @ evened(nodes_nm)
 
 
 def repair(printed: np.ndarray, phase_deg: np.ndarray, shape: np.ndarray) -> np.ndarray:
@@ -40,7 +56,8 @@ def modis_model(repaired: bool = True) -> EmpiricalModel:
     It covers 50 to 80 deg and 412 to 940 nm. Its libration terms are published for 55 deg only,
     and are used at every phase. The printed Table II (`repaired` false) is 0.6 to 1.6 times
     ROLO and is there to be looked at, not used. The repaired curves borrow ROLO's shape, so they
-    cannot show ROLO's error in phase.
+    cannot show ROLO's error in phase. For another instrument's bands, the uneven step between
+    bands 12 and 4 is smoothed.
     """
     curves, librations = (
         pd.read_csv(DATA / "lunar" / f"modis_{name}.csv", index_col=[0, 1], dtype={"band": str})
@@ -60,6 +77,6 @@ def modis_model(repaired: bool = True) -> EmpiricalModel:
         branches.append(
             make_branch(sensor, limits, scaled, [np.copysign(55, limits[0])], libration)
         )
-    model = EmpiricalModel(xr.concat(branches, "branch"), "modis" if repaired else "modis-printed")
+    model = _ModisModel(xr.concat(branches, "branch"), "modis" if repaired else "modis-printed")
     model.wavelength_range_nm = (412.0, 940.0)
     return model

@@ -2,31 +2,37 @@
 
 from pathlib import Path
 
-import numpy as np
 import xarray as xr
 
 from lunarlib.errors import InputError, suggest
 from lunarlib.geometry import distance_factor
 from lunarlib.io.formats.records import IRRADIANCE_UNITS
-from lunarlib.models.base import LunarModel, in_phase_range, in_wavelength_range
+from lunarlib.models.base import LunarModel, within_range
 from lunarlib.models.empirical import EmpiricalModel
 from lunarlib.models.lime import Lime
 from lunarlib.models.modis import modis_model
+from lunarlib.models.nist import Nist
 from lunarlib.models.rolo import Rolo
 from lunarlib.sensors import Sensor, load_sensor
 
-_NAMES = ("rolo", "modis", "modis-printed", "lime")
+_NAMES = ("rolo", "modis", "modis-printed", "lime", "nist")
 
 
 def load_model(
     model: str | Path | LunarModel, coefficients: str | Path | None = None
 ) -> LunarModel:
-    """``rolo``, ``modis``, ``modis-printed``, ``lime`` (with `coefficients`), or a fitted file."""
+    """A model by its name, or a fitted one from its file.
+
+    The names are ``rolo``, ``nist``, ``modis``, ``modis-printed`` and, with `coefficients`,
+    ``lime``.
+    """
     if not isinstance(model, str | Path):
         return model
     name = str(model).lower()
     if name == "rolo":
         return Rolo()
+    if name == "nist":
+        return Nist()
     if name in ("modis", "modis-printed"):
         return modis_model(repaired=name == "modis")
     if name == "lime":
@@ -64,11 +70,6 @@ def band_irradiance(
     sensor, model = load_sensor(sensor), load_model(model)
     if "time" not in geometry.dims:
         geometry = geometry.expand_dims("time")
-    scale = np.where(in_phase_range(model, geometry), distance_factor(geometry).values, np.nan)
-    values = model.standard_irradiance(geometry, sensor) * scale[:, None]
-    values[:, ~in_wavelength_range(model, sensor)] = np.nan
-    attrs = {"units": IRRADIANCE_UNITS, "model": model.name}
-    result = xr.DataArray(
-        values, {"band": list(sensor.bands)}, ("time", "band"), "irradiance", attrs
-    )
-    return result.assign_coords(geometry["phase_deg"].coords)
+    values = model.standard_irradiance(geometry, sensor) * distance_factor(geometry).values[:, None]
+    result = within_range(model, values, geometry, sensor).rename("irradiance")
+    return result.assign_attrs(units=IRRADIANCE_UNITS, model=model.name)

@@ -57,13 +57,18 @@ def node_reflectance(angles: np.ndarray) -> np.ndarray:
     return np.exp(_table()[1] @ terms)
 
 
+def node_weights(sensor: Sensor, nodes_nm: np.ndarray, spectrum: str) -> np.ndarray:
+    """The matrix (band, node) from disk reflectances to band irradiance at standard distances."""
+    sun = spectra.solar_spectrum(spectrum)
+    quadratures = (spectra.quadrature(sensor.responses[band], sun) for band in sensor.bands)
+    weights = [spectra.onto_nodes(nodes_nm, *quadrature) for quadrature in quadratures]
+    return np.array(weights) * SOLID_ANGLE_SR / np.pi
+
+
 @lru_cache(maxsize=32)
 def band_weights(sensor: Sensor) -> np.ndarray:
-    """The matrix (band, 32) from ROLO's reflectances to band irradiance at standard distances."""
-    sun = spectra.solar_spectrum("wehrli")
-    quadratures = (spectra.quadrature(sensor.responses[band], sun) for band in sensor.bands)
-    weights = [spectra.onto_nodes(wavelengths_nm(), *quadrature) for quadrature in quadratures]
-    return np.array(weights) * SOLID_ANGLE_SR / np.pi
+    """`node_weights` for ROLO's own 32 wavelengths and its own Sun."""
+    return node_weights(sensor, wavelengths_nm(), "wehrli")
 
 
 def weighted(geometry: xr.Dataset, weights: np.ndarray) -> np.ndarray:
