@@ -15,7 +15,7 @@ def _model_flags(command: argparse.ArgumentParser) -> None:
         "--model",
         default="rolo",
         metavar="M",
-        help="rolo (the default), modis, modis-printed, lime, or a fitted model's file",
+        help="rolo (the default), nist, modis, modis-printed, lime, or a fitted model's file",
     )
     command.add_argument("--coefficients", default="", metavar="FILE", help="ESA's file, for lime")
     command.add_argument(
@@ -23,6 +23,17 @@ def _model_flags(command: argparse.ArgumentParser) -> None:
     )
     command.add_argument(
         "--skip-broken", action="store_true", help="warn of an unreadable file and go on"
+    )
+    command.add_argument(
+        "--exclude", default="", metavar="FILE", help="a table of the views to leave out"
+    )
+
+
+def _distance_flag(command: argparse.ArgumentParser, tail: str, whose: str) -> None:
+    command.add_argument(
+        f"--standard-distances{tail}",
+        action="store_true",
+        help=f"{whose} irradiances are already scaled to 1 AU and 384,400 km",
     )
 
 
@@ -35,7 +46,12 @@ def _period_flags(command: argparse.ArgumentParser, required: bool) -> None:
 
 
 def _compare_flags(command: argparse.ArgumentParser) -> None:
-    command.add_argument("sensors", nargs="*", metavar="SENSOR", help=f"A and B: each {_SENSOR}")
+    command.add_argument(
+        "sensors",
+        nargs="*",
+        metavar="SENSOR",
+        help=f"A and B: each {_SENSOR}; B may be nist, aqua-published or terra-published",
+    )
     command.add_argument("--all", action="store_true", help="the ten pairs of MODIS and VIIRS")
     for side in "ab":
         command.add_argument(
@@ -51,6 +67,7 @@ def _compare_flags(command: argparse.ArgumentParser) -> None:
             metavar="FILE",
             help=f"measured responses for {side.upper()}",
         )
+        _distance_flag(command, f"-{side}", f"{side.upper()}'s")
     command.add_argument(
         "--data-dir", default="", metavar="DIR", help="a folder holding one folder for each sensor"
     )
@@ -95,6 +112,7 @@ def parser() -> argparse.ArgumentParser:
     command.add_argument(
         "--srf", metavar="FILE", help="spectral responses; with --sensor, they replace its own"
     )
+    _distance_flag(command, "", "the")
     _model_flags(command)
 
     command = add("plan", "tables", "print the chances to see the Moon through the space view")

@@ -20,9 +20,14 @@ def predict(arguments: Namespace) -> None:
         raise InputError("--coefficients goes with --model lime")
     model = models.load_model(arguments.model, arguments.coefficients)
     observations = io.read_observations(
-        arguments.inputs, sensor, date_order=arguments.date_order, skip_broken=arguments.skip_broken
+        arguments.inputs,
+        sensor,
+        date_order=arguments.date_order,
+        skip_broken=arguments.skip_broken,
+        standard_distances=arguments.standard_distances,
     )
     ratios = moon.measured_over_model(observations, sensor, model)
+    (ratios,) = moon.exclude([ratios], [sensor], arguments.exclude, arguments.date_order)
     flagged = moon.flag_counts(ratios).drop(["usable", "no_measurement"], errors="ignore")
     if len(flagged):
         warn("flagged: " + ", ".join(f"{count} {flag}" for flag, count in flagged.items()))

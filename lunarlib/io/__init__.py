@@ -2,6 +2,7 @@
 
 from lunarlib.io.formats.calibrator import open_events, read_calibrator_file
 from lunarlib.io.formats.elements import read_elements
+from lunarlib.io.formats.exclusions import read_exclusions
 from lunarlib.io.formats.glod import files_with_images, read_glod_image, write_glod
 from lunarlib.io.formats.netcdf import read_netcdf
 from lunarlib.io.formats.observations import read_observations, write_observations
@@ -17,6 +18,7 @@ __all__ = [
     "read_calibrator_file",
     "read_desert",
     "read_elements",
+    "read_exclusions",
     "read_glod_image",
     "read_matchups",
     "read_netcdf",

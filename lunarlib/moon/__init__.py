@@ -1,5 +1,6 @@
 """From lunar counts to irradiances, ratios, trends and fitted models."""
 
+from lunarlib.moon.excluding import exclude
 from lunarlib.moon.fitting import fit_binned, fit_joint, fit_libration, standard_irradiance
 from lunarlib.moon.image import (
     check_disk_size,
@@ -19,9 +20,11 @@ from lunarlib.moon.integration import (
     whole_disk_irradiance,
     whole_disk_scans,
 )
+from lunarlib.moon.judging import judged, over_each, training_years, unseen_scatter
 from lunarlib.moon.ratios import (
     flag_counts,
     flag_outliers,
+    flag_unselected,
     geometry_terms,
     measured_over_model,
     ratio_table,
@@ -51,14 +54,17 @@ __all__ = [
     "detector_irradiance",
     "diameter_mrad",
     "disk_mask",
+    "exclude",
     "fit_binned",
     "fit_joint",
     "fit_libration",
     "flag_counts",
     "flag_outliers",
+    "flag_unselected",
     "geometry_terms",
     "integrate_event",
     "integrate_glod",
+    "judged",
     "limb_diameters",
     "lunar_coefficient",
     "lunar_radiance",
@@ -66,6 +72,7 @@ __all__ = [
     "normalise_to_diffuser",
     "normalise_to_first",
     "observations_from_counts",
+    "over_each",
     "oversampling_from_geometry",
     "oversampling_from_size",
     "pixel_size_mrad",
@@ -75,7 +82,9 @@ __all__ = [
     "side_ratio",
     "standard_irradiance",
     "subtract_background",
+    "training_years",
     "trend_summary",
+    "unseen_scatter",
     "usable",
     "whole_disk_irradiance",
     "whole_disk_scans",

@@ -13,6 +13,7 @@ from lunarlib.io.storage import provenance
 from lunarlib.models import EmpiricalModel, Rolo
 from lunarlib.models.empirical import TERMS, libration_terms, make_branch, scaled_phase
 from lunarlib.moon.ratios import usable
+from lunarlib.moon.restating import needs_rolo, times_rolo
 from lunarlib.sensors import Sensor
 from lunarlib.stats.smoothing import YEAR_DAYS, days_of, least_squares
 
@@ -167,7 +168,8 @@ def _joint(
     branch["covariance"] = (("branch", "band", "parameter", "parameter_2"), covariance[None])
     if drift:
         rate = {"units": "percent year-1"}
-        branch["drift_pct_per_year"] = (("branch", "band"), 100 * p[None, :, -1], rate)
+        way = {"comment": "positive when the sensor's reading of the Moon rises"}
+        branch["drift_pct_per_year"] = (("branch", "band"), 100 * p[None, :, -1], rate | way)
         branch["drift_std_pct_per_year"] = (
             ("branch", "band"),
             100 * covariance[None, :, -1, -1] ** 0.5,
@@ -176,8 +178,21 @@ def _joint(
     return branch.assign_coords(parameter=names, parameter_2=names)
 
 
+def _one_side(
+    values: np.ndarray,
+    geometry: xr.Dataset,
+    sensor: Sensor,
+    degree: int,
+    fit: Callable[..., xr.Dataset],
+) -> xr.Dataset:
+    if not needs_rolo(geometry["phase_deg"].values, sensor, degree):
+        return fit(values, geometry, sensor, degree)
+    ratio = values / Rolo().standard_irradiance(geometry, sensor)
+    return times_rolo(fit(ratio, geometry, sensor, degree), sensor)
+
+
 def _each_side(
-    ratios: xr.Dataset, sensor: Sensor, fit: Callable[..., xr.Dataset]
+    ratios: xr.Dataset, sensor: Sensor, degree: int, fit: Callable[..., xr.Dataset]
 ) -> EmpiricalModel:
     irradiance = standard_irradiance(ratios)
     counts = irradiance.count("time")
@@ -193,14 +208,17 @@ def _each_side(
         rows = ((sign * ratios["phase_deg"] > 0) & irradiance.notnull().any("band")).values
         if rows.any():
             try:
-                branches.append(fit(irradiance.values[rows], ratios.isel(time=rows), sensor))
+                part = ratios.isel(time=rows)
+                branches.append(_one_side(irradiance.values[rows], part, sensor, degree, fit))
             except InputError as error:
                 failures.append(f"{side} Moon: {error}")
     if not branches:
         raise InputError("; ".join(failures))
     for failure in failures:
         warn(f"not fitted for the {failure}")
-    coefficients = xr.concat(branches, "branch", join="outer")
+    powers = np.arange(max(branch.sizes["power"] for branch in branches))
+    branches = [branch.reindex(power=powers, fill_value=0.0) for branch in branches]
+    coefficients = xr.concat(branches, "branch", join="outer", combine_attrs="no_conflicts")
     lost = coefficients["phase_polynomial"].isnull().any(["branch", "power"])
     if lost.any():
         raise InputError(f"too few observations in band {lost['band'].values[lost.values][0]}")
@@ -221,11 +239,12 @@ def fit_binned(
         A calibrated record from `measured_over_model`. Flagged values are left out, and waxing
         and waning observations are fitted apart.
     degree
-        Of the phase curve, Eq. 7.
+        Of the phase curve, Eq. 7. Near full Moon, where so low a degree cannot follow the Moon,
+        it is that of the ratio to ROLO.
     bin_edges_deg
         The absolute phases at which one bin gives way to the next; empty for a single bin.
     """
-    return _each_side(ratios, sensor, partial(_binned, degree=degree, edges=bin_edges_deg))
+    return _each_side(ratios, sensor, degree, partial(_binned, edges=bin_edges_deg))
 
 
 def fit_joint(
@@ -239,4 +258,4 @@ def fit_joint(
     model's ``coefficients`` but is not part of its Moon. Their ``covariance`` takes the errors
     as independent, so it is a lower bound where the calibration wanders.
     """
-    return _each_side(ratios, sensor, partial(_joint, degree=degree, drift=drift))
+    return _each_side(ratios, sensor, degree, partial(_joint, drift=drift))

@@ -9,38 +9,16 @@ import pandas as pd
 import xarray as xr
 
 from lunarlib import stats
-from lunarlib.errors import InputError, first_few
-from lunarlib.geometry import observation_geometry
+from lunarlib.errors import InputError, first_few, warn
+from lunarlib.geometry import distance_factor, observation_geometry
 from lunarlib.io.formats.records import ANGLES, SIDES
 from lunarlib.io.parsing.times import period
 from lunarlib.io.storage import provenance
 from lunarlib.models import LunarModel, band_irradiance, load_model
 from lunarlib.models.base import in_phase_range, in_wavelength_range
-from lunarlib.models.empirical import libration_terms
+from lunarlib.models.empirical import TYPICAL_LIBRATION, libration_terms
+from lunarlib.moon import mistakes
 from lunarlib.sensors import Sensor, load_sensor
-
-_PLAUSIBLE = 5.0
-_LIKELY_UNITS = {
-    -3: "W m-2 nm-1",
-    -1: "uW cm-2 nm-1",
-    2: "uW cm-2 um-1",
-    3: "uW m-2 nm-1 or mW m-2 um-1",
-    6: "uW m-2 um-1",
-}
-_TYPICAL_LIBRATION = np.array([5, 5, 25, 25, 25, 1.0])
-
-
-def _check_units(ratio: xr.DataArray, observations: xr.Dataset) -> None:
-    for band in ratio["band"].values:
-        values = ratio.sel(band=band).values
-        typical = np.median(values[np.isfinite(values)]) if np.isfinite(values).any() else 1.0
-        if not 1 / _PLAUSIBLE < typical < _PLAUSIBLE:
-            unit = _LIKELY_UNITS.get(round(np.log10(typical)), "another unit")
-            raise InputError(
-                f"{first_few(provenance.input_files(observations), 2) or 'observations'}, band "
-                f"{band}: the irradiance is {typical:.3g} times the model's; it is probably in "
-                f"{unit}. State the unit in the header, or convert to W m-2 um-1"
-            )
 
 
 def measured_over_model(
@@ -56,8 +34,15 @@ def measured_over_model(
     xarray.Dataset
         The geometry and ``kind`` by ``time``; ``irradiance_model``, ``irradiance_measured``,
         ``ratio`` and ``flag`` by ``time`` and ``band``. The flag is empty for a usable ratio, or
-        ``phase_out_of_range``, ``wavelength_out_of_range``, ``no_measurement``, ``implausible``
-        (a factor of five from the model) or ``crosstalk`` (unless `include_crosstalk`).
+        ``eclipse``, ``phase_out_of_range``, ``wavelength_out_of_range``, ``below_horizon``,
+        ``no_measurement``, ``implausible`` (a factor of five from the model, or in a band whose
+        unit is wrong) or ``crosstalk`` (unless `include_crosstalk`).
+
+    Warns
+    -----
+    InputWarning
+        If the record looks to be at standard distances, on a local clock, from the ground, or in
+        a wrong unit. The attribute ``doubts`` (a JSON list) keeps what bears on the usable ratios.
     """
     sensor, model = load_sensor(sensor), load_model(model)
     if "band" in observations.dims:
@@ -66,25 +51,43 @@ def measured_over_model(
     result = observation_geometry(observations)
     predicted = band_irradiance(result, sensor, model)
     measured = observations.get("irradiance", xr.full_like(predicted, np.nan))
+    if "standard_distances" in observations:
+        scale = distance_factor(result).where(observations["standard_distances"], 1.0)
+        measured = (measured * scale).assign_attrs(measured.attrs)
     ratio = (measured / predicted).drop_attrs().assign_attrs(units="1")
-    _check_units(ratio, observations)
+    where = first_few(provenance.input_files(observations), 2) or "observations"
+    crosstalk = sensor.by_band("crosstalk") & ratio.notnull() & (not include_crosstalk)
+    misfits, unit_notes = mistakes.wrong_units(ratio.where(~crosstalk), where)
+    hidden = mistakes.obstructed(observations, result)
     reasons = {
+        "eclipse": xr.DataArray(hidden["eclipse"], dims="time"),
         "phase_out_of_range": xr.DataArray(~in_phase_range(model, result), dims="time"),
         "wavelength_out_of_range": xr.DataArray(~in_wavelength_range(model, sensor), dims="band"),
+        "below_horizon": xr.DataArray(hidden["below_horizon"], dims="time"),
         "no_measurement": measured.isnull() & ("irradiance" in observations),
-        "implausible": abs(np.log(ratio)) > np.log(_PLAUSIBLE),
-        "crosstalk": sensor.by_band("crosstalk") & ratio.notnull() & (not include_crosstalk),
+        "implausible": (abs(np.log(ratio)) > np.log(mistakes.PLAUSIBLE)) | ratio.band.isin(misfits),
+        "crosstalk": crosstalk,
     }
     masks = [mask.broadcast_like(ratio).transpose(*ratio.dims).values for mask in reasons.values()]
     codes = np.select(masks, list(range(1, len(masks) + 1)), 0)
     result = result.assign(irradiance_model=predicted, irradiance_measured=measured, ratio=ratio)
     result["flag"] = (ratio.dims, np.array(["", *reasons], dtype=object)[codes])
     result["kind"] = observations.get("kind", ("time", np.full(result.sizes["time"], "")))
+    doubts = mistakes.ground_notes(observations) + ([] if misfits else unit_notes)
+    if "anchors_deg" not in observations.attrs:
+        # A wrong clock can put the Moon behind the Earth, so those views still bear witness.
+        witness = np.isin(codes, [0, 1 + list(reasons).index("below_horizon")])
+        good = measured.where(ratio.copy(data=witness) & ~reasons["implausible"] & ~crosstalk)
+        good = good.mean([side for side in SIDES if side in good.dims], skipna=False)
+        doubts += mistakes.scale_notes(observations, result, good, sensor)
+        for note in [*doubts, *(unit_notes if misfits else ()), *mistakes.hidden_notes(result)]:
+            warn(f"{sensor.name}: {note}")
     result.attrs = provenance.inherit(observations, sensor, model)
     result.attrs |= {"data_kind": provenance.data_kind(observations), "model": model.name}
+    result.attrs |= {k: v for k, v in observations.attrs.items() if k == "anchors_deg"}
     centres = json.dumps(sensor.wavelength_nm.to_series().to_dict())
-    result.attrs |= {"sensor_marker": sensor.marker, "band_centres_nm": centres}
-    return result.assign_attrs(sensor=sensor.name)
+    result.attrs |= {"band_centres_nm": centres, "sensor_marker": sensor.marker}
+    return result.assign_attrs(sensor=sensor.name, doubts=json.dumps(doubts))
 
 
 def usable(ratios: xr.Dataset, by_side: bool = False) -> xr.DataArray:
@@ -92,6 +95,26 @@ def usable(ratios: xr.Dataset, by_side: bool = False) -> xr.DataArray:
     ratio = ratios["ratio"].where(ratios["flag"] == "")
     sides = [side for side in SIDES if side in ratio.dims and not by_side]
     return ratio.mean(sides, skipna=False) if sides else ratio
+
+
+def _unselected(
+    ratios: xr.Dataset, start: Any, end: Any, phase_deg: tuple[float, float], kind: str
+) -> dict[str, np.ndarray]:
+    """By flag, the times that a selection leaves out."""
+    if kind not in ("all", "scheduled", "unscheduled"):
+        raise InputError(f"kind is scheduled, unscheduled or all, not {kind!r}")
+    if not 0 <= phase_deg[0] <= phase_deg[1]:
+        raise InputError(f"the phase window is of absolute phase, lowest first, not {phase_deg}")
+    first, last = period(start, end)
+    time, phase = ratios["time"].values, abs(ratios["phase_deg"].values)
+    reasons = {
+        "outside_period": (time < first) | (time > last),
+        "outside_phase_window": ~((phase >= phase_deg[0]) & (phase <= phase_deg[1])),
+    }
+    if kind != "all":
+        other = "scheduled" if kind == "unscheduled" else "unscheduled"
+        reasons[other] = (ratios["kind"].values == "unscheduled") == (other == "unscheduled")
+    return reasons
 
 
 def select(
@@ -105,16 +128,29 @@ def select(
 
     An observation that is not labelled unscheduled counts as scheduled.
     """
-    if kind not in ("all", "scheduled", "unscheduled"):
-        raise InputError(f"kind is scheduled, unscheduled or all, not {kind!r}")
-    if not 0 <= phase_deg[0] <= phase_deg[1]:
-        raise InputError(f"the phase window is of absolute phase, lowest first, not {phase_deg}")
-    ratios = ratios.sel(time=slice(*period(start, end)))
-    phase = abs(ratios["phase_deg"].values)
-    keep = (phase >= phase_deg[0]) & (phase <= phase_deg[1])
-    if kind != "all":
-        keep &= (ratios["kind"].values == "unscheduled") == (kind == "unscheduled")
-    return ratios.isel(time=keep)
+    reasons = _unselected(ratios, start, end, phase_deg, kind)
+    return ratios.isel(time=~np.any(list(reasons.values()), axis=0))
+
+
+def add_flag(ratios: xr.Dataset, where: xr.DataArray, flag: str) -> xr.Dataset:
+    """Flag the ratios where a mask is true, unless they have a flag already."""
+    return ratios.assign(flag=ratios["flag"].where(~where | (ratios["flag"] != ""), flag))
+
+
+def flag_unselected(
+    ratios: xr.Dataset,
+    start: Any = None,
+    end: Any = None,
+    phase_deg: tuple[float, float] = (0.0, 180.0),
+    kind: str = "all",
+) -> xr.Dataset:
+    """As `select`, but keep the other observations, with a flag that says why they are out.
+
+    The flags are ``outside_period``, ``outside_phase_window``, and the kind that is not wanted.
+    """
+    for flag, mask in _unselected(ratios, start, end, phase_deg, kind).items():
+        ratios = add_flag(ratios, xr.DataArray(mask, dims="time"), flag)
+    return ratios
 
 
 def geometry_terms(geometry: xr.Dataset, phase_origin_deg: float | None = None) -> np.ndarray:
@@ -127,24 +163,35 @@ def geometry_terms(geometry: xr.Dataset, phase_origin_deg: float | None = None) 
     origin = np.abs(phase).mean() if phase_origin_deg is None else phase_origin_deg
     x = (np.abs(phase) - origin) / 5
     bend = x**2 / 5 - (np.mean(x**2 / 5) if phase_origin_deg is None else 0)
-    terms = np.column_stack([libration_terms(geometry) / _TYPICAL_LIBRATION, x, bend])
+    terms = np.column_stack([libration_terms(geometry) / TYPICAL_LIBRATION, x, bend])
     return np.hstack([terms * (phase < 0)[:, None], terms * (phase >= 0)[:, None]])
+
+
+def _in_a_run(ratio: xr.DataArray) -> xr.DataArray:
+    """True where a value is one of three in a row that agree as well as neighbours usually do."""
+    jump = abs(xr.ufuncs.log(ratio / ratio.shift(time=1)))
+    close = jump <= np.maximum(3 * stats.robust_std(jump), 0.003)
+    last = close & close.shift(time=1, fill_value=False)
+    return last | last.shift(time=-1, fill_value=False) | last.shift(time=-2, fill_value=False)
 
 
 def flag_outliers(ratios: xr.Dataset, sigma: float = 5.0, steps: Any = ()) -> xr.Dataset:
     """Flag as ``outlier`` each ratio that is over `sigma` scatters and 1% from its neighbours.
 
     Unscheduled observations are judged apart, once the model's error in phase is taken out of
-    their scatter. A `sigma` of zero flags nothing.
+    their scatter. Three in a row that agree are a change in the sensor, and are kept. A `sigma`
+    of zero flags nothing.
     """
     flag = ratios["flag"].copy()
     for kind in ("scheduled", "unscheduled"):
         events = select(ratios, kind=kind)
+        events = events.sel(time=usable(events, by_side=True).dropna("time", how="all")["time"])
         part = usable(events, by_side=True)
         if sigma > 0 and part.sizes["time"] >= 10:
             if kind == "unscheduled":
                 part = stats.remove_pattern(part, geometry_terms(events), steps=steps)
             bad = stats.outliers(part, 730, sigma, floor=0.01, steps=steps, degree=2)
+            bad = bad & ~_in_a_run(part)
             flag = flag.where(~bad.reindex(time=flag["time"], fill_value=False), "outlier")
     return ratios.assign(flag=flag)
 

@@ -163,9 +163,15 @@ class Sensor:
             return stated.assign_attrs(units=IRRADIANCE_UNITS)
         if not spectrum and not self.solar_spectrum:
             raise InputError(f"{self.name}: its file must name the solar_spectrum that it uses")
-        curve = spectra.solar_spectrum(spectrum or self.solar_spectrum)
-        values = [spectra.band_average(self.responses[band], curve) for band in self.bands]
-        return self._by_band(values, units=IRRADIANCE_UNITS)
+        name = spectrum or self.solar_spectrum
+        if name not in self._suns:
+            curve = spectra.solar_spectrum(name)
+            self._suns[name] = [spectra.band_average(self.responses[b], curve) for b in self.bands]
+        return self._by_band(self._suns[name], units=IRRADIANCE_UNITS)
+
+    @cached_property
+    def _suns(self) -> dict[str, list[float]]:
+        return {}
 
     def require_calibrator(self, equation: str = "") -> Calibrator:
         """The ``[calibrator]`` table; an error if there is none, or it has another equation."""

@@ -41,9 +41,18 @@ def sensor_names(with_missions: bool = False) -> list[str]:
     return sorted(names, key=lambda name: str(_tables()[name].get("launch", "9")))
 
 
-def built_in_name(spelling: str) -> str:
-    """The name of a built-in sensor, from any of its usual spellings."""
+def built_in_name(spelling: str, also: tuple[str, ...] = ()) -> str:
+    """The name of a built-in sensor, from any usual spelling. An error suggests `also` too."""
     if squeeze(spelling) not in spellings():
-        hint = suggest(spelling.lower(), sensor_names())
+        hint = suggest(spelling.lower(), [*sensor_names(), *also])
         raise InputError(f"unknown sensor {spelling!r}; {hint} (or give a .toml file)")
     return spellings()[squeeze(spelling)]
+
+
+REFERENCES = ("nist", "aqua-published", "terra-published")
+
+
+def reference_name(spelling: str) -> str:
+    """The name of a real reference, from any spelling of it; empty for anything else."""
+    known = {squeeze(name): name for name in REFERENCES} | {"airlusi": "nist"}
+    return known.get(squeeze(spelling), "")

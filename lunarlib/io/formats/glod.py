@@ -12,7 +12,7 @@ from lunarlib.errors import InputError
 from lunarlib.io.formats import netcdf
 from lunarlib.io.formats.records import ANGLES, IRRADIANCE_UNITS, POSITION
 from lunarlib.io.parsing import limits
-from lunarlib.io.parsing.names import band_name, frame_name
+from lunarlib.io.parsing.names import at_standard, band_name, frame_name
 from lunarlib.io.parsing.times import as_times, iso, parse_times
 from lunarlib.io.parsing.units import unit_factor
 from lunarlib.io.storage.products import write_netcdf
@@ -97,13 +97,16 @@ def glod_rows(path: Path) -> dict[str, np.ndarray]:
         time = _times(path, file)
         bands = [band_name(name) for name in netcdf.strings(file, "channel_name")]
         irradiance = _shaped(path, file, "irr_obs", "irradiance", (len(time), len(bands)))
-        if {"geom_factor", "geom_const"} & set(file.variables):
-            raise InputError(
-                f"{path}: 'geom_factor' says that the irradiance was normalised; "
-                "give it as it was observed"
-            )
         events = {"time": time, **_viewpoint(path, file, len(time))}
         attrs = file.__dict__
+        standard = at_standard(str(attrs.get("distances", "")), f"{path}, attribute 'distances'")
+        if {"geom_factor", "geom_const"} & set(file.variables) and np.isnan(standard):
+            raise InputError(
+                f"{path}: 'geom_factor' says that the irradiance was normalised; give it as it was "
+                "observed, or set the attribute 'distances' to 'standard' or 'observed'"
+            )
+        if not np.isnan(standard):
+            events["standard_distances"] = np.full(len(time), standard)
     columns = {name: np.repeat(values, len(bands)) for name, values in events.items()}
     labels = {
         "sensor": attrs.get("instrument", ""),
@@ -178,6 +181,8 @@ def write_glod(observations: xr.Dataset, folder: str | Path, instrument: str) ->
                 "observation_kind": str(event["kind"].values) if "kind" in event else "",
             },
         )
+        if event.get("standard_distances", False):
+            file.attrs["distances"] = "standard"
         if np.isfinite(event["position_km"]).all():
             frame = str(event["frame"].values)
             file["sat_pos"] = ("sat_xyz", event["position_km"].values, {"units": "km"})

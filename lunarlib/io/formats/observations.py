@@ -13,27 +13,31 @@ from lunarlib.errors import InputError, first_few, warn
 from lunarlib.io.formats import netcdf
 from lunarlib.io.formats.glod import glod_rows
 from lunarlib.io.formats.records import POSITION, SIDES, assemble
-from lunarlib.io.parsing.names import frame_name
+from lunarlib.io.parsing.names import at_standard, frame_name
 from lunarlib.io.parsing.tables import FILL_VALUES, Column, Table, read_table
 from lunarlib.io.storage import provenance
 from lunarlib.io.storage.products import write_csv
 from lunarlib.support.progress import progress
 
-_COLUMNS = {
+TIME_COLUMNS = {
     "time": Column(("utc", "datetime", "timestamp", "epoch", "decimal_year"), "time"),
     "date": Column((), "time"),
+}
+_COLUMNS = {
+    **TIME_COLUMNS,
     **{axis: Column((f"sat_{axis}", f"pos_{axis}"), "length") for axis in "xyz"},
     "frame": Column(("reference_frame", "sat_pos_ref"), "text"),
     "band": Column(("channel", "band_name", "channel_name"), "text"),
     "irradiance": Column(("irr_obs", "irradiance_measured", "measured_irradiance"), "irradiance"),
-    **dict.fromkeys(("kind", "sensor", "data_kind"), Column((), "text")),
+    **dict.fromkeys(("kind", "sensor", "data_kind", "distances"), Column((), "text")),
     **dict.fromkeys((*SIDES, "format_version"), Column()),
 }
 _SUFFIXES = (".nc", ".nc4", ".csv", ".tsv", ".xlsx")
 Columns = dict[str, np.ndarray]
 
 
-def _times(table: Table, date_order: str) -> np.ndarray:
+def table_times(table: Table, date_order: str) -> np.ndarray:
+    """The times in a table's `TIME_COLUMNS`."""
     if "date" in table and "time" in table:
         # A workbook gives a bare date a midnight, and a column called time may hold the date too.
         table.cells["time"] = np.array(
@@ -64,7 +68,7 @@ def _table_rows(path: Path, date_order: str) -> Columns:
     fill = np.isin(stored.round(6), FILL_VALUES) & (position == position[0]).all(axis=0)
     position[:, fill | table.blank("frame")] = np.nan
     rows: Columns = {
-        "time": _times(table, date_order),
+        "time": table_times(table, date_order),
         **dict(zip(POSITION, position, strict=True)),
     }
     rows["frame"] = np.full(len(table), "", dtype=object)
@@ -80,6 +84,10 @@ def _table_rows(path: Path, date_order: str) -> Columns:
     for name, default in (("kind", ""), ("sensor", ""), ("data_kind", "measured")):
         cells = table.cells.get(name, [default] * len(table))
         rows[name] = np.array([c if name == "sensor" else c.lower() for c in cells], dtype=object)
+    if "distances" in table:
+        cells = enumerate(table.cells["distances"])
+        stated = [at_standard(cell, table.where(row, "distances")) for row, cell in cells]
+        rows["standard_distances"] = np.array(stated, float)
     return rows | {"file": np.full(len(table), str(path), dtype=object), "line": table.lines}
 
 
@@ -134,7 +142,7 @@ def _own_rows(rows: pd.DataFrame, sensor: Any, notes: list[str]) -> pd.DataFrame
         other = ~rows["sensor"].isin([*ours, ""])
         names = first_few(rows.loc[other, "sensor"].unique())
         files = [Path(file).name for file in rows.loc[other, "file"].unique()]
-        notes.append(f"{other.sum()} row(s) of {names} left out ({first_few(files)})")
+        notes.append(f"{other.sum()} row(s) of {names} left out ({first_few(files, 2)})")
         rows, owners = rows[~other], ours
     if sensor is None:
         return rows
@@ -161,6 +169,7 @@ def read_observations(
     *,
     date_order: str = "",
     skip_broken: bool = False,
+    standard_distances: bool = False,
 ) -> xr.Dataset:
     """Read lunar observations.
 
@@ -174,12 +183,15 @@ def read_observations(
         ``dmy`` or ``mdy``, for dates such as 03/04/2020 that the file does not settle.
     skip_broken
         Warn of a file that cannot be read and go on, instead of stopping.
+    standard_distances
+        The irradiances were scaled to 1 AU and 384,400 km, wherever a file does not say.
 
     Returns
     -------
     xarray.Dataset
         ``position_km``, ``frame`` and ``kind`` by ``time``, and ``irradiance`` [W m-2 um-1] by
-        ``time``, ``band`` and any mirror side. Whatever was left out, repeated or sorted is
+        ``time``, ``band`` and any mirror side; ``standard_distances`` by ``time`` if any is so
+        declared. Whatever was left out, repeated or sorted is
         counted in an `InputWarning` and in the ``notes`` attribute (a JSON list).
     """
     given = [Path(paths)] if isinstance(paths, str | Path) else [Path(path) for path in paths]
@@ -196,11 +208,14 @@ def read_observations(
     if not parts:
         raise InputError(f"no observations could be read: {first_few(notes or given, 3)}")
     rows = _own_rows(_join(parts), sensor, notes)
+    if standard_distances or "standard_distances" in rows:
+        stated = rows.reindex(columns=["standard_distances"])["standard_distances"]
+        rows = rows.assign(standard_distances=stated.fillna(float(standard_distances)) > 0)
     data, more = assemble(rows)
     for note in (*notes, *more):
         warn(note)
-    stated = " ".join(rows["data_kind"].unique())
-    kind = " and ".join(kind for kind in provenance.KINDS if kind in stated) or "measured"
+    kinds = " ".join(rows["data_kind"].unique())
+    kind = " and ".join(kind for kind in provenance.KINDS if kind in kinds) or "measured"
     data.attrs = provenance.origin(rows["file"].unique(), kind)
     data.attrs["notes"] = json.dumps(notes + more)
     return data
@@ -214,4 +229,7 @@ def write_observations(observations: xr.Dataset, path: str | Path, sensor_name: 
     keys = ["time", "band", *(side for side in SIDES if side in data.dims)]
     table = data.to_dataframe(keys).dropna(subset="irradiance").reset_index()
     table = table[["time", *POSITION, "frame", "band", "irradiance", *keys[2:], "kind"]]
+    if "standard_distances" in observations:
+        standard = observations["standard_distances"].sel(time=table["time"].to_numpy())
+        table["distances"] = np.where(standard, "standard", "observed")
     return write_csv(table.assign(sensor=sensor_name), path, provenance.data_kind(observations))

@@ -1,5 +1,6 @@
 """Lunar observations as flat rows, and their assembly into one dataset by time and band."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -64,8 +65,9 @@ def assemble(rows: pd.DataFrame) -> tuple[xr.Dataset, list[str]]:
 
     def note(mask: Any, what: str) -> None:
         if mask.any():
-            places = first_few((_place(row) for _, row in rows[mask].head(4).iterrows()), 3)
-            notes.append(f"{int(mask.sum())} row(s) {what} ({places.replace('1 more', 'more')})")
+            row = rows[mask].iloc[0]
+            place = _place({"file": Path(row["file"]).name, "line": row["line"]})
+            notes.append(f"{int(mask.sum())} row(s) {what} (the first in {place})")
 
     located = rows.reindex(columns=POSITION).notna().all(axis=1)
     if "phase_deg" in rows:
@@ -82,6 +84,8 @@ def assemble(rows: pd.DataFrame) -> tuple[xr.Dataset, list[str]]:
         raise InputError(f"{_place(rows.iloc[fault[0]])}: {fault[1]}")
     event = [name for name in (*POSITION, "frame", *ANGLES) if name in rows]
     _refuse_conflicts(rows, ["time"], event, "the position")
+    if "standard_distances" in rows:
+        _refuse_conflicts(rows, ["time"], ["standard_distances"], "the kind of distances")
     keys = [name for name in ("time", "band", *SIDES) if name in rows]
     if "irradiance" in rows:
         rows = rows.assign(irradiance=rows["irradiance"].where(rows["irradiance"] > 0))
@@ -101,6 +105,8 @@ def assemble(rows: pd.DataFrame) -> tuple[xr.Dataset, list[str]]:
         data[name] = ("time", np.array(labels, dtype=str))
     for name in set(ANGLES) & set(events):
         data[name] = ("time", events[name].to_numpy(float), {"units": ANGLES[name]})
+    if "standard_distances" in events:
+        data["standard_distances"] = ("time", events["standard_distances"].to_numpy(bool))
     if "band" in rows:
         data.coords["band"] = np.array(rows["band"].unique(), dtype=str)
     for side in keys[2:]:

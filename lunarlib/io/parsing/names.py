@@ -31,3 +31,15 @@ def frame_name(name: str) -> str:
         if re.fullmatch(pattern, squeeze(name), re.I):
             return frame
     raise InputError(f"unknown frame {name!r}; use J2000 (ICRF), ITRF (ECEF) or TEME")
+
+
+def at_standard(distances: str, where: str) -> float:
+    """1 for irradiances at ``standard`` distances, 0 for ``observed`` ones, NaN for a blank."""
+    word = squeeze(distances)
+    if word in ("standard", "normalised", "normalized", "mean"):
+        return 1.0
+    if word in ("observed", "asobserved", "actual"):
+        return 0.0
+    if word:
+        raise InputError(f"{where}: distances are 'standard' or 'observed', not {distances!r}")
+    return float("nan")

@@ -161,6 +161,7 @@ def read_table(
     columns: Mapping[str, Column],
     required: Sequence[str],
     keep_others: bool = False,
+    is_list: bool = False,
 ) -> Table:
     """Read a delimited text file or an xlsx workbook.
 
@@ -175,17 +176,21 @@ def read_table(
         The columns that must be there. ``"a|b"`` asks for either.
     keep_others
         Keep the other columns too, under their own headers.
+    is_list
+        The table may have a single column, and no rows.
     """
     path = Path(path)
     best: list[str] = []
 
     def is_header(cells: list[str]) -> bool:
+        if not cells:
+            return False
         named = [_identify(cell, columns) for cell in cells if cell[:1] not in "-+.0123456789"]
         names = [found[0] for found in named if found]
         if len(names) > len(best):
             best[:] = names
         enough = sum(map(bool, cells)) > 1 and not cells[0].startswith(tuple(f"{c} " for c in "#!"))
-        enough = enough or len(names) > 1
+        enough = enough or len(names) > 1 or (is_list and not cells[0].startswith(_COMMENT))
         return enough and all(set(need.split("|")) & set(names) for need in required)
 
     found = find_table(path, is_header)
@@ -214,9 +219,9 @@ def read_table(
         row = body.pop(0)
         header_line = lines.pop(0)
         places = {name: (i, unit or row[i].strip("-")) for name, (i, unit) in places.items()}
-    if not body:
+    if not body and not is_list:
         raise InputError(f"{path}: no rows under the header on line {header_line}")
-    grid = pd.DataFrame(body, dtype=object)
+    grid = pd.DataFrame(body or None, columns=None if body else range(len(header)), dtype=object)
     table = Table(
         path,
         {name: header[i] for name, (i, _) in places.items()},

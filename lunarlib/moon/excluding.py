@@ -1,0 +1,44 @@
+"""Leave out the views that a user has chosen."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from lunarlib.errors import first_few, warn
+from lunarlib.io import read_exclusions
+from lunarlib.io.storage import provenance
+from lunarlib.sensors import Sensor
+
+
+def exclude(
+    ratios: Sequence[xr.Dataset], sensors: Sequence[Sensor], path: str | Path, date_order: str = ""
+) -> list[xr.Dataset]:
+    """Flag as ``excluded`` the ratios that a file lists, and keep its text as their ``reason``.
+
+    The file is one that `lunarlib.io.read_exclusions` reads; with no `path`, nothing changes. A
+    row that fits no observation in any of the records gets a warning.
+    """
+    if not path:
+        return list(ratios)
+    rows = read_exclusions(path, date_order)
+    matched, result = np.zeros(len(rows), bool), []
+    for record, sensor in zip(ratios, sensors, strict=True):
+        time, bands = record["time"].values, record["band"].values
+        chosen = np.zeros((len(time), len(bands)), bool)
+        reason = np.full(chosen.shape, "", dtype=object)
+        ends = (np.searchsorted(time, rows[end].to_numpy(time.dtype)) for end in ("first", "last"))
+        for number, (row, first, last) in enumerate(zip(rows.itertuples(), *ends, strict=True)):
+            which = bands == sensor.find_band(row.band) if row.band else np.ones(len(bands), bool)
+            if first < last and which.any() and (not row.sensor or sensor.answers_to(row.sensor)):
+                chosen[first:last, which], reason[first:last, which] = True, row.reason
+                matched[number] = True
+        flag = record["flag"].where(~xr.DataArray(chosen, dims=("time", "band")), "excluded")
+        record = record.assign(flag=flag, reason=(("time", "band"), reason))
+        files = [*provenance.input_files(record), path]
+        result.append(record.assign_attrs(provenance.origin(files, provenance.data_kind(record))))
+    if not matched.all():
+        places = first_few(rows["place"][~matched], 3)
+        warn(f"{np.sum(~matched)} row(s) to exclude fit no observation, and do nothing ({places})")
+    return result
