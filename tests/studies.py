@@ -1,8 +1,12 @@
 """Studies over many simulated missions, which the tests check and the benchmark prints."""
 
-import numpy as np
+import warnings
 
-from lunarlib import compare, moon, stats
+import numpy as np
+import pandas as pd
+
+import records as invented
+from lunarlib import InputError, compare, moon, stats
 from lunarlib.sensors import load_sensor
 from lunarlib.simulate.observations import calibration_error, lunar_observations
 
@@ -67,3 +71,38 @@ def joint_errors(missions=30):
         )
         misses["noaa21 pairwise"].append(pairwise(*shared)[0] - true["noaa21"])
     return {name: float(np.sqrt(np.mean(np.square(values)))) for name, values in misses.items()}
+
+
+RANGES = [(-52, -50), (-56, -55), (55, 56), (-85, -17), (-30, -5), (5, 40), (-88, 88), (50, 80)]
+
+
+def mixed_missions(missions=300):
+    """A row for each of many pairs that differ in orbit, phases, count, noise and Moon."""
+    rows, seed = [], -1
+    while len(rows) < missions:
+        rng = np.random.default_rng(seed := seed + 1)
+        moon_pct, truth, sides = invented.any_moon(rng), rng.uniform(-5, 5), []
+        for gain in (truth, 0.0):
+            count = rng.choice([2, 3, 5, 10, 30, 80])
+            orbit = rng.choice(["low", "geostationary"])
+            where = invented.views(rng, count, RANGES[rng.integers(len(RANGES))], orbit)
+            noise = np.exp(rng.uniform(np.log(0.1), np.log(1.5)))
+            sides.append(invented.observe(rng, where, gain, noise, moon_pct))
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            try:
+                found = invented.compared(*sides)
+            except InputError:  # one view in the common period
+                continue
+        words = " ".join(str(warning.message) for warning in caught)
+        rows.append(
+            {
+                "views": min(found.n_a, found.n_b).item(),
+                "matched_error": found.dif_matched_pct.item() - truth,
+                "matched_width": found.ci95_matched_pct.item(),
+                "plain_error": found.dif_pct.item() - truth,
+                "plain_width": found.total95_pct.item(),
+                "false_alarm": any(w in words for w in ("clock", "distance", "a step in", "unit")),
+            }
+        )
+    return pd.DataFrame(rows)

@@ -11,21 +11,23 @@ from typing import Any
 
 from lunarlib.cli.execution import defaults, read_notebook, run_chapter
 from lunarlib.cli.jobs import run_all
+from lunarlib.cli.summary import aligned
 from lunarlib.errors import InputError, suggest, warn
-from lunarlib.support.catalog import built_in_name, sensor_names
+from lunarlib.support.catalog import REFERENCES, built_in_name, reference_name, sensor_names
 from lunarlib.support.paths import ROOT
 
 _CHAPTERS = ROOT / "notebooks"
 _PASSED_ON = (
     "observations_a", "observations_b", "srf_a", "srf_b", "data_dir", "start", "end", "model",
-    "coefficients", "unscheduled", "allow_no_overlap", "date_order", "skip_broken",
+    "coefficients", "unscheduled", "allow_no_overlap", "date_order", "skip_broken", "exclude",
+    "standard_distances_a", "standard_distances_b",
 )  # fmt: skip
 
 
 def _label(sensor: str) -> str:
     """A sensor's part of a folder name."""
     if not sensor.lower().endswith(".toml"):
-        return built_in_name(sensor)
+        return reference_name(sensor) or built_in_name(sensor, REFERENCES)
     if not Path(sensor).is_file():
         raise InputError(f"{sensor}: no such file")
     return re.sub(r"[^\w-]+", "_", Path(sensor).stem)
@@ -38,8 +40,9 @@ def compare(arguments: Namespace) -> int:
         raise InputError("name two sensors, or give --all and none")
     if arguments.all and any(name.endswith(("_a", "_b")) for name in given):
         raise InputError("--all takes its observations from --data-dir, not from one side's files")
-    if arguments.coefficients and not Path(arguments.coefficients).is_file():
-        raise InputError(f"{arguments.coefficients}: no such file")
+    for file in (arguments.coefficients, arguments.exclude):
+        if file and not Path(file).is_file():
+            raise InputError(f"{file}: no such file")
     pairs = (
         itertools.combinations(sensor_names(with_missions=True), 2)
         if arguments.all
@@ -60,7 +63,10 @@ def compare(arguments: Namespace) -> int:
         lines = (
             (out / name / "comparison.csv").read_text(encoding="utf-8").splitlines(keepends=True)
         )
-        sys.stdout.writelines(lines[1 if number else 0 :])
+        if sys.stdout.isatty():
+            print(aligned(lines))
+        else:
+            sys.stdout.writelines(lines[1 if number else 0 :])
         print(f"wrote {out / name / 'report.html'}", file=sys.stderr)
     return code
 

@@ -24,7 +24,7 @@ td, th { padding: .2rem .6rem; text-align: right }
 tr:nth-child(even) { background: #f5f5f5 } summary { color: #666; font-size: 85%; cursor: pointer }
 blockquote { border-left: 4px solid #ddaa33; margin-left: 0; padding-left: 1rem }
 @media (min-width: 1100px) {
-  header:has(.pair) { max-width: 82rem }
+  header:has(.pair), header:has(.pair) + main { max-width: 82rem } main > * { max-width: 52rem }
   .pair { display: grid; grid-template-columns: minmax(40%, 1fr) minmax(0, max-content); gap: 1rem }
   .pair img { max-height: max(20rem, 100vh - 17rem) }
   .pair p { contain: inline-size; font-size: 85%; line-height: 1.3 }

@@ -1,26 +1,38 @@
 """Compare sensors through the Moon: in pairs, and all at once."""
 
+from lunarlib.compare.accounting import ledger, left_out
 from lunarlib.compare.joint import harmonise
+from lunarlib.compare.matched import matched_difference
 from lunarlib.compare.matching import common_period, match_bands, observed
+from lunarlib.compare.notes import caveats
 from lunarlib.compare.pairwise import (
     calibration_uncertainty,
     comparison_table,
+    description,
     difference_pct,
     model_sensitivity,
     model_uncertainty,
     ratio_of_ratios,
     statistical_interval,
+    total_interval,
 )
 from lunarlib.compare.published import published_differences, terra_aqua_curves
+from lunarlib.compare.sides import Sides
 from lunarlib.compare.solar import solar_correction, to_common_spectrum
 
 __all__ = [
+    "Sides",
     "calibration_uncertainty",
+    "caveats",
     "common_period",
     "comparison_table",
+    "description",
     "difference_pct",
     "harmonise",
+    "ledger",
+    "left_out",
     "match_bands",
+    "matched_difference",
     "model_sensitivity",
     "model_uncertainty",
     "observed",
@@ -30,4 +42,5 @@ __all__ = [
     "statistical_interval",
     "terra_aqua_curves",
     "to_common_spectrum",
+    "total_interval",
 ]

@@ -1,5 +1,6 @@
 """Every sensor on one scale, in one fit for each group of matching bands."""
 
+import json
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,18 +8,26 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from lunarlib.compare.matching import match_bands, observed
-from lunarlib.compare.pairwise import ASYMMETRY_PCT, SPECTRAL_PCT_PER_NM
+from lunarlib.compare.fitting import RecordsFit, Series, each_series
+from lunarlib.compare.matching import (
+    common_period,
+    match_bands,
+    observed,
+    spectral_uncertainty,
+    usable_times,
+)
+from lunarlib.compare.notes import phase_gap_deg, step_words
+from lunarlib.compare.pairwise import total_interval
 from lunarlib.compare.solar import to_common_spectrum
-from lunarlib.errors import InputError
+from lunarlib.errors import InputError, first_few, warn
 from lunarlib.geometry.timescales import from_utc_days
-from lunarlib.moon.ratios import geometry_terms, usable
+from lunarlib.moon.ratios import usable
 from lunarlib.sensors import Sensor
-from lunarlib.stats.mixed import mixed_fit
+from lunarlib.stats.components import half_width
 from lunarlib.stats.smoothing import YEAR_DAYS, days_of
 
 LEAST_DRIFT_YEARS = 3.0
-_ASYMMETRY = "the waxing-waning asymmetry"
+DRIFT_DIRECTION = "positive when the sensor's reading of the Moon rises"
 
 
 def band_groups(sensors: Sequence[Sensor], reference: Sensor) -> pd.DataFrame:
@@ -28,66 +37,70 @@ def band_groups(sensors: Sequence[Sensor], reference: Sensor) -> pd.DataFrame:
         if sensor.name == reference.name:
             rows += [(sensor.name, band, band, 0.0) for band in reference.bands]
             continue
-        pairs = match_bands(sensor, reference).to_dataframe()
+        matched = match_bands(sensor, reference)
+        pairs = matched.assign(spectral_pct=spectral_uncertainty(matched)).to_dataframe()
         pairs = pairs.iloc[np.argsort(pairs["separation_nm"].abs())].drop_duplicates("band_a")
-        rows += [(sensor.name, p.band_a, p.band_b, p.separation_nm) for p in pairs.itertuples()]
-    return pd.DataFrame(rows, columns=["sensor", "band", "reference_band", "separation_nm"])
+        rows += [(sensor.name, p.band_a, p.band_b, p.spectral_pct) for p in pairs.itertuples()]
+    return pd.DataFrame(rows, columns=["sensor", "band", "reference_band", "spectral_pct"])
 
 
-def _shared_terms(ratios: xr.Dataset) -> np.ndarray:
-    """`geometry_terms`, a finer shape in phase, and the libration terms' change with phase."""
-    terms = geometry_terms(ratios, phase_origin_deg=55.0)
-    x = (np.abs(ratios["phase_deg"].values[:, None]) - 55) / 25
-    return np.hstack([terms, terms[:, [*range(6), 7, *range(8, 14), 15]] * x])
+def _phase_note(series: Sequence[Series], index: int) -> str:
+    """Say if no chain of overlapping phases leads from a series to the first, the reference."""
+    tied = {0}
+    for _ in series:
+        tied |= {
+            i
+            for i, one in enumerate(series)
+            if any(phase_gap_deg(one.phase_deg, series[j].phase_deg) == 0 for j in tied)
+        }
+    if index in tied:
+        return ""
+    sides = {side for i in tied for side in series[i].phase_deg > 0}
+    if sides.isdisjoint(series[index].phase_deg > 0):
+        return (
+            "gain cannot be separated from the waxing-waning asymmetry, since the phases do not "
+            "overlap the reference's"
+        )
+    return "the phases do not overlap the reference's, so the gain rests on the lunar model"
 
 
-def _design(series: list[dict[str, Any]], epoch: float, drift: bool) -> dict[Any, np.ndarray]:
-    """Named columns, in the order in which they are kept when some cannot be told apart."""
-    group = np.concatenate([np.full(len(one["y"]), i) for i, one in enumerate(series)])
-    years = (np.concatenate([one["days"] for one in series]) - epoch) / YEAR_DAYS
-    columns: dict[Any, np.ndarray] = {"level": np.ones(len(group))}
-    columns |= {("gain", i): 1.0 * (group == i) for i in range(1, len(series))}
-    for i in range(len(series)):
-        if drift and np.ptp(years[group == i]) >= LEAST_DRIFT_YEARS and np.sum(group == i) > 5:
-            columns["drift", i] = years * (group == i)
-    waning = np.concatenate([one["waning"] for one in series])
-    columns[_ASYMMETRY] = waning - series[0]["waning"].mean().round()
-    return columns
-
-
-def _fit_group(series: list[dict[str, Any]], epoch: float, drift: bool) -> list[dict[str, Any]]:
-    columns = _design(series, epoch, drift)
-    asymmetry = columns.pop(_ASYMMETRY)
-    fixed = np.column_stack(list(columns.values()))
-    # If the gains can imitate the asymmetry exactly, it is set to zero and they carry it.
-    mimic = np.linalg.lstsq(fixed, asymmetry)[0]
-    if np.abs(fixed @ mimic - asymmetry).max() > 1e-6:
-        fixed, mimic = np.column_stack([fixed, asymmetry]), np.zeros_like(mimic)
-    y, shared, days = (np.concatenate([one[k] for one in series]) for k in ("y", "shared", "days"))
-    group = np.repeat(np.arange(len(series)), [len(one["y"]) for one in series])
-    fit = mixed_fit(y, fixed, shared, days, group)
-    residual = y - fixed @ fit.coefficients - shared @ fit.shared
-    found = dict(
-        zip(columns, zip(fit.coefficients, fit.half_width, mimic, strict=False), strict=True)
-    )
-    rows = []
-    for i in range(len(series)):
-        gain, gain_half, tangled = found.get(("gain", i), (0.0, 0.0, 0.0))
-        slope, slope_half, _ = found.get(("drift", i), (np.nan,) * 3)
-        notes = [f"gain cannot be separated from {_ASYMMETRY}"] * bool(abs(tangled) > 1e-6)
-        notes += ["record too short for a drift"] * bool(drift and np.isnan(slope))
+def _fit_group(series: Sequence[Series], epoch: float, drift: bool) -> list[dict[str, Any]]:
+    """A row for each series, of which the reference's is the first."""
+    records = RecordsFit(series, [epoch] * len(series) if drift else None)
+    fit, rows = records.fit, []
+    for i, (one, own) in enumerate(zip(series, np.eye(len(series)), strict=True)):
+        gain = records.level(own - np.eye(len(series))[0], epoch)
+        statistical = fit.variance(gain, without=["phase"])
+        long = drift and np.ptp(one.days) >= LEAST_DRIFT_YEARS * YEAR_DAYS and len(one.y) > 5
+        slope = fit.target({"drift": own}) if long else None
+        notes = [_phase_note(series, i)]
+        if drift and not long:
+            notes.append("record too short for a drift")
+        if not one.days[0] - YEAR_DAYS / 2 <= epoch <= one.days[-1] + YEAR_DAYS / 2:
+            notes.append("the epoch is outside the record, so the gain is extrapolated")
+        steps = [
+            f"a step of {100 * np.expm1(step.size_pct / 100):+.1f}% "
+            f"{step_words(from_utc_days(np.array(step.days)))}; the "
+            "gains hold only on the epoch's side of it"
+            for step in records.steps
+            if step.series == i
+        ]
         rows.append(
             {
-                "n": int(np.sum(group == i)),
-                "gain_pct": 100 * np.expm1(gain / 100),
-                "ci95_pct": gain_half,
-                "model_pct": ASYMMETRY_PCT * round(abs(tangled), 6),
-                "drift_pct_per_year": slope,
-                "drift_ci95_pct_per_year": slope_half,
-                "residual_pct": residual[group == i].std(),
-                "note": "; ".join(notes),
+                "n": one.count,
+                "gain_pct": 100 * np.expm1(gain @ fit.coefficients / 100),
+                "ci95_pct": half_width(statistical) if i else 0.0,
+                "model_pct": np.sqrt(max(np.mean(fit.variance(gain) - statistical), 0)),
+                "drift_pct_per_year": np.nan if slope is None else slope @ fit.coefficients,
+                "drift_ci95_pct_per_year": (
+                    np.nan if slope is None else half_width(fit.variance(slope))
+                ),
+                "residual_pct": fit.scatter(i),
+                "note": "; ".join(filter(None, [*notes, *steps])),
             }
         )
+        if steps:
+            rows[-1]["stepped"] = True
     return rows
 
 
@@ -97,14 +110,16 @@ def harmonise(
     reference: Sensor,
     drift: bool = True,
     epoch: Any = None,
+    allow_no_overlap: bool = False,
 ) -> pd.DataFrame:
     r"""Fit a gain, and optionally a drift, for every sensor and band at once.
 
     .. math:: \ln r_s(t) = \mu + g_s + d_s (t - t_0) + M(\text{geometry}) + e_s(t)
 
     r is measured over model on the TSIS-1 spectrum, and g is zero for the reference. M is the
-    lunar model's error, shared by all sensors on one side of full Moon. Drifts are against the
-    Moon, so the reference has one too.
+    lunar model's error, shared by all sensors, so the gains are at matched phase. Drifts are
+    against the Moon, so the reference has one too; a positive one reads ever higher. Steps are
+    found, fitted and noted.
 
     Parameters
     ----------
@@ -113,9 +128,11 @@ def harmonise(
     reference
         The sensor whose scale the others are brought to.
     drift
-        Fit a drift for each sensor with at least three years of data.
+        Fit drifts. One is reported for each sensor with at least three years of data.
     epoch
         When the gains apply. The default is the middle of the shortest record.
+    allow_no_overlap
+        Go on, with a warning, if a sensor has no period in common with the reference.
 
     Returns
     -------
@@ -128,35 +145,34 @@ def harmonise(
         raise InputError(f"need two or more different sensors, with {reference.name} among them")
     records = dict(zip(names, ratios, strict=True))
     seen = {sensor.name: observed(sensor, records[sensor.name]) for sensor in sensors}
-    shortest = min((days_of(record["time"]) for record in ratios), key=np.ptp)
+    doubts = {name: json.loads(records[name].attrs.get("doubts", "[]")) for name in names}
+    for name in names:
+        pair = (records[one].assign_attrs(sensor=one) for one in (name, reference.name))
+        if "overlap" in common_period(next(pair), next(pair), allow_no_overlap)[0].attrs:
+            doubts[name].append("no common period with the reference")
+    shortest = min((days_of(usable_times(record)) for record in ratios), key=np.ptp)
     origin = np.round(shortest.mean()) - 0.5 if epoch in (None, "") else days_of(epoch)[0]
     solar = {name: to_common_spectrum(sensor) for name, sensor in seen.items()}
-    values = {name: 100 * xr.ufuncs.log(usable(records[name]) * solar[name]) for name in names}
-    per_time = {
-        name: {
-            "days": days_of(r["time"]),
-            "waning": r["phase_deg"].values > 0,
-            "shared": _shared_terms(r),
-        }
-        for name, r in records.items()
-    }
+    by_band = {}
+    for name, factor in solar.items():
+        values = usable(records[name]).sel(band=factor["band"]) * factor
+        found = each_series(records[name], values.transpose("band", "time").values)
+        by_band[name] = dict(zip(factor["band"].values, found, strict=True))
     first = [seen[reference.name], *(s for name, s in seen.items() if name != reference.name)]
     table = []
+    stepped: dict[str, None] = {}
     for _, members in band_groups(first, first[0]).groupby("reference_band", sort=False):
-        series = []
-        for member in members.itertuples():
-            y = values[member.sensor].sel(band=member.band).values
-            columns = {"y": y, **per_time[member.sensor]}
-            series.append({key: column[np.isfinite(y)] for key, column in columns.items()})
+        series = [by_band[member.sensor][member.band] for member in members.itertuples()]
         if len(series) == 1:
             continue
         for member, row in zip(
             members.itertuples(), _fit_group(series, origin, drift), strict=True
         ):
             sensor, band, factor = seen[member.sensor], member.band, 1 / (1 + row["gain_pct"] / 100)
-            row["model_pct"] = np.hypot(
-                row["model_pct"], SPECTRAL_PCT_PER_NM * member.separation_nm
-            )
+            row["model_pct"] = np.hypot(row["model_pct"], member.spectral_pct)
+            row["note"] = "; ".join(filter(None, [*doubts[sensor.name], row["note"]]))
+            if row.pop("stepped", False):
+                stepped[f"{sensor.name} {band}"] = None
             table.append(
                 {
                     "sensor": sensor.name,
@@ -171,8 +187,12 @@ def harmonise(
                         reference.uncertainty_pct.sel(band=member.reference_band)
                     ),
                     **row,
+                    "total95_pct": total_interval(row["ci95_pct"], row["model_pct"]),
+                    "drift_direction": DRIFT_DIRECTION,
                 }
             )
+    if stepped:
+        warn(f"a step in {first_few(stepped)}: one gain does not hold at all times; see the notes")
     result = pd.DataFrame(table).sort_values("wavelength_nm", kind="stable")
     return result.sort_values(
         "sensor", key=lambda c: c.map(names.index), kind="stable", ignore_index=True

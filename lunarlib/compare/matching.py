@@ -5,6 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from lunarlib.errors import InputError, warn
+from lunarlib.models import departure
 from lunarlib.moon.ratios import flag_counts, usable
 from lunarlib.sensors import Sensor
 from lunarlib.support.paths import DATA
@@ -14,6 +15,9 @@ _HALF_LUNATION = np.timedelta64(15, "D")
 
 
 def _named_pairs(a: Sensor, b: Sensor) -> dict[tuple[str, str], str]:
+    shared = [band for band in a.bands if b.responses.get(band) is a.responses[band]]
+    if shared and a.instrument != b.instrument:  # a reference, averaged over A's own responses
+        return {(band, band): "same response" for band in shared}
     if a.instrument and a.instrument == b.instrument:
         return {(band, band): "same band" for band in a.bands if band in b.bands}
     table = pd.read_csv(DATA / "band_pairs.csv", dtype=str).to_numpy()
@@ -51,7 +55,7 @@ def match_bands(a: Sensor, b: Sensor, max_separation_pct: float = 3.0) -> xr.Dat
         for one, x in centre_a.items()
         for two, y in centre_b.items()
     }
-    for one, two in sorted(gaps, key=gaps.__getitem__):
+    for one, two in () if "same response" in pairs.values() else sorted(gaps, key=gaps.__getitem__):
         free = all(one != taken[0] and two != taken[1] for taken in pairs)
         if free and gaps[one, two] <= max_separation_pct:
             pairs[one, two] = "nearest"
@@ -76,20 +80,38 @@ def match_bands(a: Sensor, b: Sensor, max_separation_pct: float = 3.0) -> xr.Dat
     )
 
 
+def spectral_uncertainty(pairs: xr.Dataset) -> xr.DataArray:
+    """The standard uncertainty [%] that the model's spectrum leaves between a pair's bands."""
+    return departure.spectral_pct(pairs["separation_nm"], pairs.get("wavelength_nm", 500.0))
+
+
 def observed(sensor: Sensor, ratios: xr.Dataset) -> Sensor:
     """The sensor with only the bands that have at least two usable ratios."""
     counts = usable(ratios).count("time").to_series()
-    if counts.max() < LEAST_OBSERVATIONS:
-        flags = ", ".join(f"{n} {flag}" for flag, n in flag_counts(ratios).items()) or "none"
-        raise InputError(
-            f"too few observations: {sensor.name} has {counts.max()} usable in the period and "
-            f"phase window, and a comparison needs {LEAST_OBSERVATIONS} (ratios there: {flags})"
-        )
-    return sensor.select(counts.index[counts >= LEAST_OBSERVATIONS])
+    least = 1 if "anchors_deg" in ratios.attrs else LEAST_OBSERVATIONS
+    if counts.max() < least:
+        raise _too_few(ratios.assign_attrs(sensor=sensor.name), counts.max())
+    return sensor.select(counts.index[counts >= least])
+
+
+def _too_few(ratios: xr.Dataset, count: int) -> InputError:
+    flags = ", ".join(f"{n} {flag}" for flag, n in flag_counts(ratios).items()) or "none"
+    return InputError(
+        f"too few observations: {ratios.attrs['sensor']} has {count or 'none'} usable in the "
+        f"period and phase window, and a comparison needs {LEAST_OBSERVATIONS} (it has {flags})"
+    )
+
+
+def usable_times(ratios: xr.Dataset) -> np.ndarray:
+    """The times that have a usable ratio in any band; it is an error if there is none."""
+    time = usable(ratios).dropna("time", how="all")["time"].values
+    if not len(time):
+        raise _too_few(ratios, 0)
+    return time
 
 
 def _span(ratios: xr.Dataset) -> str:
-    first, last = ratios["time"].values[[0, -1]].astype("datetime64[D]")
+    first, last = usable_times(ratios)[[0, -1]].astype("datetime64[D]")
     return f"{ratios.attrs['sensor']} runs from {first} to {last}"
 
 
@@ -98,20 +120,14 @@ def common_period(
 ) -> tuple[xr.Dataset, xr.Dataset]:
     """Cut two records of ratios to the period that both cover, give or take half a lunation.
 
-    Records that do not overlap are an error, or with `allow_no_overlap` are kept whole with a
-    warning.
+    Only usable ratios count. Records that do not overlap are an error, or with
+    `allow_no_overlap` are kept whole with a warning.
     """
-    for ratios in (a, b):
-        if not ratios.sizes["time"]:
-            raise InputError(
-                f"too few observations: {ratios.attrs['sensor']} has none in the period and "
-                "phase window"
-            )
-    first = max(ratios["time"].values[0] for ratios in (a, b)) - _HALF_LUNATION
-    last = min(ratios["time"].values[-1] for ratios in (a, b)) + _HALF_LUNATION
-    shared = [ratios.sel(time=slice(first, last)) for ratios in (a, b)]
-    if all(ratios.sizes["time"] for ratios in shared):
-        return shared[0], shared[1]
+    times = [usable_times(ratios) for ratios in (a, b)]
+    first = max(time[0] for time in times) - _HALF_LUNATION
+    last = min(time[-1] for time in times) + _HALF_LUNATION
+    if all(np.any((time >= first) & (time <= last)) for time in times):
+        return a.sel(time=slice(first, last)), b.sel(time=slice(first, last))
     problem = f"no common period: {_span(a)}, and {_span(b)}"
     if not allow_no_overlap:
         raise InputError(f"{problem}; use --allow-no-overlap (allow_no_overlap) to go on anyway")

@@ -1,24 +1,25 @@
 """The difference between two sensors, and its three kinds of uncertainty."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from lunarlib.compare.matching import by_pair
+from lunarlib.compare.fitting import phase_patterns
+from lunarlib.compare.matched import DRIFT_DIRECTION, matched_difference
+from lunarlib.compare.matching import by_pair, spectral_uncertainty, usable_times
 from lunarlib.compare.solar import solar_correction
 from lunarlib.models import LunarModel, band_irradiance
-from lunarlib.moon.ratios import geometry_terms, usable
+from lunarlib.moon.ratios import usable
 from lunarlib.sensors import Sensor
-from lunarlib.stats.mixed import mixed_fit
-from lunarlib.stats.smoothing import days_of
 
-# Sun and Xiong 2021 find ROLO off by 3% over 30 deg of phase. The other two are inferred from
-# the spread of their model over ROLO: between waxing and waning, and between neighbouring bands.
-PHASE_PCT_PER_DEG = 0.1
-ASYMMETRY_PCT = 1.0
-SPECTRAL_PCT_PER_NM = 0.08  # the median slope
+_MORE_COLUMNS = (
+    "dif_matched_pct", "ci95_matched_pct", "matched_time", "dif_drift_pct_per_year",
+    "dif_drift_ci95_pct_per_year", "step_pct", "step_ci95_pct", "step_time", "total95_pct",
+    "dif_radiance_pct", "uc_a_pct", "uc_b_pct", "note",
+)  # fmt: skip
 
 
 def ratio_of_ratios(a: xr.DataArray, b: xr.DataArray, pairs: xr.Dataset) -> xr.Dataset:
@@ -47,47 +48,51 @@ def difference_pct(ratio: xr.DataArray, correction: xr.DataArray | float = 1.0) 
 
 
 def calibration_uncertainty(a: Sensor, b: Sensor, pairs: xr.Dataset) -> xr.Dataset:
-    """``uc_pct``, the root sum of squares of both sensors' terms, and ``uc_inferred``."""
+    """``uc_a_pct`` and ``uc_b_pct``, their root sum of squares ``uc_pct``, and ``uc_inferred``."""
     sides = ((a, pairs["band_a"]), (b, pairs["band_b"]))
     terms = [by_pair(sensor.uncertainty_pct, bands) for sensor, bands in sides]
     marks = [by_pair(sensor.by_band("uncertainty_inferred"), bands) for sensor, bands in sides]
-    uc = xr.ufuncs.hypot(*terms).assign_attrs(units="percent")
-    return xr.Dataset({"uc_pct": uc, "uc_inferred": marks[0] | marks[1]})
+    sizes = {"uc_pct": xr.ufuncs.hypot(*terms), "uc_a_pct": terms[0], "uc_b_pct": terms[1]}
+    result = xr.Dataset({name: size.assign_attrs(units="percent") for name, size in sizes.items()})
+    return result.assign(uc_inferred=marks[0] | marks[1])
 
 
 def statistical_interval(a: xr.Dataset, b: xr.Dataset, pairs: xr.Dataset) -> xr.DataArray:
     """The 95% half-width of DIF [%] from the scatter of two records of ratios.
 
-    It allows for noise, for each sensor's slow wander, and for the model's errors in libration.
-    The last cancel as far as both sensors saw the same librations on the same side of full Moon.
+    It allows for each sensor's own noise and slow wander, for the model's errors in libration,
+    and for drifts and steps that the two sampled unequally. It is `matched_difference`'s
+    ``ci95_pct``.
     """
-    shared = np.vstack([geometry_terms(one) for one in (a, b)])
-    days = np.concatenate([days_of(one["time"]) for one in (a, b)])
-    group = np.repeat([0, 1], [a.sizes["time"], b.sizes["time"]])
-    series = [by_pair(usable(r), pairs[side]) for r, side in ((a, "band_a"), (b, "band_b"))]
-    half_widths = []
-    for y in 100 * np.log(np.hstack([one.transpose("pair", "time") for one in series])):
-        good = np.isfinite(y)
-        fixed = (group[good, None] == [0, 1]).astype(float)
-        contrast = fixed @ ([1, -1] / fixed.sum(axis=0))
-        fit = mixed_fit(y[good], fixed, shared[good], days[good], group[good], contrast)
-        half_widths.append(fit.contrast_half_width)
-    return xr.DataArray(half_widths, {"pair": pairs["pair"]}, "pair", attrs={"units": "percent"})
+    return matched_difference(a, b, pairs)["ci95_pct"]
 
 
-def model_uncertainty(a: xr.Dataset, b: xr.Dataset, pairs: xr.Dataset) -> xr.DataArray:
+def _mean_patterns(ratios: xr.Dataset, bands: xr.DataArray | None) -> np.ndarray:
+    """The model's possible errors in phase, averaged over each band's usable views."""
+    good = usable(ratios).notnull()
+    good = good.any("band").expand_dims("pair") if bands is None else by_pair(good, bands)
+    shares = (good / good.sum("time")).transpose("pair", "time").values
+    return shares @ phase_patterns(ratios)
+
+
+def model_uncertainty(
+    a: xr.Dataset, b: xr.Dataset, pairs: xr.Dataset, seen_pct: xr.DataArray | float = 0.0
+) -> xr.DataArray:
     """The standard uncertainty [%] that the lunar model leaves in DIF, and that no averaging cuts.
 
-    The model's absolute scale cancels. What remains grows with the gaps between the two sensors
-    in mean phase, in side of full Moon and in wavelength.
+    The model's absolute scale cancels. Its error in phase is a curve as large and as smooth as
+    the differences between real models, averaged over each record's own views. That part is at
+    least `seen_pct`, the ``phase_shift_pct`` that the records themselves show. The error between
+    the two bands' wavelengths is added.
     """
-    phases = [
-        one["phase_deg"].where(usable(one).notnull().any("band"), drop=True) for one in (a, b)
-    ]
-    in_phase = PHASE_PCT_PER_DEG * float(abs(phases[0]).mean() - abs(phases[1]).mean())
-    in_side = ASYMMETRY_PCT * float((phases[0] > 0).mean() - (phases[1] > 0).mean())
-    in_wavelength = SPECTRAL_PCT_PER_NM * pairs["separation_nm"]
-    return ((in_phase**2 + in_side**2 + in_wavelength**2) ** 0.5).assign_attrs(units="percent")
+    gap = _mean_patterns(a, pairs.get("band_a")) - _mean_patterns(b, pairs.get("band_b"))
+    in_phase = np.maximum(np.linalg.norm(gap, axis=1), np.abs(np.asarray(seen_pct)))
+    return ((spectral_uncertainty(pairs) ** 2 + in_phase**2) ** 0.5).assign_attrs(units="percent")
+
+
+def total_interval(ci95_pct: Any, model_pct: Any) -> Any:
+    """The whole 95% half-width [%], from the statistical one and the model's uncertainty."""
+    return np.hypot(ci95_pct, 1.96 * model_pct)
 
 
 def model_sensitivity(
@@ -113,6 +118,21 @@ def model_sensitivity(
     return xr.concat(results, "model").assign_coords(model=[model.name for model in models])
 
 
+def description(a: xr.Dataset, b: xr.Dataset) -> dict[str, str]:
+    """A comparison's attributes: its sensors, model, period and kinds of input."""
+    times = np.concatenate([usable_times(a), usable_times(b)]).astype("datetime64[D]")
+    return {
+        "sensor_a": a.attrs["sensor"],
+        "sensor_b": b.attrs["sensor"],
+        "model": a.attrs["model"],
+        "start": str(times.min()),
+        "end": str(times.max()),
+        "common_period": str(a.attrs.get("overlap") != "none").lower(),
+        "data_kind_a": a.attrs["data_kind"],
+        "data_kind_b": b.attrs["data_kind"],
+    }
+
+
 def comparison_table(result: xr.Dataset) -> pd.DataFrame:
     """The ``intercomparison`` chapter's result as the rows of ``comparison.csv``."""
     first = [
@@ -128,7 +148,11 @@ def comparison_table(result: xr.Dataset) -> pd.DataFrame:
     ]
     rest = ["uc_inferred", "ci95_pct", "model_pct", "dif_tsis_pct", "ratio", "matched_by"]
     table = result[first + rest].to_dataframe()[first + rest].reset_index(drop=True)
-    by_model = result["dif_by_model_pct"].reindex(model=["rolo", "modis", "lime"]).to_pandas()
-    return table.assign(
-        **{f"dif_{name}_pct": row.to_numpy() for name, row in by_model.iterrows()}, **result.attrs
-    )
+    names = ["rolo", "modis", "lime", "nist"]
+    by_model = result["dif_by_model_pct"].reindex(model=names).to_pandas()
+    columns = {f"dif_{name}_pct": row.to_numpy() for name, row in by_model.iterrows()}
+    last = {"dif_nist_pct": columns.pop("dif_nist_pct")}
+    last |= {name: result[name].values for name in _MORE_COLUMNS if name in result}
+    if "dif_drift_pct_per_year" in result:
+        last["drift_direction"] = DRIFT_DIRECTION
+    return table.assign(**columns, **result.attrs, **last)

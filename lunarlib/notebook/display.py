@@ -70,7 +70,8 @@ class Answer:
 
     def _add_note(self, message: str) -> None:
         self._notes[message] = None
-        items = "".join(_TextStaysText().format("> - {}.\n", text) for text in self._notes)
+        latest_first = reversed(self._notes)  # what bears on the result, above the readers' notes
+        items = "".join(_TextStaysText().format("> - {}.\n", text) for text in latest_first)
         self._put({"text/markdown": f"> **Warnings**\n>\n{items}"}, "notes", raw=True)
 
 

@@ -111,9 +111,9 @@ class Mission:
         return table["m1"]
 
     def desert_table(self) -> Path:
-        """``desert.csv``, or else the only table in the folder or in its ``desert`` folder."""
+        """``desert.csv``, or else the only table in its ``desert`` folder or in the folder."""
         if self._folder is not None and not self.has("desert.csv"):
-            tables = [*self._folder.glob("*.csv"), *self._folder.glob("desert/*.csv")]
+            tables = [*self._folder.glob("desert/*.csv")] or [*self._folder.glob("*.csv")]
             if len(tables) == 1 or self._folder.is_file():
                 return tables[0] if tables else self._folder
         return self.path("desert.csv")

@@ -119,6 +119,8 @@ def spectrum(
 def wavelength_axis(ax: Axes, wavelength_nm: Any) -> None:
     """A logarithmic wavelength axis with plain numbers, so that the visible bands have room."""
     ticks = np.array([400, 500, 700, 1000, 1500, 2200])
+    if np.max(wavelength_nm) < 2.5 * np.min(wavelength_nm):
+        ticks = np.r_[400:1000:100, 1000:2600:200]
     ax.set(xscale="log", xlabel="Wavelength (nm)")
     ticks = ticks[(ticks > 0.9 * np.min(wavelength_nm)) & (ticks < 1.1 * np.max(wavelength_nm))]
     ax.set_xticks(ticks, [str(tick) for tick in ticks])

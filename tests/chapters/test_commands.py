@@ -14,7 +14,14 @@ from lunarlib import io
 from lunarlib.cli import book, main
 
 OBSERVATIONS = TEMPLATES / "observations.csv"
-RESULTS = {"comparison.csv", "comparison.nc", "intercomparison.ipynb", "report.html"}
+RESULTS = {
+    "ratios_a.csv",
+    "ratios_b.csv",
+    "comparison.csv",
+    "comparison.nc",
+    "intercomparison.ipynb",
+    "report.html",
+}
 
 
 def contents(folder):
@@ -42,8 +49,9 @@ class TestTables:
         )
         rows = table(capsys.readouterr().out)
         assert len(rows) == 200 * 14
-        assert ((rows.flag == "phase_out_of_range") == ~rows.phase_deg.abs().between(1.5, 90)).all()
-        assert (rows.irradiance_model.isna() == rows.flag.notna()).all()
+        outside = ~rows.phase_deg.abs().between(1.5, 90)
+        assert ((rows.flag == "phase_out_of_range") == (outside & (rows.flag != "eclipse"))).all()
+        assert (rows.irradiance_model.isna() == outside).all()
 
     def test_a_plan_can_be_fed_to_predict(self, capsys, tmp_path):
         main(["plan", "Aqua", "--start", "2021-01-01", "--end", "2021-03-31", "--unscheduled"])

@@ -9,6 +9,15 @@ def test_intervals_cover_the_truth_over_300_missions():
         assert 0.92 <= share <= 0.98
 
 
+def test_the_whole_interval_holds_over_300_mixed_missions_and_is_not_padded():
+    found = studies.mixed_missions(300)
+    for kind in ("matched", "plain"):
+        share = abs(found[f"{kind}_error"]) / found[f"{kind}_width"]
+        assert (share < 1).mean() >= 0.92 and (share[found.views == 2] < 1).mean() >= 0.92
+        assert (share < 0.6).mean() < 0.92
+    assert not found.false_alarm.any()
+
+
 def test_five_observations_do_better_in_the_joint_fit():
     errors = studies.joint_errors()
     assert errors["aqua"] < 0.1 and errors["snpp"] < 0.1

@@ -75,20 +75,23 @@ def test_flagged_ratios_stay_out():
     assert moon.usable(ratios(AQUA, "2020", "2020")).sel(band=["5", "6", "7", "26"]).isnull().all()
 
 
-def test_the_models_part_by_hand():
-    def record(phase):
+def test_the_models_part_follows_the_whole_spread_of_phases():
+    def record(*phases):
+        ones = np.ones((len(phases), 1))
+        flags = (("time", "band"), np.full(ones.shape, ""))
         return xr.Dataset(
-            {
-                "phase_deg": ("time", [phase]),
-                "ratio": (("time", "band"), [[1.0]]),
-                "flag": (("time", "band"), [[""]]),
-            }
+            {"phase_deg": ("time", list(phases)), "ratio": (flags[0], ones), "flag": flags}
         )
 
-    found = compare.model_uncertainty(
-        record(55.0), record(-51.0), xr.Dataset({"separation_nm": ("pair", [10.0])})
-    )
-    assert found.item() == pytest.approx((0.4**2 + 1**2 + 0.8**2) ** 0.5)
+    def size(a, b, separation=0.0, **options):
+        pairs = xr.Dataset({"separation_nm": ("pair", [separation])})
+        return compare.model_uncertainty(a, b, pairs, **options).item()
+
+    assert size(record(-80, -20), record(-20, -80)) == pytest.approx(0, abs=1e-12)
+    assert size(record(-85, -17), record(-51)) > 0.5  # the same mean phase
+    assert size(record(55), record(-55)) == pytest.approx(0.65 * 2**0.5, rel=0.01)
+    assert size(record(-51), record(-51), 10) == pytest.approx(1.6 * (1 - np.exp(-0.25)) ** 0.5)
+    assert size(record(-51), record(-52), seen_pct=-2.0) == pytest.approx(2)
 
 
 def test_a_second_waning_sensor_does_not_untangle_terra_but_one_that_sees_both_sides_does():
@@ -101,4 +104,4 @@ def test_a_second_waning_sensor_does_not_untangle_terra_but_one_that_sees_both_s
     later = ratios(TERRA, "2015", "2018")
     assert "cannot be separated" in notes([aqua, terra, later], [AQUA, TERRA, third])["terra"]
     both = xr.concat([later, ratios(AQUA, "2015", "2018")], "time").sortby("time")
-    assert notes([aqua, terra, both], [AQUA, TERRA, third])["terra"] == ""
+    assert "overlap" not in notes([aqua, terra, both], [AQUA, TERRA, third])["terra"]

@@ -1,0 +1,207 @@
+r"""One fit to several sensors' ratios in one band, under the pairwise and the joint comparison.
+
+.. math:: 100 \ln r_s = g_s + d_s (t - t_0) + \text{steps}_s + M(\text{geometry}) + w_s(t) + e_s
+
+M is the lunar model's error, which all the sensors share. w is a sensor's slow wander, and e its
+own noise.
+"""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import xarray as xr
+
+from lunarlib.models import departure
+from lunarlib.models.empirical import libration_patterns
+from lunarlib.stats.components import ComponentFit, Size, half_width
+from lunarlib.stats.smoothing import YEAR_DAYS, days_of
+
+# Priors [%]. The model's error in phase is in units of what real models differ by.
+_PHASE = Size(0.9, 1.3)
+_LIBRATION = Size(0.12, 2.0)
+_DRIFT = Size(0.1, 3.5, least=0.03)  # in a year
+_WANDER = Size(0.05, 2.3)
+_SHARED_BEND = Size(0.005, 6.0)
+_NOISE = Size(0.4, 2.5, least=0.005)
+_NO_NOISE = Size(0.005, 1.1)
+_WANDER_DAYS, _FASTEST_DAYS, _MOST_WAVES = 150.0, 90.0, 40
+_VISIT_DAYS = 1 / 24
+# A step needs two visits on each side. It is tried at 3 standard errors, and kept if it is then
+# over 2.4 half-widths (about five standard errors) and 0.3%.
+_MARGIN, _TRIED, _KEPT, _LEAST_STEP_PCT, _MOST_STEPS = 2, 3.0, 2.4, 0.3, 4
+
+
+@dataclass(frozen=True)
+class Series:
+    """One sensor's record in one band: a row for each visit, in order of time."""
+
+    y: np.ndarray
+    days: np.ndarray
+    phase_deg: np.ndarray
+    phase: np.ndarray
+    libration: np.ndarray
+    share: np.ndarray  # of the plain mean over the views
+    count: int
+    noise: Size
+    dated: bool = True
+
+
+@dataclass(frozen=True)
+class Step:
+    """A jump in one series, somewhere between the two times in `days`."""
+
+    series: int
+    days: tuple[float, float]
+    size_pct: float = np.nan
+    half_width_pct: float = np.nan
+
+
+def phase_patterns(ratios: xr.Dataset) -> np.ndarray:
+    """The model's possible errors at a record's phases, or a reference's at its measurements'."""
+    phase, anchors = ratios["phase_deg"].values, ratios.attrs.get("anchors_deg")
+    if anchors is None:
+        return departure.phase_patterns(phase)
+    return departure.tied_patterns(phase, anchors)
+
+
+def each_series(
+    ratios: xr.Dataset, values: np.ndarray, less: np.ndarray | float = 0.0
+) -> list[Series]:
+    """A series for each row of `values`, which are usable ratios at the times of `ratios`.
+
+    Views within the same hour share their errors, so they are averaged into one visit. `less` is
+    taken from the patterns in phase.
+    """
+    days, dated = days_of(ratios["time"]), "anchors_deg" not in ratios.attrs
+    plain = np.column_stack([days, ratios["phase_deg"].values])
+    columns = (plain, phase_patterns(ratios) - less, libration_patterns(ratios))
+    order, result = np.argsort(days, kind="stable"), []
+    for row in 100 * np.log(values):
+        good = order[np.isfinite(row[order])]
+        y, since = row[good], days[good] - days[good[0]]
+        starts = np.flatnonzero(np.diff(since // _VISIT_DAYS, prepend=-1))
+        counts = np.diff(starts, append=len(good))
+        mean, place, phase, libration = (
+            np.add.reduceat(part[good], starts) / counts[:, None]
+            for part in (row[:, None], *columns)
+        )
+        within = np.sum((y - np.repeat(mean, counts)) ** 2) / max(len(y) - len(starts), 1)
+        least = max(_NOISE.least, np.sqrt(within / counts.max()))
+        noise = replace(_NOISE, least=least) if dated else _NO_NOISE
+        share = counts / len(good)
+        time, angle = place.T
+        result.append(
+            Series(mean[:, 0], time, angle, phase, libration, share, len(y), noise, dated)
+        )
+    return result
+
+
+def _waves(days: np.ndarray, count: int) -> np.ndarray:
+    return np.cos(np.pi * np.outer((days - days.min()) / max(np.ptp(days), 1), np.arange(count)))
+
+
+def _wander(days: np.ndarray) -> np.ndarray:
+    """Cosines that add up to an error of unit size with an exponential autocorrelation."""
+    span = max(np.ptp(days), 2 * _WANDER_DAYS)
+    count = int(min(1 + np.ptp(days) / _FASTEST_DAYS, _MOST_WAVES))
+    turns = np.arange(count)
+    power = 4 * _WANDER_DAYS / span / (1 + (np.pi * turns * _WANDER_DAYS / span) ** 2)
+    return _waves(days, count) * np.sqrt(power / np.where(turns, 1, 2))
+
+
+class RecordsFit:
+    """The fit, with the steps that it finds.
+
+    Parameters
+    ----------
+    series
+        One for each sensor.
+    origins
+        For each, the day from which its drift counts; None fits no drift.
+    shared_bend
+        Let the sensors' trends bend together, as well as each on its own.
+    """
+
+    def __init__(
+        self, series: Sequence[Series], origins: Sequence[float] | None, shared_bend: bool = False
+    ) -> None:
+        self.series = series
+        self._group = np.repeat(np.arange(len(series)), [len(one.y) for one in series])
+        self._y, self._days = (
+            np.concatenate([getattr(s, k) for s in series]) for k in ("y", "days")
+        )
+        own = 1.0 * (self._group[:, None] == np.arange(len(series)))
+        libration = np.vstack([one.libration for one in series])
+        self._terms: dict[Hashable, tuple[np.ndarray, Size | None]] = {
+            "level": (own, None),
+            "phase": (np.vstack([one.phase for one in series]), _PHASE),
+            "libration": (libration[:, libration.any(axis=0)], _LIBRATION),
+        }
+        if origins is not None:
+            years = np.subtract.outer(self._days, origins) / YEAR_DAYS
+            self._terms["drift"] = (own * years, _DRIFT)
+        if shared_bend:
+            self._terms["bend"] = (_waves(self._days, 6)[:, 1:] / np.arange(1, 6), _SHARED_BEND)
+        for index, one in enumerate(series):
+            if one.dated:
+                waves = _wander(one.days)
+                columns = np.zeros((len(self._y), waves.shape[1]))
+                columns[self._group == index] = waves
+                self._terms["wander", index] = (columns, _WANDER)
+        self.steps: list[Step] = []
+        self.fit = self._solve([])
+        while len(self.steps) < _MOST_STEPS and self._add_step():
+            pass
+
+    def _solve(self, steps: Sequence[Step]) -> ComponentFit:
+        jumps = [(self._group == step.series) & (self._days >= step.days[1]) for step in steps]
+        free = np.array(jumps, float).reshape(len(steps), len(self._y)).T
+        noise = [one.noise for one in self.series]
+        terms = self._terms | {"steps": (free, None)}
+        return ComponentFit(self._y, self._group, terms, noise)
+
+    def _sized(self, steps: Sequence[Step], fit: ComponentFit) -> list[Step]:
+        targets = (fit.target({"steps": row}) for row in np.eye(len(steps)))
+        return [
+            replace(s, size_pct=t @ fit.coefficients, half_width_pct=half_width(fit.variance(t)))
+            for s, t in zip(steps, targets, strict=True)
+        ]
+
+    def _placed(self, which: int, index: int) -> tuple[list[Step], ComponentFit]:
+        """The steps with a new one near row `index`, moved until each neighbour is on its side."""
+        days, tried = self.series[which].days, set()
+        while index not in tried:
+            tried.add(index)
+            steps = [*self.steps, Step(which, (days[index - 1], days[index]))]
+            fit = self._solve(steps)
+            size = fit.coefficients[fit.columns["steps"]][-1]
+            before, after = fit.residual[self._group == which][index - 1 : index + 1] / size
+            moved = index - int(before > 0.4) + int(after < -0.4)
+            index = int(np.clip(moved, _MARGIN, len(days) - _MARGIN))
+        return steps, fit
+
+    def _add_step(self) -> bool:
+        long = [i for i, one in enumerate(self.series) if len(one.y) >= 3 * _MARGIN]
+        best = {i: self.fit.best_step(i, _MARGIN) for i in long}
+        for which in sorted(best, key=lambda i: -best[i][1]):
+            index, score = best[which]
+            days = self.series[which].days
+            taken = [np.searchsorted(days, s.days[1]) for s in self.steps if s.series == which]
+            # With few visits, a step widens the noise so much that it cannot stand out before
+            # it is in the fit.
+            if score < min(_TRIED, 0.4 * len(days) ** 0.5) or any(
+                abs(index - other) < _MARGIN for other in taken
+            ):
+                continue
+            steps, fit = self._placed(which, index)
+            steps = self._sized(steps, fit)
+            if abs(steps[-1].size_pct) > max(_KEPT * steps[-1].half_width_pct, _LEAST_STEP_PCT):
+                self.steps, self.fit = steps, fit
+                return True
+        return False
+
+    def level(self, signs: np.ndarray, day: float) -> np.ndarray:
+        """The target that is the sum of the sensors' levels times `signs`, after earlier steps."""
+        passed = [signs[step.series] * (np.mean(step.days) <= day) for step in self.steps]
+        return self.fit.target({"level": signs, "steps": np.array(passed)})

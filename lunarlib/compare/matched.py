@@ -1,0 +1,156 @@
+"""The difference between two sensors at the same phase and the same time."""
+
+import json
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from lunarlib.compare.fitting import RecordsFit, Series, each_series, phase_patterns
+from lunarlib.compare.matching import by_pair, spectral_uncertainty
+from lunarlib.geometry.timescales import from_utc_days
+from lunarlib.moon.ratios import usable
+from lunarlib.stats.components import half_width
+from lunarlib.stats.smoothing import YEAR_DAYS, local_fit
+
+LEAST_DRIFT_VISITS = 6
+DRIFT_DIRECTION = "positive when A rises against B"
+_IN_TIME = ("drift", "steps")
+
+
+def _has_drift(series: Series) -> bool:
+    return len(series.y) >= LEAST_DRIFT_VISITS and np.ptp(series.days) >= YEAR_DAYS
+
+
+def _one_pair(series: Sequence[Series], overlap: bool, spectral_pct: float) -> dict[str, Any]:
+    """The results for one pair, in 100 times the logarithm. One series stands against zero."""
+    signs = np.array([1.0, -1.0])[: len(series)]
+    first, last = max(s.days[0] for s in series), min(s.days[-1] for s in series)
+    middle = (first + last) / 2
+    origins = [middle if overlap else one.share @ one.days for one in series]
+    records = RecordsFit(series, origins, shared_bend=overlap and len(series) > 1)
+    fit, steps = records.fit, sorted(records.steps, key=lambda step: step.days)
+    slope = fit.target({"drift": signs})
+
+    def target_at(day: float) -> np.ndarray:
+        return records.level(signs, day) + overlap * slope * (day - middle) / YEAR_DAYS
+
+    day = (steps[-1].days[1] + max(last, steps[-1].days[1])) / 2 if steps else middle
+    target = target_at(day)
+    plain = np.concatenate([sign * one.share for sign, one in zip(signs, series, strict=True)])
+    missed = (plain @ fit.design - target) * fit.coefficients
+    in_time = sum(missed[fit.columns[name]].sum() for name in _IN_TIME)
+    scatter = fit.variance(target, plain, without=("phase", *_IN_TIME))
+    drifts = overlap and all(map(_has_drift, series))
+    jumps = [
+        {
+            "side": "AB"[step.series],
+            "between": [str(t) for t in from_utc_days(np.array(step.days)).astype("M8[s]")],
+            "size": signs[step.series] * step.size_pct,
+            "half_width": step.half_width_pct,
+            "before": target_at(step.days[0]) @ fit.coefficients,
+            "after": target_at(step.days[1]) @ fit.coefficients,
+        }
+        for step in steps
+    ]
+    return {
+        "level": target @ fit.coefficients,
+        "total": half_width(fit.variance(target) + spectral_pct**2),
+        "scatter": half_width(scatter + in_time**2),
+        "drift": slope @ fit.coefficients if drifts else np.nan,
+        "drift_half": half_width(fit.variance(slope)) if drifts else np.nan,
+        "in_phase": missed[fit.columns["phase"]].sum(),
+        "in_time": in_time,
+        "day": day,
+        "steps": jumps,
+    }
+
+
+def _series(a: xr.Dataset, b: xr.Dataset, pairs: xr.Dataset) -> list[tuple[Series, ...]]:
+    own, other = (
+        by_pair(usable(ratios), pairs[side]).transpose("pair", "time")
+        for ratios, side in ((a, "band_a"), (b, "band_b"))
+    )
+    if "anchors_deg" in b.attrs:  # a reference, worked out at each of A's views
+        b, other = b.reindex(time=a["time"]), other.reindex(time=a["time"])
+        return [(one,) for one in each_series(a, own.values / other.values, phase_patterns(b))]
+    return list(zip(each_series(a, own.values), each_series(b, other.values), strict=True))
+
+
+def matched_difference(
+    a: xr.Dataset, b: xr.Dataset, pairs: xr.Dataset, correction: xr.DataArray | float = 1.0
+) -> xr.Dataset:
+    r"""The difference between two records of ratios at matched phase and time, by ``pair``.
+
+    .. math:: \ln r_s = g_s + d_s (t - t_0) + \text{steps}_s + M(\text{geometry}) + e_s(t)
+
+    M is the lunar model's error. It is learnt from the records' own dependence on phase and
+    libration; where they say nothing, it is as uncertain as real models differ. The result is
+    :math:`100 (C e^{g_A - g_B} - 1)`, with C the solar `correction`.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``dif_matched_pct`` at ``matched_time``, which is the middle of the common period, or of
+        what follows the last step; ``ci95_matched_pct``, its whole 95% half-width;
+        ``dif_drift_pct_per_year`` with its interval; the largest step's ``step_pct``,
+        ``step_ci95_pct`` and ``step_time``, and all of them as JSON in ``steps``. For the plain
+        mean of Eq. 10: ``ci95_pct``, and what unequal sampling adds to it, ``phase_shift_pct``
+        and ``time_shift_pct``.
+    """
+    overlap = a.attrs.get("overlap") != "none"
+    spectral = spectral_uncertainty(pairs).values
+    fits = [
+        _one_pair(series, overlap, u)
+        for series, u in zip(_series(a, b, pairs), spectral, strict=True)
+    ]
+    found = {key: np.array([fit[key] for fit in fits]) for key in fits[0] if key != "steps"}
+    c = (correction * xr.ones_like(pairs["band_a"], dtype=float)).values
+    scale = c * np.exp(found["level"] / 100)
+    for fit, one in zip(fits, c, strict=True):
+        for step in fit["steps"]:
+            step |= {k: 100 * (one * np.exp(step[k] / 100) - 1) for k in ("before", "after")}
+            step["size"] = 100 * np.expm1(step["size"] / 100)
+    none: dict[str, Any] = {"size": np.nan, "half_width": np.nan, "between": ["", ""]}
+    largest = [max(fit["steps"], key=lambda s: abs(s["size"]), default=none) for fit in fits]
+    percent, rate = {"units": "percent"}, {"units": "percent year-1", "comment": DRIFT_DIRECTION}
+    days = from_utc_days(found["day"]).astype("datetime64[D]").astype(str)
+    columns = {
+        "dif_matched_pct": (100 * (scale - 1), percent),
+        "ci95_matched_pct": (scale * found["total"], percent),
+        "matched_time": (days if overlap else [""] * len(fits), {}),
+        "dif_drift_pct_per_year": (found["drift"], rate),
+        "dif_drift_ci95_pct_per_year": (found["drift_half"], {"units": rate["units"]}),
+        "step_pct": ([step["size"] for step in largest], percent),
+        "step_ci95_pct": ([step["half_width"] for step in largest], percent),
+        "step_time": ([step["between"][1][:10] for step in largest], {}),
+        "steps": ([json.dumps(fit["steps"]) for fit in fits], {}),
+        "ci95_pct": (scale * found["scatter"], percent),
+        "phase_shift_pct": (scale * found["in_phase"], percent),
+        "time_shift_pct": (scale * found["in_time"], percent),
+    }
+    variables = {name: ("pair", *column) for name, column in columns.items()}
+    return xr.Dataset(variables, {"pair": pairs["pair"]})
+
+
+def difference_by_view(
+    a: xr.Dataset, b: xr.Dataset, pairs: xr.Dataset, correction: xr.DataArray | float = 1.0
+) -> tuple[xr.DataArray, xr.DataArray]:
+    """DIF [%] in each of A's views, against B's trend at that time; and B's views about it.
+
+    The trend is a line in a moving window of two years, which stops at B's ``steps`` if `pairs`
+    holds them. It is B's mean if the two share no period, or B has few views.
+    """
+    own, other = by_pair(usable(a), pairs["band_a"]), by_pair(usable(b), pairs["band_b"])
+    trends = []
+    for label in pairs["pair"].values:
+        series = other.sel(pair=[label])
+        if a.attrs.get("overlap") == "none" or series.count() < LEAST_DRIFT_VISITS:
+            trends.append([series.mean("time") * xr.ones_like(r["phase_deg"]) for r in (a, b)])
+            continue
+        found = json.loads(pairs["steps"].sel(pair=label).item()) if "steps" in pairs else []
+        steps = [step["between"][1] for step in found if step["side"] == "B"]
+        trends.append([local_fit(series, 730, 1, steps, at=r["time"]) for r in (a, b)])
+    at_a, at_b = (xr.concat(parts, "pair") for parts in zip(*trends, strict=True))
+    return 100 * (correction * own / at_a - 1), 100 * (other / at_b - 1)

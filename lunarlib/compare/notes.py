@@ -1,0 +1,124 @@
+"""What a reader must know before trusting a comparison, in words."""
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from lunarlib.compare.matching import usable_times
+from lunarlib.errors import first_few, warn
+
+_TOUCHING_DEG = 1.0
+_LEAST_SHIFT_PCT = 0.1
+_LEAST_DRIFT_PCT = 0.5  # over the common period
+_FEW_VIEWS = 5
+_MOST_CALIBRATION_PCT = 18.0
+
+
+def _ranges(phase_deg: np.ndarray) -> list[np.ndarray]:
+    """The bulk of a record's phases on each side of full Moon."""
+    sides = (phase_deg[phase_deg < 0], phase_deg[phase_deg >= 0])
+    return [np.percentile(side, [10, 90], method="nearest") for side in sides if len(side)]
+
+
+def phase_gap_deg(a: np.ndarray, b: np.ndarray) -> float:
+    """How far apart two records' signed phases are; zero if they overlap."""
+    gap = min(max(x[0] - y[1], y[0] - x[1]) for x in _ranges(a) for y in _ranges(b))
+    return float(gap) if gap > _TOUCHING_DEG else 0.0
+
+
+def step_words(between: Any) -> str:
+    """When a step happened, from the times on its two sides."""
+    return "between {} and {}".format(*(str(time)[:10] for time in between))
+
+
+def _phases(ratios: xr.Dataset) -> np.ndarray:
+    if "anchors_deg" in ratios.attrs:
+        return np.asarray(ratios.attrs["anchors_deg"])
+    return ratios["phase_deg"].sel(time=usable_times(ratios)).values
+
+
+def _phase_words(ratios: xr.Dataset) -> str:
+    spans = (dict.fromkeys(f"{end:.0f}" for end in ends) for ends in _ranges(_phases(ratios)))
+    return f"{ratios.attrs['sensor']} at {' and '.join(map(' to '.join, spans))} deg"
+
+
+def _of_records(a: xr.Dataset, b: xr.Dataset) -> Iterator[tuple[str, bool]]:
+    """Notes on all the pairs, each with whether it has yet to be warned of."""
+    for ratios in (a, b):
+        for doubt in json.loads(ratios.attrs.get("doubts", "[]")):
+            yield f"{ratios.attrs['sensor']}: {doubt}", False
+    if a.attrs.get("overlap") == "none":
+        yield "no common period: any drift in either sensor is part of the result", False
+    if phase_gap_deg(_phases(a), _phases(b)):
+        yield (
+            (
+                f"the phases do not overlap ({_phase_words(a)}, {_phase_words(b)}), so the lunar "
+                "model bridges them, and the interval allows for that"
+            ),
+            True,
+        )
+
+
+def _of_pair(pair: xr.Dataset, names: dict[str, str], years: float) -> dict[Any, str]:
+    """Notes on one pair, each under a key that it shares with the same note on other pairs."""
+    value = {name: variable.item() for name, variable in pair.data_vars.items()}
+    notes: dict[Any, str] = {}
+    for step in json.loads(value["steps"]):
+        notes[step["side"], step["between"][1][:7]] = (
+            f"a step in {names[step['side']]} {step_words(step['between'])} moves the "
+            f"difference from {step['before']:+.2f}% to {step['after']:+.2f}%. Eq. 10 averages "
+            "across it; the matched difference is for the time after the last step"
+        )
+    shift = value["dif_pct"] - value["dif_matched_pct"]
+    if abs(shift) > max(_LEAST_SHIFT_PCT, value["ci95_matched_pct"] / 2) and not notes:
+        cause = (
+            "times" if abs(value["time_shift_pct"]) > abs(value["phase_shift_pct"]) else "phases"
+        )
+        notes[cause] = (
+            f"the two looked at different {cause}, which moves Eq. 10 by {shift:+.2f}%; use "
+            "the matched difference"
+        )
+    drift, half = value["dif_drift_pct_per_year"], value["dif_drift_ci95_pct_per_year"]
+    if abs(drift) > 1.5 * half and abs(drift) * years > _LEAST_DRIFT_PCT:
+        notes["drift"] = (
+            f"the difference drifts by {drift:+.2f} ± {half:.2f}% a year, so the matched one "
+            f"holds at {value['matched_time']} only"
+        )
+    if abs(value["dif_matched_pct"]) > _MOST_CALIBRATION_PCT:
+        notes["size"] = (
+            f"a difference of {value['dif_matched_pct']:+.0f}% is too large for two calibrated "
+            "sensors; check the unit, the oversampling and the distances"
+        )
+    return notes
+
+
+def caveats(result: xr.Dataset, a: xr.Dataset, b: xr.Dataset) -> xr.DataArray:
+    """A ``note`` for each pair of a comparison's `result`, from the records `a` and `b`.
+
+    Each kind of note is also issued once as an `InputWarning`.
+    """
+    general = list(_of_records(a, b))
+    dated = [ratios for ratios in (a, b) if "anchors_deg" not in ratios.attrs]
+    for ratios in dated:
+        if (count := len(usable_times(ratios))) < _FEW_VIEWS:
+            words = f"{ratios.attrs['sensor']} has only {count} views, so its noise is barely known"
+            general.append((f"{words} and no drift or step can be seen", True))
+    for text in (text for text, is_new in general if is_new):
+        warn(text)
+    years = np.ptp(usable_times(a)) / np.timedelta64(365, "D")
+    names = {"A": a.attrs["sensor"], "B": b.attrs["sensor"]}
+    notes: list[str] = []
+    kinds: dict[Any, dict[str, str]] = {}
+    for label in result["pair"].values:
+        own = _of_pair(result.drop_dims("model", errors="ignore").sel(pair=label), names, years)
+        for key, text in own.items():
+            kinds.setdefault(key, {})[label] = text
+        notes.append("; ".join([*(text for text, _ in general), *own.values()]))
+    for texts in kinds.values():
+        first, *others = texts
+        likewise = f" (likewise {first_few(others)})" if others else ""
+        warn(f"in {first}, {texts[first]}{likewise}")
+    return xr.DataArray(notes, {"pair": result["pair"]}, "pair")

@@ -1,0 +1,112 @@
+"""The two sides of a comparison: two sensors, or a sensor and a real reference."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+import xarray as xr
+
+from lunarlib.compare.references import NistReference, PublishedCurves
+from lunarlib.errors import InputError, warn
+from lunarlib.geometry import observation_geometry
+from lunarlib.models import LunarModel, band_irradiance, load_model, nist
+from lunarlib.models.base import in_wavelength_range
+from lunarlib.sensors import Sensor, load_sensor
+from lunarlib.support.catalog import reference_name
+
+Reference = NistReference | PublishedCurves
+
+
+def _reference(name: str | Path) -> Reference | None:
+    known = reference_name(str(name))
+    return (NistReference() if known == "nist" else PublishedCurves(known)) if known else None
+
+
+def _as_sensor(reference: Reference, like: Sensor) -> Sensor:
+    """A reference as a sensor with the responses of `like`, in the bands that it covers."""
+    covered = like.wavelength_nm["band"].values[in_wavelength_range(reference, like)]
+    if not len(covered):
+        first, last = reference.wavelength_range_nm
+        raise InputError(
+            f"no matching band: {reference.name} covers {first:g} to {last:g} nm, and "
+            f"{like.name} has no band there"
+        )
+    like = like.select(covered)
+    values = zip(like.bands, reference.sun(like), reference.scale_uncertainty(like), strict=True)
+    bands = {
+        name: replace(
+            like.bands[name], solar_irradiance=sun, uncertainty_pct=(u,), uncertainty_inferred=True
+        )
+        for name, sun, u in values
+    }
+    return Sensor(
+        reference.name,
+        reference.title,
+        bands,
+        like.responses,
+        instrument=reference.name,
+        marker="d" if like.marker == "X" else "X",
+        responses_kind=like.responses_kind,
+    )
+
+
+def _as_observations(reference: Reference, sensor: Sensor, views: xr.Dataset) -> xr.Dataset:
+    """What a reference gives at the times and places of some views."""
+    views = views.drop_vars(["irradiance", "standard_distances", "band"], errors="ignore")
+    views = views.drop_dims(["mirror_side", "ham_side"], errors="ignore")
+    irradiance = band_irradiance(observation_geometry(views), sensor, reference)
+    attrs = {"data_kind": reference.data_kind, "anchors_deg": reference.anchors_deg}
+    return views.assign(irradiance=irradiance).drop_attrs(deep=False).assign_attrs(attrs)
+
+
+class Sides:
+    """Sensors ``a`` and ``b``, from their names or files and any measured responses.
+
+    B may be ``nist``, ``aqua-published`` or ``terra-published``. It then has A's responses and
+    A's views. Against such a B, A may be one of the two published ones, which is read at the
+    geometry of NIST's first flight.
+    """
+
+    def __init__(
+        self, a: str | Path, b: str | Path, srf_a: str | Path = "", srf_b: str | Path = ""
+    ) -> None:
+        self._first, self._second = _reference(a), _reference(b)
+        if isinstance(self._first, NistReference) or (self._first and not self._second):
+            raise InputError(f"{a} takes its bands and views from sensor A, so it must be B")
+        if (self._first and srf_a) or (self._second and srf_b):
+            raise InputError("a reference has no responses of its own to replace")
+        own = self._first.own if self._first else load_sensor(a, srf_a)
+        self.a = replace(_as_sensor(self._first, own), instrument="MODIS") if self._first else own
+        self.b = _as_sensor(self._second, self.a) if self._second else load_sensor(b, srf_b)
+
+    @property
+    def has_reference(self) -> bool:
+        """Whether B is a reference."""
+        return self._second is not None
+
+    def lunar_model(self, model: str | Path, coefficients: str | Path = "") -> LunarModel:
+        """The model that was asked for. Against a reference any model cancels, so it is B."""
+        chosen = load_model(model, coefficients)
+        if self._second and chosen.name not in ("rolo", self._second.name):
+            warn(f"the model {chosen.name} is not used: the reference is its own model")
+        return self._second or chosen
+
+    def observations(
+        self, read: Callable[[Sensor, str], xr.Dataset], given: tuple[bool, bool] = (False, False)
+    ) -> tuple[xr.Dataset, xr.Dataset]:
+        """Both sides' observations. ``read(sensor, "a")`` or ``"b"`` reads a real sensor's.
+
+        `given` says for which sides the user has named files.
+        """
+        for reference, named in zip((self._first, self._second), given, strict=True):
+            if reference and named:
+                raise InputError(f"{reference.name} is a reference, and takes no observations")
+        if self._first:
+            flight = nist.flights()[["position_km"]].isel(time=[0])
+            a = _as_observations(self._first, self.a, flight.assign(frame=("time", ["J2000"])))
+        else:
+            a = read(self.a, "a")
+        b = _as_observations(self._second, self.b, a) if self._second else read(self.b, "b")
+        if self.a.name != self.b.name and a.equals(b):
+            raise InputError("both sensors were given the same observations; give each its own")
+        return a, b

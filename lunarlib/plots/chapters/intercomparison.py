@@ -1,0 +1,225 @@
+"""The figures, tables and sentences of the ``intercomparison`` chapter."""
+
+import json
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from lunarlib import compare, moon, plots
+from lunarlib.compare.matched import difference_by_view
+from lunarlib.io import data_kind
+from lunarlib.plots.canvas import Figure
+from lunarlib.sensors import Sensor
+
+CAPTION = (
+    "A minus B in percent. Eq. 10 is the plain mean of Xiong et al. (2022), and as radiance it has "
+    "no solar correction. A drift is positive when A rises against B. * rests on inferred terms"
+)
+_SHOWN = 4
+
+
+def _chosen(pairs: xr.Dataset, count: int = _SHOWN) -> xr.Dataset:
+    """A few pairs across the spectrum, among them that with the largest step or drift."""
+    size = pairs.sizes["pair"]
+    rows = list(np.linspace(0, size - 1, min(count, size)).round().astype(int))
+    for name in ("step_pct", "dif_drift_pct_per_year"):
+        if name in pairs and pairs[name].notnull().any():
+            worst = int(np.nanargmax(abs(pairs[name].values)))
+            rows[int(np.abs(np.subtract(rows, worst)).argmin())] = worst
+            break
+    return pairs.isel(pair=rows)
+
+
+def _kinds(a: xr.Dataset, b: xr.Dataset) -> str:
+    return f"A {data_kind(a)}, B {data_kind(b)}"
+
+
+def summary(
+    result: xr.Dataset, a: Sensor, b: Sensor, is_reference: bool
+) -> tuple[str, dict[str, Any]]:
+    """The answer in a few sentences, as a template and its values."""
+    found, attrs = result["dif_matched_pct"], result.attrs
+    text = "A is {a}, **{kind_a}**; B is {b}, **{kind_b}**. "
+    text += "On {first}" if attrs["start"] == attrs["end"] else "From {first} to {last}"
+    text += ", at matched phase" + " and time" * (attrs["common_period"] == "true")
+    text += " and on a common Sun, A reads "
+    if result.sizes["pair"] > 2:
+        text += "**{low:+.2f}% to {high:+.2f}%** against B in {count} band pairs. "
+    else:
+        text += "**{each}** against B (95%). "
+    known = result["uc_pct"].notnull()
+    if known.any():
+        text += "The difference is larger than the stated calibration uncertainty, UC, in "
+        text += "{beyond} of {known}. "
+    else:
+        text += "There is no UC, since {unstated} states no calibration uncertainty. "
+    if is_reference:
+        text += "The intervals leave out B's own standard uncertainty, {least:.1f} to {most:.1f}%. "
+    if "simulated" in attrs["data_kind_a"] + attrs["data_kind_b"]:
+        text += "**A simulated side tests the method, and says nothing of the real instrument.**"
+    each = zip(
+        result["band_a"].values, found.values, result["ci95_matched_pct"].values, strict=True
+    )
+    unstated = [s.title for s, k in ((a, "uc_a_pct"), (b, "uc_b_pct")) if result[k].isnull().any()]
+    return text, {
+        "a": a.title,
+        "b": b.title,
+        "kind_a": attrs["data_kind_a"],
+        "kind_b": attrs["data_kind_b"],
+        "first": attrs["start"],
+        "last": attrs["end"],
+        "low": found.min(),
+        "high": found.max(),
+        "count": result.sizes["pair"],
+        "each": " and ".join(f"{value:+.2f} ± {half:.2f}% in {band}" for band, value, half in each),
+        "least": result["uc_b_pct"].min(),
+        "most": result["uc_b_pct"].max(),
+        "beyond": (abs(found) > result["uc_pct"]).sum(),
+        "known": known.sum(),
+        "unstated": unstated[0] if unstated else "",
+    }
+
+
+def difference(result: xr.Dataset, a: xr.Dataset, b: xr.Dataset) -> Figure:
+    """The matched difference against wavelength, beside Eq. 10 and the stated uncertainty."""
+    fig, ax = plots.figure("A minus B, with 95% intervals", _kinds(a, b), height=3.3)
+    x = result["wavelength_nm"]
+    ax.axhline(0, color="0.4", linewidth=0.8)
+    for name, label in (("uc_pct", "± UC"), ("uc_b_pct", "± B's own uncertainty")):
+        if result[name].notnull().any():
+            ax.vlines(x, -result[name], result[name], "0.86", linewidth=7, label=label)
+            break
+    plots.spectrum(ax, result["dif_matched_pct"], x, "matched", "o", result["ci95_matched_pct"])
+    beside = x * (float(x.max() / x.min()) + 0.1) ** 0.012
+    plots.draw(ax, beside, result["dif_pct"], "crosses", label="plain mean (Eq. 10)")
+    plots.draw(ax, beside, result["dif_radiance_pct"], "open", color="0.5", label="as radiance")
+    if len(x) <= 6:
+        for band, nm, y in zip(result["band_a"].values, x, result["dif_matched_pct"], strict=True):
+            place: dict[str, Any] = {"textcoords": "offset points", "ha": "right", "va": "center"}
+            ax.annotate(plots.plain(band), (nm, y), (-7, 0), fontsize=9, **place)
+        ax.margins(x=0.15)
+    ax.set(ylabel="A minus B (%)")
+    return fig
+
+
+def brief(result: xr.Dataset) -> pd.DataFrame:
+    """The result's main columns, under short names."""
+    rows = result.drop_dims("model").to_dataframe()
+    same = (rows["band_a"] == rows["band_b"]).all()
+    uc = "uc_pct" if rows["uc_pct"].notna().any() else "uc_b_pct"
+    marks = np.where(rows["uc_inferred"], "*", "")
+    table = {
+        "band" if same else "A/B": rows["band_a"] if same else rows.index,
+        "nm": rows["wavelength_nm"].round().astype(int),
+        "views": rows["n_a"].astype(str) + "/" + rows["n_b"].astype(str),
+        "matched": rows["dif_matched_pct"],
+        "± 95%": rows["ci95_matched_pct"],
+        "Eq. 10": rows["dif_pct"],
+        "as radiance": rows["dif_radiance_pct"],
+        "UC" if uc == "uc_pct" else "u(B)": [
+            "–" if np.isnan(u) else f"{u:.2f}{mark}"
+            for u, mark in zip(rows[uc], marks, strict=True)
+        ],
+    }
+    if rows["dif_drift_pct_per_year"].notna().any():
+        table["drift a year"] = rows["dif_drift_pct_per_year"]
+    return pd.DataFrame(table).reset_index(drop=True)
+
+
+def details(result: xr.Dataset) -> pd.DataFrame:
+    """What lies behind the two differences."""
+    names = {
+        "dif_pct": "DIF",
+        "dif_tsis_pct": "via TSIS-1",
+        "std_pct": "STD",
+        "ci95_pct": "scatter, 95%",
+        "model_pct": "model",
+        "total95_pct": "total, 95%",
+        "dif_drift_pct_per_year": "drift per year",
+        "dif_drift_ci95_pct_per_year": "± 95%",
+    }
+    table = result[list(names)].to_dataframe().rename(columns=names)
+    table.insert(0, "C", result["solar_correction"].to_series().map("{:.4f}".format))
+    return table
+
+
+def by_view(result: xr.Dataset, a: xr.Dataset, b: xr.Dataset) -> Figure:
+    """Each view's difference against time and against phase, in a few pairs."""
+    shown = _chosen(result)
+    title = "The difference in each view, against time and against phase"
+    fig, (left, right) = plots.figure(title, _kinds(a, b), columns=2, height=2.9, sharey=True)
+    own, other = difference_by_view(a, b, shown, shown["solar_correction"])
+    for label in shown["pair"].values:
+        pair = shown.sel(pair=label)
+        tint = plots.colour(pair["wavelength_nm"].item())
+        name = (
+            f"{'/'.join(dict.fromkeys(label.split('/')))} ({pair['wavelength_nm'].item():.0f} nm)"
+        )
+        for ax, x in ((left, a["time"]), (right, a["phase_deg"])):
+            plots.draw(ax, x, own.sel(pair=label), "points", color=tint, label=name)
+        for step in json.loads(pair["steps"].item()):
+            first, last = np.array(step["between"], "datetime64[s]")
+            left.axvspan(first, last, color="0.75", linewidth=1, zorder=0, label="a step")
+    if "anchors_deg" not in b.attrs:
+        for ax, x in ((left, b["time"]), (right, b["phase_deg"])):
+            plots.draw(
+                ax, x, other.isel(pair=0), "open", color="0.55", label="B about its own trend"
+            )
+    else:
+        for phase in b.attrs["anchors_deg"]:
+            right.axvline(phase, color="0.6", linestyle=":", label="where B was measured")
+    right.locator_params("x", nbins=6)
+    left.set(ylabel="A minus B (%)")
+    right.set(xlabel="Phase (deg): waxing < 0 < waning")
+    return fig
+
+
+def left_out(a: xr.Dataset, b: xr.Dataset) -> tuple[str, dict[str, Any]]:
+    """Every band and view that was not used, as a Markdown table and its values."""
+    sides = {"A": a} | ({} if "anchors_deg" in b.attrs else {"B": b})
+    rows = [
+        (side, row.bands, row.views, row.reason)
+        for side, ratios in sides.items()
+        for row in compare.left_out(ratios).itertuples()
+    ]
+    if not rows:
+        return "**Left out:** nothing.", {}
+    text = "**Left out.** `ratios_a.csv` and `ratios_b.csv` have every view with its flag.\n\n"
+    text += "| Side | Bands | Views (UTC) | Why |\n|:--|:--|:--|:--|\n"
+    text += "".join(
+        "|" + "".join(f" {{r[{i}][{j}]}} |" for j in range(4)) + "\n" for i in range(len(rows))
+    )
+    return text, {"r": rows}
+
+
+def irradiances(pairs: xr.Dataset, a: Sensor, b: Sensor, *records: xr.Dataset) -> Figure:
+    """Measured and model irradiance, and their ratio, in two pairs of bands."""
+    title = f"Irradiance of the Moon, and its ratio to {records[0].attrs['model']}"
+    fig, (top, bottom) = plots.figure(title, _kinds(*records), rows=2, height=2.1, sharex=True)
+    shown = _chosen(pairs, 2)
+    sides = zip((a, b), records, ("band_a", "band_b"), ("points", "open"), strict=True)
+    for sensor, ratios, side, style in sides:
+        own = ratios.sel(band=np.unique(shown[side]))
+        ratio = moon.usable(own)
+        model = 1e3 * own["irradiance_model"].where(ratio.notnull())
+        plots.bands(top, model, sensor, "crosses", label=False)
+        plots.bands(top, ratio * model, sensor, style, label=False)
+        plots.bands(bottom, ratio, sensor, style, label=side == "band_a")
+        plots.key(bottom, sensor.marker, **{style: sensor.title})
+    plots.key(top, crosses="model")
+    top.set(ylabel="mW m⁻² µm⁻¹")
+    bottom.set(ylabel="Measured / model")
+    return fig
+
+
+def suns(a: Sensor, b: Sensor) -> Figure:
+    """The solar spectrum that each sensor's radiance rests on, over TSIS-1."""
+    kinds = f"A's responses {a.responses_kind}, B's {b.responses_kind}; published spectra"
+    fig, ax = plots.figure("Each side's Sun, in its own bands", kinds, height=2.3)
+    for sensor, filled in ((a, True), (b, False)):
+        excess = 100 * (1 / compare.to_common_spectrum(sensor) - 1)
+        plots.spectrum(ax, excess, sensor.wavelength_nm, sensor.title, sensor.marker, None, filled)
+    ax.set(ylabel="Over TSIS-1 (%)")
+    return fig

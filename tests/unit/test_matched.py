@@ -1,0 +1,127 @@
+"""Comparisons on invented records whose true difference is known."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+import xarray as xr
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from lunarlib import InputError, InputWarning, compare, moon
+from lunarlib.stats.components import ComponentFit, Size, half_width
+from records import ONE, bowl, compared, observe, views, years_of
+
+pytestmark = pytest.mark.filterwarnings("ignore::lunarlib.InputWarning")
+VIIRS = (-52, -50)
+OTHER = dataclasses.replace(ONE, name="other")
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(11)
+
+
+def joint(a, b, **options):
+    records = [moon.measured_over_model(a, OTHER), moon.measured_over_model(b, ONE)]
+    return compare.harmonise(records, [OTHER, ONE], ONE, **options).iloc[0]
+
+
+def test_a_bowl_in_phase_is_taken_out(rng):
+    a = observe(rng, views(rng, 80, (-85, -17), "geostationary"), 2, 0.2, bowl)
+    b = observe(rng, views(rng, 50, VIIRS), 0, 0.1, bowl)
+    with pytest.warns(InputWarning, match="different phases"):
+        found = compared(a, b)
+    assert found.dif_pct > 2.7 and abs(found.dif_pct - 2) < found.total95_pct
+    assert abs(found.dif_matched_pct - 2) < found.ci95_matched_pct < 0.35
+    assert "overlap" not in found.note.item()
+    assert joint(a, b).gain_pct == pytest.approx(2, abs=0.2)
+
+
+def test_phases_that_do_not_overlap_are_named_and_priced(rng):
+    a = observe(rng, views(rng, 80, (-30, -5), "geostationary"), 2, 0.2, bowl)
+    b = observe(rng, views(rng, 50, VIIRS), 0, 0.1, bowl)
+    found, row = compared(a, b), joint(a, b)
+    assert "phases do not overlap" in found.note.item() and "do not overlap" in row.note
+    assert abs(found.dif_matched_pct - 2) < found.ci95_matched_pct and found.model_pct > 1
+    assert abs(row.gain_pct - 2) < row.total95_pct and row.model_pct > 0.5
+
+
+@pytest.mark.parametrize(("count", "side"), [(50, 1), (50, -1), (14, 1)])
+def test_a_step_is_dated_and_not_averaged(rng, count, side):
+    where = views(rng, count, VIIRS)
+    after = np.arange(count) >= 0.6 * count
+    stepped, steady = observe(rng, where, 3.0 * after), observe(rng, views(rng, 50, VIIRS))
+    with pytest.warns(InputWarning, match="a step in"):
+        found = compared(*[stepped, steady][::side])
+    assert found.step_time == str(where.time.values[after][0])[:10]
+    assert found.step_pct == pytest.approx(100 * (1.03**side - 1), abs=0.4)
+    assert found.dif_matched_pct == pytest.approx(100 * (1.03**side - 1), abs=0.25)
+    with pytest.warns(InputWarning, match="a step in other M4"):
+        assert found.step_time.item() in joint(stepped, steady).note
+
+
+def test_two_steps_and_a_blunder(rng):
+    where = views(rng, 70, VIIRS)
+    gain = 2.0 * (years_of(where) > 2) - 3.0 * (years_of(where) > 4.5)
+    gain[10] += 8
+    found = compared(observe(rng, where, gain), observe(rng, views(rng, 50, VIIRS)))
+    assert found.note.item().count("a step in") == 2
+    assert found.dif_matched_pct == pytest.approx(-1, abs=0.2)
+
+
+@pytest.mark.parametrize("loss", [lambda t: 0.008 * t, lambda t: 0.06 * (1 - np.exp(-t / 2.5))])
+def test_sensors_that_drift_alike_are_compared_at_one_time(rng, loss):
+    late = [views(rng, 2, VIIRS, years=(0, 0.5)), views(rng, 20, VIIRS, years=(4.5, 6))]
+    a, b = xr.concat(late, "time"), views(rng, 60, VIIRS)
+    found = compared(
+        observe(rng, a, 102 * (1 - loss(years_of(a))) - 100),
+        observe(rng, b, -100 * loss(years_of(b))),
+    )
+    assert found.dif_pct < 1.2 and "different times" in found.note.item()
+    assert abs(found.dif_matched_pct - 2) < found.ci95_matched_pct < 0.6
+
+
+def test_the_drift_is_positive_when_a_rises(rng):
+    where = views(rng, 50, VIIRS)
+    a, b = observe(rng, where, 0.3 * years_of(where)), observe(rng, views(rng, 50, VIIRS))
+    found, row = compared(a, b), joint(a, b)
+    assert abs(found.dif_drift_pct_per_year - 0.3) < found.dif_drift_ci95_pct_per_year < 0.06
+    assert "drifts by +0.3" in found.note.item() or "drifts by +0.2" in found.note.item()
+    assert row.drift_pct_per_year == pytest.approx(0.3, abs=0.05) and "rises" in row.drift_direction
+
+
+def test_harmonisation_asks_before_it_bridges_two_periods(rng):
+    a = observe(rng, views(rng, 20, VIIRS, years=(0, 2)))
+    b = observe(rng, views(rng, 20, VIIRS, years=(4, 6)))
+    with pytest.raises(InputError, match="no common period"):
+        joint(a, b)
+    assert "no common period" in joint(a, b, allow_no_overlap=True).note
+
+
+def test_many_views_in_one_hour_count_as_one(rng):
+    once, b = views(rng, 8, VIIRS), observe(rng, views(rng, 50, VIIRS))
+    a = observe(rng, once, noise_pct=0.5)
+    minutes = [a.assign_coords(time=a.time + np.timedelta64(k, "s")) for k in range(10)]
+    repeated = compared(xr.concat(minutes, "time").sortby("time"), b)
+    assert repeated.ci95_matched_pct == pytest.approx(
+        compared(a, b).ci95_matched_pct.item(), rel=0.05
+    )
+
+
+@settings(max_examples=4)
+@given(st.floats(-8, 8), st.integers(0, 99))
+def test_a_gain_passes_straight_through(gain, seed):
+    rng = np.random.default_rng(seed)
+    a, b = (observe(rng, views(rng, 7, phases)) for phases in [(-80, 60), VIIRS])
+    scaled = compared(a.assign(irradiance=a.irradiance * (1 + gain / 100)), b).dif_matched_pct
+    plain = compared(a, b).dif_matched_pct.item()
+    assert 100 + scaled == pytest.approx((100 + plain) * (1 + gain / 100), abs=1e-4)
+
+
+def test_with_a_vague_prior_the_interval_is_students():
+    y = np.array([0.3, -0.5, 0.9, 0.1, -0.2, 0.6])
+    fit = ComponentFit(y, np.zeros(6, int), {"mean": (np.ones((6, 1)), None)}, [Size(1, 1e3)])
+    assert fit.coefficients[0] == pytest.approx(0.2)
+    expected = 2.571 * y.std(ddof=1) / 6**0.5  # t for five degrees of freedom
+    assert half_width(fit.variance(np.ones(1))) == pytest.approx(expected, rel=0.02)
