@@ -33,7 +33,9 @@ parts:
     chapters:
       - file: book/commands
       - file: book/formats
+      - file: book/responses_and_orbits
       - file: book/calibrator_files
+      - file: book/results
       - file: book/equations
       - file: book/api
       - file: book/performance
