@@ -14,6 +14,8 @@ REASONS = {
     "wavelength_out_of_range": "outside the model's wavelengths",
     "below_horizon": "the Moon was behind the Earth",
     "partial_disk": "part of the Moon was not seen",
+    "saturated": "the Moon saturated the band",
+    "damaged": "pixels under the Moon were lost, and could not be repaired",
     "no_measurement": "no value in the file",
     "implausible": "too far from the model to be in the right unit",
     "crosstalk": "the band has crosstalk on the Moon",

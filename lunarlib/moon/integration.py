@@ -9,7 +9,7 @@ from lunarlib.errors import InputError, warn
 from lunarlib.geometry import ephemeris
 from lunarlib.geometry.frames import to_j2000
 from lunarlib.geometry.timescales import tt_days
-from lunarlib.io.formats.records import IRRADIANCE_UNITS
+from lunarlib.io.formats.records import IRRADIANCE_UNITS, LOST_FLAGS
 from lunarlib.io.parsing.names import frame_name
 from lunarlib.io.storage import provenance
 from lunarlib.moon import scans
@@ -110,7 +110,11 @@ def _integrate_band(event: xr.Dataset, sensor: Sensor, band: str, at_launch: boo
     alone = by_detector[len(by_detector) // 2].item() if oversampling > 1 else np.nan
     restored = bool(saturated.any() and radiance.notnull().all())
     flag = "restored" if restored else "saturated" if saturated.any() else ""
-    flag = flag if by_scan.notnull().any() or flag == "saturated" else "no_whole_disk"
+    columns = radiance.sum(["scan", "detector"])
+    cut = columns[[0, -1]].max() > 0.001 * columns.sum()
+    if cut or (flag != "saturated" and by_scan.isnull().all()):
+        flag, alone = "partial_disk", np.nan
+        by_scan, by_detector = by_scan * np.nan, by_detector * np.nan
     return xr.Dataset(
         {
             "irradiance": ("summed_by", [by_scan.mean().item(), alone, by_detector.mean().item()]),
@@ -158,11 +162,12 @@ def observations_from_counts(
     rows, sources = [], []
     for event in progress(events, "Integrating"):
         result = integrate_event(event, sensor, at_launch)
-        lost = result["band"].values[result["flag"].isin(["saturated", "no_whole_disk"]).values]
+        lost = result["band"].values[result["flag"].isin(LOST_FLAGS).values]
         if len(lost):
             warn(f"{event['time'].values}: band(s) {', '.join(lost)} saturated or never whole")
         viewpoint = event[["position_km", "frame", "kind"]].drop_attrs(deep=False)
-        rows.append(viewpoint.assign(irradiance=result["irradiance_by_side"]))
+        flag = result["flag"].where(result["flag"].isin(LOST_FLAGS), "")
+        rows.append(viewpoint.assign(irradiance=result["irradiance_by_side"], flag=flag))
         sources.append(result)
     observations = xr.concat(rows, "time", data_vars="all", join="outer").sortby("time")
     return observations.assign_attrs(provenance.inherit(*sources))

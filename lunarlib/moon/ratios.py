@@ -11,7 +11,7 @@ import xarray as xr
 from lunarlib import stats
 from lunarlib.errors import InputError, first_few, warn
 from lunarlib.geometry import distance_factor, observation_geometry
-from lunarlib.io.formats.records import ANGLES, SIDES
+from lunarlib.io.formats.records import ANGLES, LOST_FLAGS, SIDES
 from lunarlib.io.parsing.times import period
 from lunarlib.io.storage import provenance
 from lunarlib.models import LunarModel, band_irradiance, load_model
@@ -36,7 +36,8 @@ def measured_over_model(
         ``ratio`` and ``flag`` by ``time`` and ``band``. The flag is empty for a usable ratio, or
         ``eclipse``, ``phase_out_of_range``, ``wavelength_out_of_range``, ``below_horizon``,
         ``no_measurement``, ``implausible`` (a factor of five from the model, or in a band whose
-        unit is wrong) or ``crosstalk`` (unless `include_crosstalk`).
+        unit is wrong) or ``crosstalk`` (unless `include_crosstalk`). The observations' own
+        ``partial_disk``, ``saturated`` and ``damaged`` are passed on.
 
     Warns
     -----
@@ -64,6 +65,7 @@ def measured_over_model(
         "phase_out_of_range": xr.DataArray(~in_phase_range(model, result), dims="time"),
         "wavelength_out_of_range": xr.DataArray(~in_wavelength_range(model, sensor), dims="band"),
         "below_horizon": xr.DataArray(hidden["below_horizon"], dims="time"),
+        **{flag: observations["flag"] == flag for flag in LOST_FLAGS if "flag" in observations},
         "no_measurement": measured.isnull() & ("irradiance" in observations),
         "implausible": (abs(np.log(ratio)) > np.log(mistakes.PLAUSIBLE)) | ratio.band.isin(misfits),
         "crosstalk": crosstalk,

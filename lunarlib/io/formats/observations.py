@@ -29,7 +29,7 @@ _COLUMNS = {
     "frame": Column(("reference_frame", "sat_pos_ref"), "text"),
     "band": Column(("channel", "band_name", "channel_name"), "text"),
     "irradiance": Column(("irr_obs", "irradiance_measured", "measured_irradiance"), "irradiance"),
-    **dict.fromkeys(("kind", "sensor", "data_kind", "distances"), Column((), "text")),
+    **dict.fromkeys(("kind", "sensor", "data_kind", "distances", "flag"), Column((), "text")),
     **dict.fromkeys((*SIDES, "format_version"), Column()),
 }
 _SUFFIXES = (".nc", ".nc4", ".csv", ".tsv", ".xlsx")
@@ -84,6 +84,8 @@ def _table_rows(path: Path, date_order: str) -> Columns:
     for name, default in (("kind", ""), ("sensor", ""), ("data_kind", "measured")):
         cells = table.cells.get(name, [default] * len(table))
         rows[name] = np.array([c if name == "sensor" else c.lower() for c in cells], dtype=object)
+    if "flag" in table:
+        rows["flag"] = np.array([cell.lower() for cell in table.cells["flag"]], dtype=object)
     if "distances" in table:
         cells = enumerate(table.cells["distances"])
         stated = [at_standard(cell, table.where(row, "distances")) for row, cell in cells]
@@ -227,8 +229,10 @@ def write_observations(observations: xr.Dataset, path: str | Path, sensor_name: 
     for axis, name in enumerate(POSITION):
         data[name] = observations["position_km"].isel(xyz=axis, drop=True)
     keys = ["time", "band", *(side for side in SIDES if side in data.dims)]
-    table = data.to_dataframe(keys).dropna(subset="irradiance").reset_index()
-    table = table[["time", *POSITION, "frame", "band", "irradiance", *keys[2:], "kind"]]
+    table = data.assign(flag=observations.get("flag", "")).to_dataframe(keys).reset_index()
+    table = table[table["irradiance"].notna() | (table["flag"] != "")]
+    flag = ["flag"] if (table["flag"] != "").any() else []
+    table = table[["time", *POSITION, "frame", "band", "irradiance", *keys[2:], "kind", *flag]]
     if "standard_distances" in observations:
         standard = observations["standard_distances"].sel(time=table["time"].to_numpy())
         table["distances"] = np.where(standard, "standard", "observed")

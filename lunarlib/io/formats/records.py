@@ -20,6 +20,9 @@ ANGLES = {
     "observer_moon_km": "km",
 }
 SIDES = ("ham_side", "mirror_side")
+# What a table's flag can say of a view: why it has no irradiance, or that its pixels were mended.
+LOST_FLAGS = ("partial_disk", "saturated", "damaged")
+VIEW_FLAGS = ("repaired", *LOST_FLAGS)
 IRRADIANCE_UNITS = "W m-2 um-1"
 MAX_CELLS = 100_000_000
 _LOWEST_KM, _HIGHEST_KM = 6330.0, 3e6
@@ -87,9 +90,12 @@ def assemble(rows: pd.DataFrame) -> tuple[xr.Dataset, list[str]]:
     if "standard_distances" in rows:
         _refuse_conflicts(rows, ["time"], ["standard_distances"], "the kind of distances")
     keys = [name for name in ("time", "band", *SIDES) if name in rows]
+    flags = rows.get("flag", pd.Series("", rows.index)).astype(object).fillna("")
+    note(~flags.isin(["", *VIEW_FLAGS]), f"with a flag ignored: it is none of {VIEW_FLAGS}")
     if "irradiance" in rows:
-        rows = rows.assign(irradiance=rows["irradiance"].where(rows["irradiance"] > 0))
-        note(rows["irradiance"].isna(), "with a fill, blank or non-positive irradiance")
+        lost = flags.isin(LOST_FLAGS)
+        rows = rows.assign(irradiance=rows["irradiance"].where((rows["irradiance"] > 0) & ~lost))
+        note(rows["irradiance"].isna() & ~lost, "with a fill, blank or non-positive irradiance")
         _refuse_conflicts(rows.dropna(subset="irradiance"), keys, ["irradiance"], "the irradiance")
     note(rows.duplicated(keys), "repeated, and used once")
     backwards = (rows["time"].diff() < pd.Timedelta(0)) & (rows["file"] == rows["file"].shift())
@@ -122,4 +128,10 @@ def assemble(rows: pd.DataFrame) -> tuple[xr.Dataset, list[str]]:
         index = tuple(data.indexes[key].get_indexer(pd.Index(measured[key])) for key in keys)
         grid[index] = measured["irradiance"]
         data["irradiance"] = (keys, grid, {"units": IRRADIANCE_UNITS})
+    if "band" in rows and flags.isin(VIEW_FLAGS).any():
+        marks = np.full((data.sizes["time"], data.sizes["band"]), "", dtype=object)
+        for flag in VIEW_FLAGS:
+            marked = rows[flags == flag]
+            marks[tuple(data.indexes[k].get_indexer(pd.Index(marked[k])) for k in keys[:2])] = flag
+        data["flag"] = (keys[:2], marks)
     return data, notes
