@@ -39,13 +39,13 @@ def times_rolo(branch: xr.Dataset, sensor: Sensor) -> xr.Dataset:
         fitted = parts["phase_curve"] * (1 + parts["libration"])
         return fitted.values * Rolo().standard_irradiance(at, sensor)
 
-    phase = np.linspace(*limits, 200)
+    phase = np.linspace(limits[0], limits[1], 200)
     x = scaled_phase(phase, limits)
     curves = [
         Chebyshev.fit(x, curve, _DEGREE, [-1, 1], w=1 / curve).convert(kind=Polynomial).coef
         for curve in irradiance(phase_sweep(phase)).T
     ]
-    bins, libration = np.sort(np.geomspace(*limits, _BINS)), []
+    bins, libration = np.sort(np.geomspace(limits[0], limits[1], _BINS)), []
     lon, lat, sun = np.meshgrid(np.linspace(-7, 7, 5), np.linspace(-6, 6, 5), [-1.3, 0, 1.3])
     for one in bins:
         room = min(1, abs(one) / 8)  # the two latitudes cannot differ by more than the phase

@@ -87,8 +87,8 @@ def _table_rows(path: Path, date_order: str) -> Columns:
     if "flag" in table:
         rows["flag"] = np.array([cell.lower() for cell in table.cells["flag"]], dtype=object)
     if "distances" in table:
-        cells = enumerate(table.cells["distances"])
-        stated = [at_standard(cell, table.where(row, "distances")) for row, cell in cells]
+        numbered = enumerate(table.cells["distances"])
+        stated = [at_standard(cell, table.where(row, "distances")) for row, cell in numbered]
         rows["standard_distances"] = np.array(stated, float)
     return rows | {"file": np.full(len(table), str(path), dtype=object), "line": table.lines}
 
