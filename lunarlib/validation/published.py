@@ -3,11 +3,13 @@
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from lunarlib import compare, models, moon
+from lunarlib import compare, models, moon, rvs
 from lunarlib.geometry import phase_sweep
 from lunarlib.sensors import load_sensor
+from lunarlib.support.paths import DATA
 from lunarlib.validation.check import INDEPENDENT, Check, worst
 
 # Eq. 12 for SNPP over NOAA-20, and the repaired MODIS model over ROLO at 55 deg.
@@ -31,6 +33,20 @@ def rolo_libration(name: str) -> xr.DataArray:
     return xr.DataArray(
         moon.fit_libration(irradiance.values, sweep), {"band": table["band"], "term": table["term"]}
     )
+
+
+def atmosphere_check() -> Check:
+    """The interpolated atmosphere against runs of 6SV at random angles, water and altitudes."""
+    runs = pd.read_csv(DATA / "atmosphere" / "direct_runs.csv", dtype={"band": str})
+    centres, ours = load_sensor("aqua").wavelength_nm, pd.Series(np.nan, runs.index)
+    for altitude_km, group in runs.rename_axis("time").groupby("altitude_km"):
+        cases = group.drop(columns="band").assign(solar_azimuth_deg=0.0).to_xarray()
+        air = rvs.atmosphere(
+            cases, centres.sel(band=group["band"].to_numpy()), altitude_km=altitude_km
+        )
+        ours[group.index] = np.diagonal(rvs.toa_reflectance(cases["surface"], air))
+    name = "Reflectance with gases and altitude, MODIS's bands"
+    return worst(name, "Direct runs of 6SV 2.1", runs["toa_reflectance"], ours, 1.0, True)
 
 
 def published_checks() -> Iterator[Check]:
@@ -73,3 +89,4 @@ def published_checks() -> Iterator[Check]:
         curves["dif_pct"],
         2.0,
     )
+    yield atmosphere_check()
