@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from lunarlib import spectra
-from lunarlib.errors import InputError
+from lunarlib.errors import InputError, warn
 from lunarlib.io.formats import netcdf
 from lunarlib.io.storage import provenance
 from lunarlib.models import rolo
@@ -15,6 +15,16 @@ from lunarlib.models.base import angle_blocks, in_phase_range, within_range
 from lunarlib.sensors import Sensor
 
 _COEFFICIENTS = 18
+_LIBRATION_SWAP = [*range(7), 8, 7, 10, 9, *range(11, _COEFFICIENTS)]  # c1 with c2, c3 with c4
+
+
+def _is_swapped(coefficients: np.ndarray) -> bool:
+    """Whether c1 and c3 go with longitude, as in ESA's ``20231120_V01``.
+
+    The term in latitude is negative and that in longitude positive, in ROLO as in ESA's other
+    files. The signs tell, whatever the file is called.
+    """
+    return bool(coefficients[7].mean() > 0 > coefficients[8].mean())
 
 
 @lru_cache(maxsize=32)
@@ -39,7 +49,8 @@ class Lime:
     Parameters
     ----------
     coefficients
-        ESA's file, such as ``LIME_MODEL_COEFS_20251010_V01.nc`` from the LIME Toolbox.
+        ESA's file, such as ``LIME_MODEL_COEFS_20251010_V01.nc`` from the LIME Toolbox. One with
+        latitude and longitude swapped, as ``20231120_V01`` has, is corrected with a warning.
     """
 
     name = "lime"
@@ -60,6 +71,13 @@ class Lime:
             )
         sigma = np.abs(self._values * percent / 100).ravel()
         covariance = (correlation * np.outer(sigma, sigma)).reshape(*shape, *shape)
+        if _is_swapped(self._values):
+            warn(
+                f"{path}: its libration terms have latitude and longitude swapped, as in ESA's "
+                "20231120_V01; they are put right, as in its V02"
+            )
+            self._values = self._values[_LIBRATION_SWAP]
+            covariance = covariance[_LIBRATION_SWAP][:, :, _LIBRATION_SWAP]
         self._covariance = covariance.transpose(1, 0, 3, 2)  # wavelength, coefficient, twice
         self._to_nodes = spectra.interpolation_matrix(rolo.wavelengths_nm(), self.wavelength_nm)
         self.wavelength_range_nm = (self.wavelength_nm.min(), self.wavelength_nm.max())

@@ -4,6 +4,7 @@ import netCDF4
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -111,8 +112,19 @@ def test_every_outside_check(data):
     assert checks.result[checks.result != "pass"].to_dict() == {"Longitudes, ALI (deg)": "miss"}
 
 
+def test_limes_swapped_file_is_put_right(data, recwarn):
+    first, second = sorted((data / "formats").glob("LIME_MODEL_COEFS_20231120_V0*.nc"))
+    sound = models.Lime(second)
+    models.Lime(next((data / "lime").glob("*.nc")))
+    assert not [one for one in recwarn if "swapped" in str(one.message)]
+    with pytest.warns(UserWarning, match="V01.nc: .*swapped"):
+        swapped = models.Lime(first)
+    sweep = geometry.phase_sweep(np.array([-70.0, 20, 55]), 7.0, -6.0)
+    xr.testing.assert_allclose(swapped.reflectance(sweep), sound.reflectance(sweep), rtol=1e-12)
+
+
 def test_checks_without_files_are_listed_as_not_run():
-    assert validation.run_checks().result.value_counts().to_dict() == {"not run": 18, "pass": 7}
+    assert validation.run_checks().result.value_counts().to_dict() == {"not run": 18, "pass": 8}
 
 
 def test_a_check_can_fail():
