@@ -12,7 +12,8 @@ from lunarlib.geometry import ephemeris
 from lunarlib.geometry.orbits import ElementOrbit, Orbit
 from lunarlib.geometry.timescales import from_utc_days, tt_days, utc_days
 from lunarlib.geometry.view import view_geometry
-from lunarlib.io.parsing.times import period
+from lunarlib.io.formats.omm import LARGEST_NUMBER
+from lunarlib.io.parsing.times import as_times, period
 from lunarlib.sensors.description import Sensor, SpaceView
 from lunarlib.support.progress import progress
 
@@ -144,12 +145,19 @@ def plan(
         raise InputError(
             f"{sensor.name} cannot be planned: its file needs a [space_view] and a low [orbit]"
         )
-    if elements and sensor.norad_id and elements[0].satnum not in (0, sensor.norad_id):
+    number = min(sensor.norad_id, LARGEST_NUMBER)
+    if elements and number and elements[0].satnum not in (0, number):
         raise InputError(
             f"the elements are of satellite {elements[0].satnum}, "
             f"but {sensor.name} is {sensor.norad_id}"
         )
     first, last = period(start, end)
+    drifts_from = "" if elements or sensor.orbit is None else sensor.orbit.drifts_from
+    if drifts_from and last > as_times(drifts_from)[0]:
+        warn(
+            f"{sensor.title} has drifted from its nominal orbit since {drifts_from}: after that, "
+            "rolls planned on it may be degrees and hours off; give element sets"
+        )
     days = tuple(utc_days(np.array([first, last])))
     finders = (_rolls, _passes) if unscheduled else (_rolls,)
     parts = [find(orbit, sensor.space_view, days) for find in finders]

@@ -38,7 +38,7 @@ def predict(arguments: Namespace) -> None:
 
 def plan(arguments: Namespace) -> None:
     sensor = sensors.load_sensor(arguments.sensor)
-    elements = io.read_elements(arguments.elements) if arguments.elements else None
+    elements = io.read_elements(arguments.elements, sensor) if arguments.elements else None
     events = planning.plan(sensor, arguments.start, arguments.end, elements, arguments.unscheduled)
     first = ["kind", "roll_deg", "phase_deg", "lunation", "best", "relaxed"]
     table = events[[*first, "observer_lon_deg", "observer_lat_deg"]].to_dataframe()

@@ -31,7 +31,8 @@ class NominalOrbit:
     """A circular Sun-synchronous orbit.
 
     It has the real orbit's plane but not the satellite's place along it, so an event that is
-    planned on it may be half an orbit from the real one.
+    planned on it may be half an orbit from the real one. From the date `drifts_from`, the real
+    orbit is not kept in that plane.
     """
 
     altitude_km: float
@@ -39,6 +40,7 @@ class NominalOrbit:
     ascending_node_hours: float
     orbits_per_day: float
     along_track_deg: float = 0.0
+    drifts_from: str = ""
 
     def state(self, time: np.ndarray) -> np.ndarray:
         """Position [km] and velocity [km/s] in J2000, of shape (2, n, 3)."""

@@ -130,11 +130,13 @@ def _from_toml(path: Path) -> Sensor:
     for key in choices.keys() & fields.keys():
         if fields[key] not in choices[key]:
             raise InputError(f"{path}, {key}: {suggest(fields[key], choices[key])}")
-    if "launch" in fields:
+    dates = {"launch": fields.get("launch")}
+    dates["[orbit], drifts_from"] = fields["orbit"].drifts_from if "orbit" in fields else ""
+    for key in filter(dates.get, dates):
         try:
-            as_times(fields["launch"])
+            as_times(dates[key])
         except InputError as error:
-            raise InputError(f"{path}, launch: {error}") from None
+            raise InputError(f"{path}, {key}: {error}") from None
     calibrator = fields.get("calibrator")
     if calibrator and calibrator.equation not in ("f_factor", "m1"):
         raise InputError(f"{path}, [calibrator], equation: choose from f_factor, m1")

@@ -2,6 +2,7 @@
 
 import tomllib
 import zlib
+from dataclasses import replace
 from functools import cache, lru_cache
 from typing import Any
 
@@ -87,7 +88,10 @@ def stamp(data: xr.Dataset, sensor: Sensor, seed: int, title: str) -> xr.Dataset
 
 @lru_cache(maxsize=8)
 def _planned(sensor: Sensor) -> xr.Dataset:
-    events = plan(sensor, launch(sensor) + 60 * DAY, END - DAY, unscheduled=True)
+    kept = sensor.orbit and replace(sensor.orbit, drifts_from="")  # a simulated orbit never drifts
+    events = plan(
+        replace(sensor, orbit=kept), launch(sensor) + 60 * DAY, END - DAY, unscheduled=True
+    )
     return events.isel(time=(events["best"] | (events["kind"] == "unscheduled")).values)
 
 

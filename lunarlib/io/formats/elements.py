@@ -1,92 +1,111 @@
-"""Orbital elements: two- and three-line sets, and OMM as CSV, JSON or XML."""
+"""Orbital elements: tell the format, pick one satellite's sets, and check that they are SGP4's."""
 
-import io
-import json
-from collections.abc import Iterable, Iterator
+import re
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import Protocol
 
 import numpy as np
-from sgp4 import omm
-from sgp4.api import WGS72, Satrec
-from sgp4.io import compute_checksum
+from sgp4.api import SGP4_ERRORS, Satrec
 
-from lunarlib.errors import InputError, first_few
-from lunarlib.io.parsing.tables import Column, read_table
+from lunarlib.errors import InputError, first_few, warn
+from lunarlib.io.formats import omm
+from lunarlib.io.formats.tle import Entry, two_line_sets
 from lunarlib.io.parsing.text import read_lines
-from lunarlib.io.parsing.times import parse_times
-
-_NUMBERS = (
-    "BSTAR", "ECCENTRICITY", "ARG_OF_PERICENTER", "INCLINATION", "MEAN_ANOMALY", "MEAN_MOTION",
-    "RA_OF_ASC_NODE",
-)  # fmt: skip
-_SGP4_EPOCH = np.datetime64("1949-12-31")
+from lunarlib.support.catalog import squeeze
 
 
-def _from_mean_elements(where: str, number: Any, epoch: np.datetime64, values: Any) -> Satrec:
-    bstar, eccentricity, perigee, inclination, anomaly, motion, node = values
-    if not (np.isfinite(values).all() and 0 <= eccentricity < 1 and motion > 0):
-        raise InputError(f"{where}: an element is missing or impossible")
-    satellite = Satrec()
-    days = (epoch - _SGP4_EPOCH) / np.timedelta64(1, "D")
-    angles = np.radians([perigee, inclination, anomaly, motion / 4, node])  # rev/day to deg/min
-    satellite.sgp4init(WGS72, "i", int(number), days, bstar, 0.0, 0.0, eccentricity, *angles)
+class _Satellite(Protocol):
+    @property
+    def name(self) -> str: ...
+    @property
+    def norad_id(self) -> int: ...
+    def answers_to(self, name: str) -> bool: ...
+    def mistaken_for(self, name: str) -> bool: ...
+
+
+def _entries(path: Path) -> list[Entry]:
+    if path.suffix.lower() == ".xlsx":
+        return list(omm.table_sets(path))
+    lines = read_lines(path)
+    text = "\n".join(lines)
+    if re.search(r"(CCSDS_OMM_VERS|MEAN_MOTION)\s*=", text) and "meanElements" not in text:
+        return list(omm.kvn_sets(path, lines))
+    sets = [] if "RA_OF_ASC_NODE" in text else list(two_line_sets(path, lines))
+    if sets:
+        return sets
+    if text.lstrip()[:1] in ("<", "[", "{"):
+        return list(omm.document_sets(path, text))
+    if "epoch" not in text.lower():
+        raise InputError(f"{path}: no elements: neither whole TLE lines nor OMM keywords")
+    return list(omm.table_sets(path))
+
+
+def _names(entry: Entry) -> list[str]:
+    """``NOAA 20 (JPSS-1)`` gives both names."""
+    return [entry.name, *(part for part in re.split(r"[()\[\]]", entry.name) if squeeze(part))]
+
+
+def _satellites(entries: list[Entry]) -> list[str]:
+    numbers = sorted({number for entry in entries for number in entry.numbers})
+    unnumbered = {entry.name for entry in entries if not entry.numbers}
+    known = {entry.name for entry in entries if entry.numbers}
+    return [*map(str, numbers), *sorted(unnumbered - known - {""})]
+
+
+def _own(entries: list[Entry], sensor: _Satellite) -> list[Entry]:
+    """By catalogue number where both have one, else by name, else whatever names no other."""
+    numbered = [entry for entry in entries if sensor.norad_id in entry.numbers]
+    rest = [entry for entry in entries if not (sensor.norad_id and entry.numbers)]
+    named = [entry for entry in rest if any(map(sensor.answers_to, _names(entry)))]
+    if numbered or named:
+        numbers = {number for entry in named for number in entry.numbers}
+        unnamed = [e for e in rest if e.numbers & numbers or not (e.numbers or e.name)]
+        return list(dict.fromkeys([*numbered, *named, *unnamed]))
+    return [entry for entry in rest if not any(map(sensor.mistaken_for, _names(entry)))]
+
+
+def _checked(entry: Entry) -> Satrec:
+    satellite = entry.build()
+    if satellite.ephtype not in (0, 2):
+        theory = " (SGP4-XP)" if satellite.ephtype == 4 else ""
+        raise InputError(
+            f"{entry.where}: the ephemeris type is {satellite.ephtype}{theory}; these elements "
+            "are of another theory than SGP4, whose type is 0"
+        )
+    if satellite.error or not 0 <= satellite.inclo <= np.pi:
+        cause = SGP4_ERRORS.get(satellite.error, "the inclination is outside 0 to 180 deg")
+        raise InputError(f"{entry.where}: impossible elements: {cause}")
     return satellite
 
 
-def _two_line_sets(path: Path, lines: list[str]) -> Iterator[Satrec]:
-    rows = [
-        (n, line.strip()) for n, line in enumerate(lines, 1) if line.strip()[:2] in ("1 ", "2 ")
-    ]
-    for index, (number, line) in enumerate(rows):
-        if line[0] != "12"[index % 2] or (index == len(rows) - 1 and line[0] == "1"):
-            raise InputError(f"{path}, line {number}: lines 1 and 2 of a set must come in pairs")
-        if len(line) < 68 or line[68:69] not in ("", str(compute_checksum(line))):
-            raise InputError(f"{path}, line {number}: cut short, or its checksum is wrong")
-        if index % 2:
-            yield Satrec.twoline2rv(rows[index - 1][1], line)
+def read_elements(
+    paths: str | Path | Iterable[str | Path], sensor: _Satellite | None = None
+) -> list[Satrec]:
+    """Read one satellite's element sets from TLE or OMM files, in order of epoch.
 
-
-def _omm_table(path: Path) -> Iterator[Satrec]:
-    columns = dict.fromkeys((*_NUMBERS, "NORAD_CAT_ID"), Column()) | {"EPOCH": Column((), "time")}
-    table = read_table(path, columns, ["EPOCH", *_NUMBERS])
-    values = np.column_stack([table.numbers(name) for name in _NUMBERS])
-    ids = table.numbers("NORAD_CAT_ID") if "NORAD_CAT_ID" in table else np.zeros(len(table))
-    for row, epoch in enumerate(table.times("EPOCH")):
-        if np.isnat(epoch):
-            raise InputError(f"{table.where(row, 'EPOCH')}: no epoch")
-        yield _from_mean_elements(table.where(row), np.nan_to_num(ids[row]), epoch, values[row])
-
-
-def _omm_records(path: Path, text: str) -> Iterator[Satrec]:
-    place = str(path)
-    try:
-        records = omm.parse_xml(io.StringIO(text)) if text[0] == "<" else json.loads(text)
-        for index, record in enumerate([records] if isinstance(records, dict) else records, 1):
-            place = f"{path}, record {index}"
-            values = [float(record[name]) for name in _NUMBERS]
-            epoch = parse_times([record["EPOCH"]])[0]
-            yield _from_mean_elements(place, record.get("NORAD_CAT_ID", 0), epoch, values)
-    except (KeyError, TypeError, ValueError, AttributeError, SyntaxError) as error:
-        raise InputError(f"{place}: not a complete OMM record ({error})") from None
-
-
-def _read(path: Path) -> list[Satrec]:
-    lines = [] if path.suffix.lower() == ".xlsx" else read_lines(path)
-    text = "\n".join(lines).strip()
-    if text[:1] in ("<", "[", "{"):
-        return list(_omm_records(path, text))
-    if any(line.strip().startswith("1 ") for line in lines[:100]):
-        return list(_two_line_sets(path, lines))
-    return list(_omm_table(path))
-
-
-def read_elements(paths: str | Path | Iterable[str | Path]) -> list[Satrec]:
-    """Read one satellite's element sets from TLE or OMM files, in order of epoch."""
+    With a `sensor`, its own sets are picked from among other satellites': by its ``norad_id``,
+    or else by its name. Without one, the files must hold a single satellite.
+    """
     files = [Path(paths)] if isinstance(paths, str | Path) else [Path(path) for path in paths]
-    sets = [one for path in files for one in _read(path)]
-    numbers = sorted({one.satnum for one in sets} - {0})
-    if not sets or len(numbers) > 1:
-        cause = f"several satellites ({first_few(numbers)})" if sets else "no elements"
-        raise InputError(f"{first_few(files)}: {cause}; give the elements of one satellite")
+    found = [entry for path in files for entry in _entries(path)]
+    entries = found if sensor is None else _own(found, sensor)
+    if found and sensor is not None and not entries:
+        number = f" (satellite {sensor.norad_id})" if sensor.norad_id else ""
+        raise InputError(
+            f"{first_few(files)}: no elements of {sensor.name}{number}, only of satellite "
+            f"{first_few(_satellites(found))}"
+        )
+    sets = [_checked(entry) for entry in entries]
+    satellites = _satellites(entries)
+    if not sets or len(satellites) > 1:
+        cause = f"several satellites ({first_few(satellites)})" if sets else "no elements"
+        remedy = ", or its norad_id in the sensor's file" if sensor else ""
+        raise InputError(f"{first_few(files)}: {cause}; give the elements of one satellite{remedy}")
+    unsure = [entry.where for entry, one in zip(entries, sets, strict=True) if one.ephtype]
+    if unsure:
+        warn(
+            f"{unsure[0]}: {len(unsure)} set(s) of ephemeris type 2 are read as type 0; if their "
+            "mean motion is Brouwer's and not Kozai's, times will drift by about a minute a day"
+        )
     return sorted(sets, key=lambda one: one.jdsatepoch + one.jdsatepochF)
