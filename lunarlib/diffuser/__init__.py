@@ -1,7 +1,14 @@
 """The solar diffuser: H-factors, F-factors, m1, and their look-up tables."""
 
 from lunarlib.diffuser.events import flag_report, in_sweet_spot
-from lunarlib.diffuser.h_factor import h_at_detectors, h_by_band, h_from_ratio, measured_h
+from lunarlib.diffuser.h_factor import (
+    h_at_detectors,
+    h_by_band,
+    h_from_ratio,
+    h_quality,
+    h_record,
+    measured_h,
+)
 from lunarlib.diffuser.lunar_correction import (
     azimuth_coefficient,
     direction_ratio,
@@ -18,6 +25,7 @@ from lunarlib.diffuser.lut import (
     f_factor_table,
     forward_prediction,
     lut_times,
+    smooth_table,
 )
 from lunarlib.diffuser.m1 import (
     last_detector_h,
@@ -35,17 +43,28 @@ from lunarlib.diffuser.noise import (
     typical_snr,
     uncertainty_budget,
 )
+from lunarlib.diffuser.quality import table_quality
 from lunarlib.diffuser.response import sd_f_factor, throughput
-from lunarlib.diffuser.sd import detector_mean, high_gain_mean, screen_events, sd_factor
+from lunarlib.diffuser.screening import refine_azimuth, screen_events
+from lunarlib.diffuser.sd import detector_mean, high_gain_mean, sd_factor
 from lunarlib.diffuser.sdsm import (
     dark_subtracted,
     fill_gaps,
     normalise_at,
+    screen_at,
     screen_change,
     screen_outliers,
     sdsm_ratio,
 )
 from lunarlib.diffuser.spectrum import deconvolve, h_in_bands, h_spectrum, power_law
+from lunarlib.diffuser.start import (
+    starting_f,
+    starting_h,
+    starts_late,
+    tie_to_start,
+    value_at_start,
+)
+from lunarlib.diffuser.steps import find_steps
 from lunarlib.diffuser.striping import (
     detector_excess,
     fit_striping,
@@ -66,6 +85,7 @@ __all__ = [
     "direction_ratio",
     "f_factor_table",
     "fill_gaps",
+    "find_steps",
     "fit_ratio_model",
     "fit_striping",
     "flag_report",
@@ -75,6 +95,8 @@ __all__ = [
     "h_by_band",
     "h_from_ratio",
     "h_in_bands",
+    "h_quality",
+    "h_record",
     "h_spectrum",
     "high_gain_mean",
     "in_sweet_spot",
@@ -94,19 +116,28 @@ __all__ = [
     "published_striping",
     "ratio_model",
     "recipe",
+    "refine_azimuth",
     "relative_to_last_detector",
     "remove_libration",
     "scatter_about",
     "scene_excess",
+    "screen_at",
     "screen_change",
     "screen_events",
     "screen_outliers",
     "sd_f_factor",
     "sd_factor",
     "sdsm_ratio",
+    "smooth_table",
     "snr_specification",
+    "starting_f",
+    "starting_h",
+    "starts_late",
     "striping_model",
+    "table_quality",
     "throughput",
+    "tie_to_start",
     "typical_snr",
     "uncertainty_budget",
+    "value_at_start",
 ]

@@ -12,6 +12,7 @@ import xarray as xr
 from lunarlib.errors import InputError
 
 LEAST_LIVE_COUNTS = 3.0
+REFERENCE_AZIMUTH_DEG = 48.0
 
 
 class Flag(IntEnum):
@@ -23,6 +24,8 @@ class Flag(IntEnum):
     SATURATED = 3
     NOT_CONVERGED = 4
     OUTLIER = 5
+    NOISY_DETECTOR = 6
+    NO_EVENT = 7
 
 
 def flags(**reasons: xr.DataArray) -> xr.DataArray:

@@ -1,37 +1,117 @@
 """From the SDSM's ratios to the H-factor, in the stages that VIIRS and MODIS share."""
 
+from typing import Any
+
+import numpy as np
 import xarray as xr
 
 from lunarlib import spectra, stats
-from lunarlib.diffuser import m1, sdsm, spectrum
+from lunarlib.diffuser import h_uncertainty, m1, sdsm, spectrum
+from lunarlib.diffuser.azimuth import azimuth_pattern, pattern_at, report_pattern
+from lunarlib.diffuser.events import Flag
+from lunarlib.diffuser.quality import in_quadrature
 from lunarlib.diffuser.sdsm import WINDOW_DAYS
+from lunarlib.diffuser.start import refuse_late_start
+from lunarlib.errors import InputError
 from lunarlib.sensors import Sensor
+from lunarlib.stats.bridging import longest_spacing
+from lunarlib.stats.smoothing import days_of
 
 
 def _is_modis(sensor: Sensor) -> bool:
     return sensor.require_calibrator().equation == "m1"
 
 
-def measured_h(reduced: xr.Dataset, sensor: Sensor) -> xr.Dataset:
-    """Screen `sdsm_ratio`'s result for outliers, and scale it to 1 where the diffuser was new.
+def _refined(
+    ratio: xr.DataArray, reduced: xr.Dataset, sensor: Sensor, steps: tuple, yaw: xr.Dataset | None
+) -> tuple[xr.DataArray, xr.Dataset]:
+    """`ratio` without its pattern in azimuth, and what the product keeps of that pattern."""
+    if "solar_azimuth_deg" not in reduced:
+        return ratio, xr.Dataset()
+    azimuth, swept = reduced["solar_azimuth_deg"], None
+    if yaw is not None:
+        swept = m1.relative_to_last_detector(yaw["ratio"]) if _is_modis(sensor) else yaw["ratio"]
+        swept = swept.assign_coords(azimuth=yaw["solar_azimuth_deg"])
+    found = azimuth_pattern(ratio.assign_coords(azimuth=azimuth), steps, swept)
+    report_pattern(found, "the SDSM's screens and BRF", "sdsm_yaw", yaw is not None)
+    about = {"units": "1", "long_name": "factor on sd_screen times brf_sdsm over sun_screen"}
+    kept = {
+        "azimuth_correction": found["pattern"].assign_attrs(about),
+        "level_uncertainty_pct": found["uncertainty_pct"],
+    }
+    return ratio / pattern_at(found["pattern"], azimuth), xr.Dataset(kept)
+
+
+def measured_h(
+    reduced: xr.Dataset,
+    sensor: Sensor,
+    start: xr.Dataset | None = None,
+    yaw: xr.Dataset | None = None,
+) -> xr.Dataset:
+    """Clean `sdsm_ratio`'s result, and scale it to 1 where the diffuser was new.
 
     For VIIRS that is at launch. For MODIS it is at the first event, and each detector is first
-    divided by the last, which cancels the ripple of the Sun-view screen.
+    divided by the last, which cancels the ripple of the Sun-view screen. Outliers are blanked,
+    and the tables' errors across azimuth are taken out, as in `refine_azimuth`.
+
+    Parameters
+    ----------
+    start
+        From `starting_h`. Without it, a record that `starts_late` is refused.
+    yaw
+        `sdsm_ratio` of any yaw events.
 
     Returns
     -------
     xarray.Dataset
         ``h_measured``; the ``screen_change`` that is part of it; the ``flag``, with the outliers
-        added; and the ``ratio`` as it was given.
+        added; the ``ratio`` as it was given; and what `h_at_detectors` needs for the uncertainty.
     """
-    ratio, origin = reduced["ratio"], sensor.launch
-    steps = sensor.require_calibrator().screen_steps
+    ratio, origin, steps = reduced["ratio"], reduced["time"].values[0], ()
+    usable = ratio.dropna("time", how="all")["time"].values
+    if not len(usable):
+        raise InputError("no SDSM event is usable: each misses the sweet spot, or is dark")
+    if start is None:
+        refuse_late_start(usable, sensor)
     if _is_modis(sensor):
-        ratio, origin, steps = m1.relative_to_last_detector(ratio), ratio["time"].values[0], ()
+        ratio = m1.relative_to_last_detector(ratio)
+    else:
+        origin, steps = (
+            sensor.launch if start is None else origin,
+            sdsm.find_screen_steps(ratio, sensor),
+        )
     kept = sdsm.screen_outliers(ratio, reduced["flag"], steps)
-    h = sdsm.normalise_at(kept["ratio"], origin)
-    screen = sdsm.screen_change(h, steps)
-    return reduced.assign(h_measured=h, screen_change=screen, flag=kept["flag"])
+    ratio, extra = _refined(kept["ratio"], reduced, sensor, steps, yaw)
+    screen = sdsm.screen_change(ratio / ratio.mean("time"), steps)
+    h = sdsm.normalise_at(ratio / screen, origin) * screen
+    doubt = extra.get("level_uncertainty_pct", 0.0)
+    if start is None:  # a twentieth of the loss before the first event
+        carried = 5 * (1 - stats.interpolate(h, usable[:1]).squeeze("time", drop=True)).fillna(0)
+        extra["level_uncertainty_pct"] = in_quadrature(doubt, carried)
+    else:
+        h, screen = h * start["h_measured"], screen * start["screen_change"]
+        extra["level_uncertainty_pct"] = in_quadrature(doubt, start["uncertainty_pct"])
+        extra["first_h"] = start["h_factor"]
+    h, screen = h.assign_attrs(units="1"), screen.assign_attrs(units="1")
+    return reduced.assign(extra).assign(h_measured=h, screen_change=screen, flag=kept["flag"])
+
+
+def _with_gaps_filled(result: xr.Dataset, sensor: Sensor) -> xr.Dataset:
+    """Add an entry every ten days in each gap between events, so that the gap can be marked."""
+    time = result["time"].values
+    days, step = days_of(time), np.timedelta64(10, "D")
+    gaps = np.flatnonzero(np.diff(days) > longest_spacing(days))
+    if not len(gaps):
+        return result
+    added = np.concatenate([np.arange(time[i] + step, time[i + 1] - step // 2, step) for i in gaps])
+    screen, own = (
+        sdsm.screen_at(result, sensor, added),
+        result["h_factor"] / result["screen_change"],
+    )
+    h = stats.bridged_fit(own, WINDOW_DAYS.smoothing(sensor), at=added) * screen
+    flag = result["flag"].isel(time=0, drop=True).expand_dims(time=added) * 0 + int(Flag.NO_EVENT)
+    filler = xr.Dataset({"h_factor": h, "screen_change": screen, "flag": flag.astype("int8")})
+    return xr.concat([result, filler], "time").sortby("time")
 
 
 def h_at_detectors(
@@ -40,23 +120,33 @@ def h_at_detectors(
     """H at the SDSM's wavelengths, bridged and smoothed, from `measured_h`'s result.
 
     VIIRS's is freed of the detectors' out-of-band light by `deconvolve`. MODIS's is multiplied
-    by `last_detector_h`, in the recipe of `method`.
+    by `last_detector_h`, in the recipe of `method`. A gap gets an entry every ten days.
 
     Returns
     -------
     xarray.Dataset
-        ``h_factor``, the ``screen_change`` that is part of it, and the ``flag``.
+        ``h_factor``, with its ``h_factor_status`` and ``h_factor_uncertainty_pct``; the
+        ``screen_change`` that is part of it; the ``flag``; and ``reference_drift_pct``, the last
+        detector's own record over what the power law through the others gives it.
     """
     h, screen, flag = measured["h_measured"], measured["screen_change"], measured["flag"]
     if _is_modis(sensor):
         relative = sdsm.fill_gaps(stats.local_fit(h, WINDOW_DAYS.smoothing(sensor)))
-        h = relative * m1.last_detector_h(relative, measured["ratio"], method)
+        first = (
+            float(measured["first_h"].sortby("wavelength")[-1]) if "first_h" in measured else 1.0
+        )
+        h = relative * m1.last_detector_h(relative, measured["ratio"], method, first)
+        drift = h_uncertainty.modis_drift(relative, measured["ratio"], first)
     else:
         sun = spectra.solar_spectrum(sensor.solar_spectrum)
         solved = spectrum.deconvolve(sdsm.fill_gaps(h / screen), tables["sdsm_response"], sun)
         h = stats.local_fit(solved["h_factor"], WINDOW_DAYS.smoothing(sensor)) * screen
         flag = flag.where(solved["flag"] == 0, solved["flag"])
-    return xr.Dataset({"h_factor": h, "screen_change": screen, "flag": flag})
+        drift = h_uncertainty.viirs_drift(h / screen)
+    result = xr.Dataset({"h_factor": h, "screen_change": screen, "flag": flag})
+    result = _with_gaps_filled(result, sensor)
+    result = result.merge(h_uncertainty.at_detectors(result, measured, drift, _is_modis(sensor)))
+    return result.assign(measured[[name for name in ["azimuth_correction"] if name in measured]])
 
 
 def h_by_band(degradation: xr.Dataset, sensor: Sensor, method: str = "obpg") -> xr.DataArray:
@@ -74,11 +164,40 @@ def h_by_band(degradation: xr.Dataset, sensor: Sensor, method: str = "obpg") -> 
     return h * screen
 
 
+def h_quality(
+    degradation: xr.Dataset, sensor: Sensor, time: Any, method: str = "obpg"
+) -> xr.Dataset:
+    """The ``status`` and ``uncertainty_pct`` of `h_by_band` at any times, by ``band``.
+
+    To the detectors' uncertainty it adds that of the spectrum between and beyond them. Outside
+    the SDSM's record H is held, so it is extrapolated, and uncertain by what it would have lost.
+    """
+    own = degradation["h_factor"] / degradation["screen_change"]
+    h = h_by_band(degradation, sensor, method) / degradation["screen_change"]
+    return h_uncertainty.in_bands(degradation, own, h, sensor, time)
+
+
+def h_record(degradation: xr.Dataset) -> xr.Dataset:
+    """H on its own ``h_time``, for a table of F or m1 that a later record may start from."""
+    names = ("h_factor", "screen_change", "h_factor_uncertainty_pct", "reference_drift_pct")
+    record = degradation[[name for name in names if name in degradation]].drop_attrs(deep=False)
+    record["h_factor"] = record["h_factor"].assign_attrs(units="1", long_name="H towards the SDSM")
+    record["screen_change"] = record["screen_change"].assign_attrs(
+        units="1", long_name="change of the screen that is part of H"
+    )
+    return record.rename(time="h_time")
+
+
 def h_from_ratio(
-    reduced: xr.Dataset, tables: xr.Dataset, sensor: Sensor, method: str = "obpg"
+    reduced: xr.Dataset,
+    tables: xr.Dataset,
+    sensor: Sensor,
+    method: str = "obpg",
+    start: xr.Dataset | None = None,
+    yaw: xr.Dataset | None = None,
 ) -> xr.Dataset:
     """`h_at_detectors` of `measured_h`, for those who need only the result.
 
     `reduced` is `sdsm_ratio`'s result. `method` applies to MODIS only.
     """
-    return h_at_detectors(measured_h(reduced, sensor), tables, sensor, method)
+    return h_at_detectors(measured_h(reduced, sensor, start, yaw), tables, sensor, method)

@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from lunarlib import spectra, stats
+from lunarlib.diffuser.events import REFERENCE_AZIMUTH_DEG
 from lunarlib.diffuser.response import across_bands, modulated_average, spectrum_bias
 from lunarlib.diffuser.spectrum import GRID_NM, grid_weights
 from lunarlib.errors import InputError
@@ -15,7 +16,6 @@ from lunarlib.moon import geometry_terms, lunar_coefficient
 from lunarlib.sensors import Sensor
 from lunarlib.stats.smoothing import YEAR_DAYS, days_of, least_squares
 
-REFERENCE_AZIMUTH_DEG = 48.0
 LAST_CORRECTED_NM = 935.0
 _STABLE_FROM_NM, _FITTED_BELOW_NM = 800.0, 1000.0
 _OUTLIER_WINDOW_DAYS, _OUTLIER_FLOOR = 730.0, 0.015

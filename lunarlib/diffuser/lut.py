@@ -6,11 +6,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from lunarlib import radiometry
+from lunarlib import radiometry, stats
+from lunarlib.diffuser.screening import NOISY_FROM
+from lunarlib.diffuser.sd import among_detectors, detector_mean
 from lunarlib.errors import InputError
 from lunarlib.geometry import earth_sun_au
 from lunarlib.io.parsing.times import as_times, iso
 from lunarlib.sensors import Sensor
+from lunarlib.stats.jumps import local_noise
 from lunarlib.stats.smoothing import YEAR_DAYS, days_of, least_squares
 
 FORWARD_YEARS = 1.5
@@ -25,6 +28,35 @@ def lut_times(time: Any, step_days: float, steps: Sequence = ()) -> np.ndarray:
     edges = [as_times(step)[0] - np.timedelta64(k, "s") for step in steps for k in (0, 1)]
     regular = np.arange(first, last, np.timedelta64(round(step_days * 86400), "s"))
     return np.unique([*regular, last, *(edge for edge in edges if first < edge < last)])
+
+
+def smooth_table(
+    values: xr.DataArray, window_days: float, degree: int, steps: Sequence, at: Any
+) -> xr.DataArray:
+    """F or m1 at the times `at`, from local fits that never cross a step and that bridge gaps.
+
+    A band's mean is fitted by `stats.bridged_fit`, and each detector relative to that mean. So a
+    detector that misses events follows its band. Where one scatters by over 0.3%, its window is
+    eight times as long. A detector that has died is NaN.
+    """
+    mean = detector_mean(values)
+    relative = values / mean
+    own = stats.local_fit(relative, window_days, degree, steps, at)
+    noisy = stats.interpolate(local_noise(among_detectors(values)), at) > NOISY_FROM
+    for band, detector in np.argwhere(noisy.any("time").values):
+        one = {"band": band, "detector": detector}
+        steady = stats.local_fit(relative[one], 8 * window_days, 1, steps, at)
+        own[one] = steady.where(noisy[one] & own[one].notnull(), own[one])
+    pooled = [dim for dim in values.dims if dim not in ("time", "band", "detector")]
+    alive = stats.coverage(values.mean(pooled), at)["status"]
+    band_gap = stats.coverage(mean.mean(set(pooled) & set(mean.dims)), at, steps)["status"] > 0
+    missed = (alive == 1) | ((alive == 0) & band_gap)
+    if missed.any():
+        own = own.where(~missed, stats.interpolate(own.where(~missed), at, steps))
+    smooth = own * stats.bridged_fit(mean, window_days, degree, steps, at)
+    return smooth.transpose("time", *(d for d in values.dims if d != "time")).assign_attrs(
+        values.attrs
+    )
 
 
 def f_factor_table(f_factor: xr.DataArray, tables: xr.Dataset, sensor: Sensor) -> xr.Dataset:
@@ -49,10 +81,13 @@ def table_at(values: xr.DataArray, time: Any) -> xr.DataArray:
     return result.squeeze("time", drop=True) if np.ndim(time) == 0 else result
 
 
-def forward_prediction(f_factor: xr.DataArray, issued: Any, at: Any = None) -> xr.DataArray:
+def forward_prediction(
+    f_factor: xr.DataArray, issued: Any, at: Any = None, steps: Sequence = ()
+) -> xr.DataArray:
     """F at `at`, from a line through the 1.5 years up to `issued`; Sun et al. 2021, section 2.6.
 
-    With no `at`, the prediction is for every 30 days of the half year from `issued`.
+    With no `at`, the prediction is for every 30 days of the half year from `issued`. The line may
+    jump at each of `steps`, and goes on from its last level.
     """
     end = as_times(issued)[0]
     at = end + _AHEAD if at is None else as_times(at)
@@ -64,13 +99,16 @@ def forward_prediction(f_factor: xr.DataArray, issued: Any, at: Any = None) -> x
     known, wanted = (
         np.vander((days_of(t) - days_of(end)) / YEAR_DAYS, 2) for t in (recent["time"], at)
     )
-    line = least_squares(known, recent.values.reshape(len(known), -1))
+    days = days_of(recent["time"])
+    jumps = [days < step for step in days_of(steps) if days[0] < step <= days[-1]]
+    design = np.column_stack([known, *jumps])
+    line = least_squares(design, recent.values.reshape(len(known), -1))[:2]
     result = recent.isel(time=np.zeros(len(at), int)).assign_coords(time=at)
     return result.copy(data=(wanted @ line).reshape(result.shape))
 
 
 def back_test(
-    f_factor: xr.DataArray, reprocessed: xr.DataArray, lead_days: int = 180
+    f_factor: xr.DataArray, reprocessed: xr.DataArray, lead_days: int = 180, steps: Sequence = ()
 ) -> xr.DataArray:
     """The error [%] of predictions made every half year, against the reprocessed table.
 
@@ -84,8 +122,11 @@ def back_test(
         raise InputError(
             f"a back-test needs {FORWARD_YEARS} years of events and {lead_days} days more"
         )
+    span = round(FORWARD_YEARS * YEAR_DAYS) * _DAY
+    issues = issues[[f_factor["time"].loc[day - span : day].size > 2 for day in issues]]
     predicted = xr.concat(
-        [forward_prediction(f_factor, day, [day + lead_days * _DAY]) for day in issues], "time"
+        [forward_prediction(f_factor, day, [day + lead_days * _DAY], steps) for day in issues],
+        "time",
     )
     return (100 * (predicted / table_at(reprocessed, predicted["time"]) - 1)).assign_attrs(
         units="percent"

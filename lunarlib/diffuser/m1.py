@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from lunarlib import stats
+from lunarlib.diffuser.lut import smooth_table
 from lunarlib.diffuser.sd import detector_mean
 from lunarlib.diffuser.spectrum import reference_detector_h
 from lunarlib.errors import InputError, suggest
@@ -56,16 +57,19 @@ def relative_to_last_detector(ratio: xr.DataArray) -> xr.DataArray:
     return ratio / last
 
 
-def last_detector_h(relative: xr.DataArray, ratio: xr.DataArray, method: str) -> xr.DataArray:
+def last_detector_h(
+    relative: xr.DataArray, ratio: xr.DataArray, method: str, first: float = 1.0
+) -> xr.DataArray:
     """H of detector 9: from the wavelength model (OBPG), or from its own rippled trend (MCST).
 
-    `relative` is the normalised `relative_to_last_detector`, and `ratio` the raw Eq. 2.
+    `relative` is the normalised `relative_to_last_detector`, and `ratio` the raw Eq. 2. The trend
+    starts from `first`.
     """
     if recipe(method).wavelength_model:
         return reference_detector_h(relative)
     own = ratio.sel(wavelength=ratio["wavelength"].max(), drop=True)
     trend = stats.piecewise_fit(own, 2, at=relative["time"])
-    return trend / trend.isel(time=0, drop=True)
+    return first * trend / trend.isel(time=0, drop=True)
 
 
 def m1_events(factor: xr.DataArray, h_band: xr.DataArray) -> xr.DataArray:
@@ -86,7 +90,7 @@ def smooth_m1(m1: xr.DataArray, sensor: Sensor, at: np.ndarray) -> xr.DataArray:
     steps = sensor.require_calibrator().gain_steps
     blue = (sensor.wavelength_nm.sel(band=m1["band"]) < _BLUE_GREEN_NM).values
     parts = [
-        stats.local_fit(m1.isel(band=bands), days, 1, steps, at)
+        smooth_table(m1.isel(band=bands), days, 1, steps, at)
         for bands, days in ((blue, YEAR_DAYS / 4), (~blue, YEAR_DAYS))
         if bands.any()
     ]
@@ -104,7 +108,9 @@ def open_over_closed(m1: xr.DataArray, closed: xr.DataArray, sensor: Sensor) -> 
     shut = m1.isel(time=closed.values).mean(["subframe", "mirror_side"])
     if not opened.sizes["time"]:
         return opened
-    return (opened / stats.interpolate(shut, opened["time"], steps)).assign_attrs(units="1")
+    then = stats.interpolate(shut, opened["time"], steps)
+    bands = stats.coverage(shut.mean("detector"), opened["time"], steps)
+    return (opened / then.where(bands["status"] == 0)).assign_attrs(units="1")
 
 
 def usable_when_open(ratio: xr.DataArray) -> xr.DataArray:

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from lunarlib import radiometry, stats
+from lunarlib import radiometry
 from lunarlib.diffuser import events as shared
 from lunarlib.errors import InputError, first_few
 from lunarlib.geometry import earth_sun_au
@@ -147,16 +147,25 @@ def high_gain_mean(f_factor: xr.DataArray) -> xr.DataArray:
     return detector_mean(f_factor.sel(gain="high", drop=True))
 
 
-def screen_events(reduced: xr.Dataset, steps: tuple[str, ...] = ()) -> xr.Dataset:
-    """Flag and blank, band by band, the events whose mean ``factor`` stands out from its trend."""
-    mean = detector_mean(reduced["factor"])
-    mean = mean.isel(gain=0, drop=True) if "gain" in mean.dims else mean
-    mean = mean.mean([dim for dim in mean.dims if dim not in ("time", "band")])
-    closed = reduced.get("screen_closed", xr.ones_like(reduced["time"], dtype=bool))
-    parts = [mean.isel(time=(closed == state).values) for state in np.unique(closed)]
-    bad = xr.concat(
-        [stats.outliers(part, 240, floor=0.01, steps=steps, degree=2) for part in parts], "time"
-    )
-    bad = bad.reindex(time=reduced["time"])
-    flag = reduced["flag"].where(~bad, int(shared.Flag.OUTLIER))
-    return reduced.assign(factor=reduced["factor"].where(~bad), flag=flag)
+def among_detectors(values: xr.DataArray) -> xr.DataArray:
+    """Each detector over its band's median, and over its own usual value, so that it is near 1.
+
+    Sides, gains and sub-frames are averaged, which leaves ``time``, ``band`` and ``detector``.
+    """
+    relative = values / values.mean("detector")
+    pooled = [dim for dim in values.dims if dim not in ("time", "band", "detector")]
+    relative = (relative / relative.mean("time")).mean(pooled)
+    empty = relative.isnull().all("detector")
+    median = relative.where(~empty, 1).median("detector")
+    return (relative / median).transpose("time", "band", "detector")
+
+
+def light_levels(reduced: xr.Dataset) -> list[np.ndarray]:
+    """Which events have the screen closed, and which have it open; only the kinds that occur."""
+    closed = reduced.get("screen_closed", xr.ones_like(reduced["time"], dtype=bool)).values
+    return [mask for mask in (closed, ~closed) if mask.any()]
+
+
+def one_light_level(reduced: xr.Dataset) -> xr.Dataset:
+    """The events with the screen closed, which every band can use."""
+    return reduced.isel(time=light_levels(reduced)[0])

@@ -8,9 +8,11 @@ import xarray as xr
 
 from lunarlib import stats
 from lunarlib.diffuser import events as shared
-from lunarlib.errors import InputError
+from lunarlib.errors import InputError, warn
 from lunarlib.io.parsing.times import as_times
 from lunarlib.sensors import Sensor
+from lunarlib.stats.jumps import Jump, find_jumps
+from lunarlib.stats.smoothing import days_of
 
 SD_VIEW, SUN_VIEW, DARK_VIEW = 0, 1, 2
 
@@ -52,7 +54,9 @@ def _reduce(
         dead_detector=~(weakest > shared.LEAST_LIVE_COUNTS),
     )
     ratio = (diffuser.mean("scan") / sun.mean("scan")).where(flag == 0)
-    return xr.Dataset({"ratio": ratio.drop_attrs().assign_attrs(units="1"), "flag": flag})
+    azimuth = events["solar_azimuth_deg"].where(sweet).mean("scan").assign_attrs(units="degree")
+    ratio = ratio.drop_attrs().assign_attrs(units="1")
+    return xr.Dataset({"ratio": ratio, "flag": flag, "solar_azimuth_deg": azimuth})
 
 
 def sdsm_ratio(events: xr.Dataset, tables: xr.Dataset, sensor: Sensor) -> xr.Dataset:
@@ -64,7 +68,7 @@ def sdsm_ratio(events: xr.Dataset, tables: xr.Dataset, sensor: Sensor) -> xr.Dat
         \left\langle \frac{dc_{Sun}}{\tau_{SVS}} \right\rangle
 
     The means are over the scans in the sweet spot. Returns ``ratio`` and ``flag`` by ``time`` and
-    ``wavelength``, lazily if `events` is chunked.
+    ``wavelength``, and the mean ``solar_azimuth_deg``, lazily if `events` is chunked.
     """
     missing = set(events["wavelength"].values) - set(tables["wavelength"].values)
     if missing:
@@ -90,8 +94,46 @@ def normalise_at(ratio: xr.DataArray, time: Any, days: float = WINDOW_DAYS.origi
     gap = (first - as_times(time)) / np.timedelta64(1, "D")
     if not len(first) or gap[0] > days / 2:
         raise InputError(f"no usable SDSM event within {days / 2:.0f} days of {time}, where H is 1")
-    origin = stats.local_fit(xr.ufuncs.log(ratio), 2 * days, 2, at=time).squeeze("time", drop=True)
+    age = days_of(ratio["time"]) - days_of(time)[0]
+
+    def at_origin(y: np.ndarray) -> float:
+        x, y = age[y > 0], np.log(y[y > 0])
+        if not len(x) or x[0] > days:
+            return np.nan
+        # A gap may cut the first days short. The fit then reaches past it.
+        beyond = np.searchsorted(x, x[0] + days / 2) + 3
+        count = min(max(np.searchsorted(x, x[0] + days), beyond), len(x))
+        degree = min(2, count // 3, int(np.ptp(x[:count]) // max(x[0], 10)))
+        return np.polyfit(x[:count], y[:count], degree)[-1]
+
+    origin = xr.apply_ufunc(at_origin, ratio, input_core_dims=[["time"]], vectorize=True)
     return (ratio / np.exp(origin)).assign_attrs(units="1")
+
+
+def find_screen_steps(ratio: xr.DataArray, sensor: Sensor) -> tuple[Any, ...]:
+    """The declared steps of the screen, and any other that most of the SDSM's detectors show."""
+    steps: tuple[Any, ...] = sensor.require_calibrator().screen_steps
+    for jump in find_jumps(ratio, steps):
+        if len(jump.sizes) > ratio.sizes["wavelength"] / 2:
+            first, last = np.array([jump.earliest, jump.latest]).astype("datetime64[D]")
+            warn(
+                f"the SDSM's detectors step by {100 * np.median([*jump.sizes.values()]):+.1f}% "
+                f"between {first} and {last}. That is taken as a change of the diffuser's screen; "
+                "put its date in screen_steps"
+            )
+            steps += (str(jump.middle),)
+    return steps
+
+
+def screen_at(degradation: xr.Dataset, sensor: Sensor, time: Any) -> xr.DataArray:
+    """The ``screen_change`` at any times. An undeclared step lies midway between two events."""
+    screen = degradation["screen_change"]
+    stamps, steps = screen["time"].values, [*sensor.require_calibrator().screen_steps]
+    for index in np.flatnonzero(abs(np.diff(screen.values)) > 1e-6):
+        before, after = stamps[index : index + 2]
+        if not any(before < as_times(step)[0] <= after for step in steps):
+            steps.append(str(Jump(before, after, {}).middle))
+    return stats.interpolate(screen, time, steps).fillna(stats.interpolate(screen, time))
 
 
 def screen_change(

@@ -13,7 +13,7 @@ from lunarlib.sensors import Sensor
 # Degradation is smooth, so band integrals need it only on this grid.
 GRID_NM = np.concatenate([np.arange(350.0, 1100, 5), np.arange(1100.0, 2501, 25)])
 INTERPOLATIONS = ("linear", "cubic", "power")
-_POWER_LAW_FROM_NM = 600.0
+POWER_LAW_FROM_NM = 600.0
 _EXPONENTS = np.linspace(1, 8, 701)
 _NOISE, _EXPONENT_SPREAD = 2e-4, 0.3
 
@@ -33,10 +33,10 @@ def _best_exponent(loss: np.ndarray, basis: np.ndarray) -> tuple[np.ndarray, np.
 
 
 def _infrared(h: xr.DataArray) -> tuple[np.ndarray, np.ndarray]:
-    red = h.sortby("wavelength").sel(wavelength=slice(_POWER_LAW_FROM_NM, None))
+    red = h.sortby("wavelength").sel(wavelength=slice(POWER_LAW_FROM_NM, None))
     if red.sizes["wavelength"] < 3:
         raise InputError(
-            f"the power law needs three SDSM detectors beyond {_POWER_LAW_FROM_NM:g} nm"
+            f"the power law needs three SDSM detectors beyond {POWER_LAW_FROM_NM:g} nm"
         )
     basis = (red["wavelength"].values / 1e3) ** -_EXPONENTS[:, None]
     return 1 - red.transpose("time", "wavelength").values, basis

@@ -18,6 +18,7 @@ from lunarlib.io import (
     write_product,
 )
 from lunarlib.io.formats.calibrator import netcdf_files
+from lunarlib.io.formats.earlier import read_earlier
 from lunarlib.io.storage import provenance
 from lunarlib.io.storage.products import write_csv
 from lunarlib.notebook.checking import values
@@ -118,8 +119,37 @@ class Mission:
                 return tables[0] if tables else self._folder
         return self.path("desert.csv")
 
-    def h_factor(self, file: str = "", method: str = "obpg", scheduler: str = "") -> xr.Dataset:
-        """The ``h_factor`` chapter's result: read from `file`, or computed from ``sdsm``."""
+    def earlier(self, files: Any = ()) -> dict[str, xr.DataArray]:
+        """The tables in earlier products, by name: those in `files`, or else in ``earlier.nc``."""
+        if not files and self._folder and self.has("earlier.nc"):
+            files = [self._folder / "earlier.nc"]
+        return read_earlier(
+            [files] if files and isinstance(files, str | Path) else files, self.sensor
+        )
+
+    def yaw(self, kind: str) -> xr.Dataset | None:
+        """The reduced events of ``sd_yaw`` or ``sdsm_yaw``, or None if the mission has none."""
+        from lunarlib import diffuser
+
+        if self._folder is None or not self.has(f"{kind}_yaw"):
+            return None
+        tables = read_calibrator_file(self.path("tables.nc"), "tables", self.sensor)
+        events = open_events(self.path(f"{kind}_yaw"), kind, self.sensor)
+        reduce = diffuser.sd_factor if kind == "sd" else diffuser.sdsm_ratio
+        return reduce(events, tables, self.sensor)
+
+    def h_factor(
+        self,
+        file: str = "",
+        method: str = "obpg",
+        scheduler: str = "",
+        start_h: Any = (),
+        earlier: dict[str, xr.DataArray] | None = None,
+    ) -> xr.Dataset:
+        """The ``h_factor`` chapter's result: read from `file`, or computed from ``sdsm``.
+
+        `start_h` and `earlier` are for a record that starts late, as in `diffuser.starting_h`.
+        """
         from lunarlib import diffuser
 
         if file:
@@ -129,8 +159,11 @@ class Mission:
         tables = read_calibrator_file(self.path("tables.nc"), "tables", self.sensor)
         events = open_events(self.path("sdsm"), "sdsm", self.sensor, lazy=bool(scheduler))
         reduced = compute(diffuser.sdsm_ratio(events, tables, self.sensor), scheduler)
-        h = diffuser.h_from_ratio(reduced, tables, self.sensor, method)
-        return h.assign_attrs(provenance.inherit(events, tables))
+        earlier, yaw = self.earlier() if earlier is None else earlier, self.yaw("sdsm")
+        start = diffuser.starting_h(reduced, tables, self.sensor, start_h, earlier)
+        h = diffuser.h_from_ratio(reduced, tables, self.sensor, method, start, yaw)
+        sources = [events, tables, *earlier.values(), *([] if yaw is None else [yaw])]
+        return h.assign_attrs(provenance.inherit(*sources))
 
     def truth(self, variable: str, beside: str) -> xr.DataArray | None:
         """A variable of the ``truth.nc`` beside a simulated file, or None if there is none."""

@@ -15,6 +15,7 @@ from lunarlib.errors import InputError
 from lunarlib.geometry.orbits import NominalOrbit
 from lunarlib.io.formats.records import IRRADIANCE_UNITS
 from lunarlib.io.parsing.names import band_name
+from lunarlib.io.parsing.times import as_times
 from lunarlib.support.catalog import squeeze
 
 
@@ -82,6 +83,13 @@ class Calibrator:
     sv_scan_angle_deg: float = np.nan
     aggregation: tuple[int, ...] = ()
     out_of_band_responses: str = ""
+    trend_knots: tuple[str, ...] = ()
+
+    @property
+    def knots(self) -> tuple[str, ...]:
+        """The dates where piecewise trends join: `trend_knots` and `trend_reversal`, in order."""
+        dates = {*self.trend_knots, self.trend_reversal} - {""}
+        return tuple(sorted(dates, key=lambda date: as_times(date)[0]))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -132,6 +140,16 @@ class Sensor:
             return self
         responses = {name: self.responses[name] for name in names}
         return replace(self, bands={name: self.bands[name] for name in names}, responses=responses)
+
+    def with_steps(self, times: Any) -> "Sensor":
+        """The same sensor, with these times among its ``gain_steps``."""
+        calibrator = self.require_calibrator()
+        known = [as_times(step)[0] for step in calibrator.gain_steps]
+        added = [time for time in (as_times(times) if np.size(times) else ()) if time not in known]
+        if not added:
+            return self
+        steps = tuple(np.datetime_as_string(np.unique([*known, *added]), "s").tolist())
+        return replace(self, calibrator=replace(calibrator, gain_steps=steps))
 
     def by_band(self, key: str) -> xr.DataArray:
         """One of the `Band` fields, by ``band``."""

@@ -140,6 +140,13 @@ def _from_toml(path: Path) -> Sensor:
     calibrator = fields.get("calibrator")
     if calibrator and calibrator.equation not in ("f_factor", "m1"):
         raise InputError(f"{path}, [calibrator], equation: choose from f_factor, m1")
+    for key in ("gain_steps", "screen_steps", "knots") if calibrator else ():
+        try:
+            for date in getattr(calibrator, key):
+                as_times(date)
+        except InputError as error:
+            place = key.replace("knots", "trend_knots or trend_reversal")
+            raise InputError(f"{path}, [calibrator], {place}: {error}") from None
     if calibrator and calibrator.out_of_band_responses:
         wings = str(path.parent / calibrator.out_of_band_responses)
         fields["calibrator"] = dataclasses.replace(calibrator, out_of_band_responses=wings)

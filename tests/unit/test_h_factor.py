@@ -101,8 +101,8 @@ def ageing(wavelengths, start):
 
 
 def test_the_modis_chain_cancels_a_ripple_and_names_an_outlier():
-    true, aqua = ageing(MODIS_NM, "2003-01-01"), load_sensor("aqua")
-    reduced = reduction(true, 7 + 0.1 * series(np.sin(np.arange(201)), 3, "2003-01-01"))
+    true, aqua = ageing(MODIS_NM, "2002-07-01"), load_sensor("aqua")
+    reduced = reduction(true, 7 + 0.1 * series(np.sin(np.arange(201)), 3, "2002-07-01"))
     reduced["ratio"][100, 2] *= 1.05
     found = diffuser.h_from_ratio(reduced, xr.Dataset(), aqua)
     np.testing.assert_allclose(found.h_factor, true, atol=5e-4)
@@ -116,8 +116,11 @@ def test_a_viirs_record_is_1_at_launch_and_a_modis_record_at_its_first_event():
     after_30_days = 1 - 0.015 * 0.412**-3.8 * 30 / 600
     first = diffuser.measured_h(late, snpp).h_measured[0, 0]
     assert first == pytest.approx(after_30_days, abs=3e-4)
-    first = diffuser.measured_h(late, load_sensor("aqua")).h_measured[0, 0]
-    assert first == pytest.approx(1, abs=1e-4)
+    aqua = load_sensor("aqua")
+    first = diffuser.measured_h(reduction(ageing(MODIS_NM, "2002-06-01")[10:]), aqua).h_measured
+    assert first[0, 0] == pytest.approx(1, abs=1e-4)
+    with pytest.raises(InputError, match="2011-11-27, long after aqua's launch on 2002-05-04"):
+        diffuser.measured_h(late, aqua)
 
 
 def test_each_familys_rule_for_the_bands_keeps_the_screens_step_grey():

@@ -84,7 +84,7 @@ def layout(kind: str, sensor: Any) -> Layout:
             "lunar_counts": {
                 "c": (*pixel, side, "order"),
                 "f_factor": (*pixel, side),
-                "aggregation": ("band",),
+                **({"aggregation": ("band",)} if calibrator.aggregation else {}),
             },
             "earth_view": {"dn": ("time", *pixel, side)},
         }
@@ -157,10 +157,26 @@ def _loaded(part: xr.Dataset, path: Path, size_so_far: int) -> xr.Dataset:
         raise InputError(f"{path}: not a readable netCDF file ({error})") from error
 
 
+def _padded(part: xr.Dataset, scans: int) -> xr.Dataset:
+    """A file's events with empty scans after their own, which no sweet spot takes in."""
+    part, extra = part.drop_vars("scan", errors="ignore"), scans - part.sizes["scan"]
+    if not extra:
+        return part
+    fills = {name: 0 if name == "low_gain" else -1 for name in ("low_gain", "side", "view")}
+    padded = {
+        name: variable.astype("int8" if name in fills else np.result_type(variable, "float32")).pad(
+            scan=(0, extra), constant_values=fills.get(str(name), np.nan), keep_attrs=True
+        )
+        for name, variable in part.data_vars.items()
+        if "scan" in variable.dims
+    }
+    return part.drop_vars(padded).assign(padded)
+
+
 def open_events(
     paths: str | Path | Iterable[str | Path], kind: str, sensor: Any, lazy: bool = False
 ) -> xr.Dataset:
-    """Join ``sdsm`` or ``sd`` files along ``time``.
+    """Join ``sdsm`` or ``sd`` files along ``time``. They may differ in their number of scans.
 
     With `lazy`, the counts stay on disk as Dask chunks of up to 250 events, and the reductions
     work through them one at a time. This needs the ``dask`` extra.
@@ -172,6 +188,8 @@ def open_events(
             size += max(variable.size for variable in part.variables.values())
             parts.append(chunked(part, file) if lazy else _loaded(part, file, size))
     attrs = provenance.inherit(*parts)
+    scans = max(part.sizes["scan"] for part in parts)
+    parts = [_padded(part, scans) for part in parts]
     parts.sort(key=lambda part: part["time"].values[:1].tolist())
     try:
         events = xr.concat(

@@ -1,0 +1,120 @@
+"""The status and the uncertainty of each entry of a table of H, F or m1."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from lunarlib import stats
+from lunarlib.diffuser.sd import detector_mean
+from lunarlib.errors import first_few, warn
+from lunarlib.stats.bridging import Status
+from lunarlib.stats.smoothing import YEAR_DAYS
+
+MOST_MEASURED_PCT = 0.5
+# What a gain may do unseen: in the middle of a gap, and past the data [% for each year].
+_IN_A_GAP, _PAST_THE_DATA = 0.6, 3.0
+_FIT_POINTS, _SECOND = 25, np.timedelta64(1, "s")
+
+
+def in_quadrature(*terms: Any) -> Any:
+    """The root of the sum of squares."""
+    return sum(term**2 for term in terms) ** 0.5
+
+
+def graded(name: str, status: xr.DataArray, uncertainty_pct: xr.DataArray) -> xr.Dataset:
+    """A variable's status and uncertainty. Over 0.5%, an entry does not count as measured."""
+    others = [dim for dim in uncertainty_pct.dims if dim not in status.dims]
+    doubtful = (uncertainty_pct > MOST_MEASURED_PCT).any(others) & (status == Status.MEASURED)
+    status = stats.as_status(status.where(~doubtful, Status.EXTRAPOLATED))
+    about = {"units": "percent", "long_name": f"standard uncertainty of {name}"}
+    uncertainty_pct = uncertainty_pct.astype("float32").drop_attrs(deep=False).assign_attrs(about)
+    return xr.Dataset({f"{name}_status": status, f"{name}_uncertainty_pct": uncertainty_pct})
+
+
+def report_gaps(missing: xr.DataArray, what: str, outcome: str) -> None:
+    """Warn once of the periods in which `missing`, by ``time`` and one more dimension, is true."""
+    (dim,) = set(missing.dims) - {"time"}
+    missing, periods = missing.transpose("time", dim), []
+    days = missing["time"].values.astype("datetime64[D]")
+    edges = np.flatnonzero(np.diff(np.r_[0, missing.values.any(axis=1), 0]))
+    for first, last in edges.reshape(-1, 2):
+        hit = missing.values[first:last].any(axis=0)
+        where = "" if hit.all() else f" ({dim} {first_few(missing[dim].values[hit], 3)})"
+        periods.append(f"{days[first]} to {days[last - 1]}{where}")
+    if periods:
+        warn(f"no usable {what} lies near the entries of {first_few(periods)}; {outcome}")
+
+
+def _scatter_pct(events: xr.DataArray, table: xr.DataArray) -> xr.DataArray:
+    """The RMS of the 25 events around each entry about the table, by band and detector."""
+    from scipy.ndimage import uniform_filter1d
+
+    pooled = [dim for dim in table.dims if dim not in ("time", "band", "detector")]
+    ratio = events / table.interp(time=events["time"]).astype(events.dtype)
+    # A recipe may set the table at another light level than the events'.
+    square = ((ratio / ratio.mean("time") - 1) ** 2).mean(pooled).transpose("time", ...)
+    total, count = (
+        uniform_filter1d(part.values.astype(float), _FIT_POINTS, axis=0)
+        for part in (square.fillna(0), square.notnull())
+    )
+    mean = square.copy(data=abs(total) / np.where(count > 1e-6, count, np.nan))
+    return 100 * stats.interpolate(mean, table["time"]) ** 0.5
+
+
+def table_quality(
+    name: str, table: xr.DataArray, events: xr.DataArray, steps: xr.Dataset, *terms: Any
+) -> xr.Dataset:
+    """The status and the standard uncertainty of each entry of a table of F or m1.
+
+    The table's own terms are the scatter of its events, the length of any gap, and the size of a
+    step whose date is not known. The prelaunch level of the diffuser's reflectance, and the solar
+    spectrum, are not among them. Gaps are warned of.
+
+    Parameters
+    ----------
+    name, table
+        The variable's name in the product, and its values.
+    events
+        The values that the table was fitted to, with NaN for the flagged ones.
+    steps
+        From `find_steps`.
+    *terms
+        Further uncertainties [%], on any of the table's dimensions. A dataset, such as
+        `h_quality` gives, has an ``uncertainty_pct`` and a ``status``.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``<name>_uncertainty_pct``, and ``<name>_status`` by ``time``, ``band`` and ``detector``.
+        An entry that is uncertain by over 0.5% is never marked as measured.
+    """
+    time, breaks = table["time"], list(steps["step_time"].values)
+    pooled = [dim for dim in table.dims if dim not in ("time", "band", "detector")]
+    own = stats.coverage(events.mean(pooled), time, breaks)
+    mean = detector_mean(table).mean([dim for dim in pooled if dim != "subframe"])
+    band = stats.coverage(events.mean([*pooled, "detector"]), time, breaks)
+    gaps = (band["status"] > 0) & mean.notnull().any("time")
+    report_gaps(gaps, "diffuser event", "they are marked as bridged or extrapolated")
+    straight = stats.interpolate(mean.where(band["status"] == 0), time, breaks)
+    unseen = [
+        (30 * (mean / straight - 1)).fillna(0),
+        _IN_A_GAP * band["gap_days"] / YEAR_DAYS,
+        _PAST_THE_DATA * band["beyond_days"].clip(max=10 * YEAR_DAYS) / YEAR_DAYS,
+        0.1 * (own["gap_days"] + own["beyond_days"]).clip(max=10 * YEAR_DAYS) / YEAR_DAYS,
+    ]
+    status = own["status"]
+    dates = np.transpose([steps[f"step_{key}"].values for key in ("time", "earliest", "latest")])
+    for when, earliest, latest in dates[~steps["step_declared"].values]:
+        sides = table.mean(pooled).interp(time=[when - _SECOND, when])
+        jump = (sides.isel(time=1, drop=True) / sides.isel(time=0, drop=True) - 1).fillna(0)
+        undated = (time > earliest) & (time < latest)
+        unseen.append(60 * jump * undated)
+        status = status.where(~undated, Status.BRIDGED)
+    for term in terms:
+        if isinstance(term, xr.Dataset):
+            status, term = status.where(status > 0, term["status"]), term["uncertainty_pct"]
+        unseen.append(term)
+    total = in_quadrature(0.6 * _scatter_pct(events, table), *unseen).astype("float32")
+    total = total.where(table.notnull()).transpose(*table.dims)
+    return graded(name, status.transpose("time", "band", "detector"), total)

@@ -1,0 +1,93 @@
+"""Steps of gain: those that the sensor's file declares, and those that the diffuser shows."""
+
+import numpy as np
+import xarray as xr
+
+from lunarlib import stats
+from lunarlib.diffuser.sd import among_detectors, detector_mean, one_light_level
+from lunarlib.diffuser.sdsm import screen_at
+from lunarlib.errors import first_few, warn
+from lunarlib.io.parsing.times import as_times
+from lunarlib.sensors import Sensor
+from lunarlib.stats.jumps import Jump, find_jumps, jump_size, without_spikes
+from lunarlib.stats.smoothing import days_of
+
+
+def _sizes_pct(mean: xr.DataArray, times: np.ndarray) -> np.ndarray:
+    """The jump of each band at each of the sorted `times`, from the events between the others."""
+    days, edges = days_of(mean["time"]), np.r_[-np.inf, days_of(times), np.inf]
+    sizes = np.full((len(times), mean.sizes["band"]), np.nan)
+    for step, band in np.ndindex(sizes.shape):
+        y = np.log(mean.transpose("band", "time").values[band])
+        sides = [
+            np.flatnonzero(np.isfinite(y) & (days >= low) & (days < high))
+            for low, high in (edges[step : step + 2], edges[step + 1 : step + 3])
+        ]
+        before, after = (side[without_spikes(days[side], y[side])] for side in sides)
+        both = np.r_[before, after]
+        sizes[step, band] = jump_size(days[both], y[both], len(before))[0]
+    return 100 * np.expm1(sizes)
+
+
+def _report(jump: Jump, places: list[str]) -> None:
+    largest = max(jump.sizes, key=lambda series: abs(jump.sizes[series]))
+    where = dict.fromkeys(places[series] for series in sorted(jump.sizes))
+    first, last = np.array([jump.earliest, jump.latest]).astype("datetime64[D]")
+    warn(
+        f"a step of gain that the sensor's file does not declare lies between {first} and {last}: "
+        f"the coefficient jumps by up to {100 * jump.sizes[largest]:+.1f}%, in band "
+        f"{first_few(where)}. No fit crosses it; put its date in gain_steps to settle the entries "
+        "between those days"
+    )
+
+
+def find_steps(
+    reduced: xr.Dataset, sensor: Sensor, degradation: xr.Dataset | None = None
+) -> xr.Dataset:
+    """The steps of gain within a record, declared or not. Each undeclared one is warned of.
+
+    Each band's mean is searched by side and gain, and each detector against the others. A step is
+    found if it lasts for three events and exceeds both the noise and about 0.5%.
+
+    Parameters
+    ----------
+    reduced
+        From `sd_factor`.
+    degradation
+        From `h_at_detectors`. A step of the screen that it holds is not taken for one of gain.
+
+    Returns
+    -------
+    xarray.Dataset
+        By ``step``: ``step_time``; ``step_earliest`` and ``step_latest``, the events between
+        which an undeclared step lies; ``step_declared``; and by ``band`` too, ``step_pct``.
+    """
+    calibrator, factor = sensor.require_calibrator(), one_light_level(reduced)["factor"]
+    known = (*calibrator.gain_steps, *calibrator.screen_steps)
+    if degradation is not None:
+        factor = factor * screen_at(degradation, sensor, factor["time"]).astype(factor.dtype)
+    mean, relative = detector_mean(factor).transpose("time", "band", ...), among_detectors(factor)
+    bands, detectors = factor["band"].values, factor["detector"].values
+    places = [str(band) for band in np.repeat(bands, mean[0, 0].size)]
+    places += [f"{band} detector {detector}" for band in bands for detector in detectors]
+    columns = np.hstack([part.values.reshape(len(part), -1) for part in (mean, relative)])
+    found = find_jumps(xr.DataArray(columns, {"time": mean["time"]}, ("time", "series")), known)
+    for jump in found:
+        _report(jump, places)
+    first, last = factor["time"].values[[0, -1]]
+    declared = [t for step in calibrator.gain_steps if first < (t := as_times(step)[0]) <= last]
+    rows = [(t, t, t) for t in declared] + [(j.middle, j.earliest, j.latest) for j in found]
+    time, earliest, latest = np.array(sorted(rows), "datetime64[ns]").reshape(-1, 3).T
+    level = mean / stats.interpolate(mean, mean["time"]).mean("time")
+    sizes = _sizes_pct(level.mean(level.dims[2:]), time)
+    about = {"units": "percent", "long_name": "change of the band's coefficient at the step"}
+    return xr.Dataset(
+        {
+            "step_time": ("step", time, {"long_name": "time of a step of gain"}),
+            "step_earliest": ("step", earliest, {"long_name": "earliest time of the step"}),
+            "step_latest": ("step", latest, {"long_name": "latest time of the step"}),
+            "step_declared": ("step", earliest == latest, {"long_name": "in the sensor's file"}),
+            "step_pct": (("step", "band"), sizes, about),
+        },
+        {"band": bands},
+    )

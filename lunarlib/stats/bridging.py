@@ -1,0 +1,124 @@
+"""Carry a curve across the gaps of a record, and say which of its values rest on data."""
+
+from collections.abc import Iterator, Sequence
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from lunarlib.stats.smoothing import _columns, _like, _segments, days_of, local_fit
+
+_GAP_SPACINGS, _GAP_DAYS = 3.5, (30.0, 120.0)
+
+
+class Status(IntEnum):
+    """What an entry of a table rests on."""
+
+    MEASURED = 0
+    BRIDGED = 1
+    EXTRAPOLATED = 2
+
+
+def as_status(codes: xr.DataArray) -> xr.DataArray:
+    """Codes 0, 1 and 2 as a CF flag variable: measured, bridged and extrapolated."""
+    return (
+        codes.astype("int8")
+        .drop_attrs(deep=False)
+        .assign_attrs(
+            long_name="what each entry rests on",
+            flag_values=np.arange(len(Status), dtype="int8"),
+            flag_meanings=" ".join(status.name.lower() for status in Status),
+        )
+    )
+
+
+def longest_spacing(days: np.ndarray) -> float:
+    """The longest wait [days] that is no gap: 3.5 usual ones, within 30 to 120 days."""
+    usual = np.percentile(np.diff(days), 75, method="lower") if len(days) > 1 else 0.0
+    return float(np.clip(_GAP_SPACINGS * usual, *_GAP_DAYS))
+
+
+def _stretches(days: np.ndarray, good: np.ndarray, wanted: np.ndarray, steps: Sequence) -> Iterator:
+    """For each stretch between steps: its good rows, its wanted rows, and the days from each of
+    those back to the last good row and on to the next, which are infinite if there is none."""
+    known = np.flatnonzero(good)
+    for rows, targets in _segments(days[known], wanted, steps):
+        edges, at = np.r_[-np.inf, days[known[rows]], np.inf], wanted[targets]
+        back = at - edges[np.searchsorted(edges, at, "right") - 1]
+        yield known[rows], targets, back, edges[np.searchsorted(edges, at)] - at
+
+
+def coverage(data: xr.DataArray, at: Any, steps: Sequence = ()) -> xr.Dataset:
+    """How well each series of `data` covers the times `at`.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``status``: bridged in a gap, which is a wait of over 3.5 usual ones (at least 30 days,
+        and at most 120), and extrapolated over half that past the data or towards a step.
+        ``gap_days``: the gap's length in its middle, falling as a parabola to 0 at its edges.
+        ``beyond_days``: how far an entry is extrapolated; infinite where there are no data.
+    """
+    days, values = _columns(data)
+    wanted, good = days_of(at), np.isfinite(values)
+    limit = longest_spacing(days[good.any(axis=1)])
+    gap, beyond = (np.full((len(wanted), good.shape[1]), fill) for fill in (0.0, np.inf))
+    alike: dict[bytes, list[int]] = {}
+    for column, pattern in enumerate(good.T):
+        alike.setdefault(pattern.tobytes(), []).append(column)
+    for columns in alike.values():
+        for _, targets, back, on in _stretches(days, good[:, columns[0]], wanted, steps):
+            inside, near = np.isfinite(back + on), np.minimum(back, on)
+            wide, hump = inside & (back + on > limit), np.zeros(len(targets))
+            hump[wide] = 4 * back[wide] * on[wide] / (back + on)[wide]
+            gap[np.ix_(targets, columns)] = hump[:, None]
+            beyond[np.ix_(targets, columns)] = (near * (~inside & (near > limit / 2)))[:, None]
+    status = np.where(beyond > 0, Status.EXTRAPOLATED, gap > 0)
+    parts = {"status": status, "gap_days": gap, "beyond_days": beyond}
+    result = xr.Dataset({name: _like(data, at, part) for name, part in parts.items()}).drop_attrs()
+    return result.assign(status=as_status(result["status"]))
+
+
+def _across(x: np.ndarray, y: np.ndarray, edges: np.ndarray, reach: float) -> Any:
+    """A polynomial through the points within `reach` of a gap: a cubic, if both sides hold it."""
+    near = (x >= edges[0] - reach) & (x <= edges[1] + reach)
+    x, y = x[near], y[near]
+    held = min(edges[0] - x[0], x[-1] - edges[1]) > np.ptp(edges) / 4
+    sides = max(edges[0] - x[0], x[-1] - edges[1]) > np.ptp(edges) / 4
+    return np.polynomial.Polynomial.fit(x, y, max(1, min(1 + sides + held, len(x) // 2 - 1)))
+
+
+def bridged_fit(
+    data: xr.DataArray, window_days: float, degree: int = 1, steps: Sequence = (), at: Any = None
+) -> xr.DataArray:
+    """`local_fit`, carried across the gaps that `coverage` finds.
+
+    A gap is spanned by a cubic through as long a stretch on each side, shifted to meet the local
+    fit at both edges. Past the data, and from them to a step, the curve is a straight line.
+    """
+    time = data["time"] if at is None else at
+    fit = local_fit(data, window_days, degree, steps, time)
+    days, values = _columns(data)
+    wanted, result = days_of(time), fit.values.reshape(fit.sizes["time"], -1).copy()
+    limit, smooth = longest_spacing(days[np.isfinite(values).any(axis=1)]), None
+    for column, y in enumerate(values.T):
+        for rows, targets, back, on in _stretches(days, np.isfinite(y), wanted, steps):
+            far = np.where(np.isfinite(back + on), back + on, 2 * np.minimum(back, on)) > limit
+            if not far.any():
+                continue
+            if smooth is None:
+                smooth = _columns(local_fit(data, window_days, degree, steps))[1]
+            x, place = days[rows], np.searchsorted(days[rows], wanted[targets])
+            for index in np.unique(place[far]):
+                inside, ends = targets[far & (place == index)], rows[max(index - 1, 0) : index + 1]
+                if len(ends) == 2:
+                    curve = _across(x, y[rows], days[ends], max(np.ptp(days[ends]), window_days))
+                else:
+                    near = abs(x - days[ends[0]]) <= max(window_days, 2 * limit)
+                    curve = np.poly1d(np.polyfit(x[near], y[rows][near], int(near.sum() > 3)))
+                shift = np.interp(
+                    wanted[inside], days[ends], smooth[ends, column] - curve(days[ends])
+                )
+                result[inside, column] = curve(wanted[inside]) + shift
+    return _like(data, time, result)

@@ -1,0 +1,123 @@
+"""Find the sudden and lasting changes in a smooth series, and tell them from noise and spikes."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from lunarlib.stats.smoothing import _columns, _like, _segments
+
+_LEAST_JUMP, _DOUBLES_IN_DAYS = 0.003, 30.0
+_SIDE, _SIGMAS, _NOISE_POINTS = 6, 6.0, 25
+
+
+class Jump(NamedTuple):
+    """A step between two times, with its size as a fraction in each series that shows it."""
+
+    earliest: np.datetime64
+    latest: np.datetime64
+    sizes: dict[int, float]
+
+    @property
+    def middle(self) -> np.datetime64:
+        """The best guess of its time."""
+        return (self.earliest + (self.latest - self.earliest) / 2).astype("datetime64[s]")
+
+
+def running_median(values: np.ndarray, count: int) -> np.ndarray:
+    """The median of an odd `count` of points around each, with the ends mirrored."""
+    padded = np.pad(values, count // 2, mode="reflect")
+    windows = np.lib.stride_tricks.sliding_window_view(padded, count)
+    return np.partition(windows, count // 2, axis=1)[:, count // 2]
+
+
+def _surprises(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each change less what the slopes around it foretell, and the least that stands out."""
+    surprise = np.diff(y) - running_median(np.diff(y) / np.diff(x), 7) * np.diff(x)
+    return surprise, np.maximum(_LEAST_JUMP, 6 * running_median(abs(surprise), _NOISE_POINTS))
+
+
+def jump_size(
+    x: np.ndarray, y: np.ndarray, first: int, degree: int = 2, noise: float = 0.0
+) -> tuple[float, float]:
+    """The jump just before point `first`, under one polynomial, and its standard error.
+
+    The points are taken to scatter by at least `noise`.
+    """
+    near = slice(max(first - _SIDE, 0), first + _SIDE)
+    after, x, y = (np.arange(len(x)) >= first)[near], x[near], y[near]
+    if after.all() or not after.any():
+        return np.nan, np.nan
+    terms = np.vander((x - x.mean()) / np.ptp(x), min(degree, max(len(x) // 2 - 2, 0)) + 1)
+    design = np.column_stack([after, terms])
+    inverse = np.linalg.pinv(design)
+    scatter = np.linalg.norm(y - design @ (inverse @ y)) / max(len(x) - len(inverse), 1) ** 0.5
+    return float(inverse[0] @ y), float(max(scatter, noise) * np.linalg.norm(inverse[0]))
+
+
+def without_spikes(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """The indices of the points that are no spike, which is one or two points long."""
+    if len(x) < _SIDE:
+        return np.arange(len(x))
+    surprise, least = _surprises(x, y)
+    level = np.r_[0, np.cumsum(surprise)]
+    return np.flatnonzero(abs(level - running_median(level, 5)) <= np.r_[least[0], least])
+
+
+def _jumps_in(x: np.ndarray, y: np.ndarray) -> list[tuple[int, int, float]]:
+    """The points before and after each jump of one series, and its size."""
+    kept = without_spikes(x, y)
+    if len(kept) < _SIDE:
+        return []
+    x, y, found = x[kept], y[kept], []
+    surprise, least = _surprises(x, y)
+    suspects = np.flatnonzero(abs(surprise) > least)
+    for index in suspects.tolist():
+        rivals = suspects[abs(surprise[suspects]) > abs(surprise[index]) / 2] + 1
+        low = max(rivals[rivals <= index], default=0)
+        high = min(rivals[rivals > index + 1], default=len(x))
+        if min(index + 1 - low, high - index - 1) < 2:
+            continue
+        noise = float(np.median(abs(surprise[max(index - 50, 0) : index + 50])))
+        fits = [jump_size(x[low:high], y[low:high], index + 1 - low, d, noise) for d in (2, 3)]
+        floor = _LEAST_JUMP * (1 + (x[index + 1] - x[index]) / _DOUBLES_IN_DAYS)
+        size, error = fits[0]
+        if abs(size) > max(floor, _SIGMAS * error) and fits[1][0] * np.sign(size) > floor:
+            found.append((kept[index], kept[index + 1], float(np.expm1(size))))
+    return found
+
+
+def find_jumps(data: xr.DataArray, known: Sequence = ()) -> list[Jump]:
+    """The steps in positive series, besides the `known` ones, in order of time.
+
+    A step lasts for three points, or for the last two. It is over six standard errors, and over
+    0.3% plus 0.3% for each month between the points on its two sides. Series are numbered as in
+    the flattened dimensions besides ``time``.
+    """
+    days, values = _columns(data)
+    time, each = np.sort(data["time"].values), []
+    for column, y in enumerate(values.T):
+        good = np.flatnonzero(y > 0)
+        for rows, _ in _segments(days[good], days[good], known):
+            own = good[rows]
+            for before, after, size in _jumps_in(days[own], np.log(y[own])):
+                each.append(Jump(time[own[before]], time[own[after]], {column: size}))
+    merged: list[Jump] = []
+    for jump in sorted(each, key=lambda jump: jump.latest):
+        if merged and jump.earliest < merged[-1].latest:
+            last = merged.pop()
+            jump = Jump(max(last.earliest, jump.earliest), last.latest, last.sizes | jump.sizes)
+        merged.append(jump)
+    return merged
+
+
+def local_noise(data: xr.DataArray) -> xr.DataArray:
+    """The scatter of one point, from the median change between neighbours among 25 around it."""
+    _, values = _columns(data)
+    noise = np.full_like(values, np.nan)
+    for column in np.flatnonzero(np.isfinite(values).sum(axis=0) > 2):
+        good = np.flatnonzero(np.isfinite(values[:, column]))
+        change = running_median(abs(np.diff(values[good, column])), _NOISE_POINTS)
+        noise[:, column] = np.interp(np.arange(len(values)), good[1:], change) * 1.4826 / 2**0.5
+    return _like(data, np.sort(data["time"].values), noise)
