@@ -35,6 +35,7 @@ parts:
       - file: book/formats
       - file: book/responses_and_orbits
       - file: book/calibrator_files
+      - file: book/simulator
       - file: book/results
       - file: book/equations
       - file: book/api

@@ -153,6 +153,9 @@ def parser() -> argparse.ArgumentParser:
     command = add("simulate", "folders", "write a simulated mission's files, and its truth")
     command.add_argument("sensor", metavar="SENSOR", help=_SENSOR)
     command.add_argument("--seed", type=int, default=0, metavar="N", help="default: 0")
+    command.add_argument(
+        "--rough", action="store_true", help="add gaps, steps and damage, drawn from the seed"
+    )
     command.add_argument("--out", required=True, metavar="DIR", help="a new folder")
 
     command = add("book", "book", "run the chapters and build the book")

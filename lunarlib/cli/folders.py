@@ -21,10 +21,14 @@ def source_files(root: Path, names: tuple[str, ...]) -> Iterator[Path]:
 
 
 def simulate(arguments: Namespace) -> None:
+    from lunarlib.io import read_netcdf
     from lunarlib.simulate import simulate_mission
 
-    folder = simulate_mission(arguments.sensor, arguments.out, arguments.seed)
+    folder = simulate_mission(arguments.sensor, arguments.out, arguments.seed, arguments.rough)
     print(f"wrote a simulated mission to {folder}", file=sys.stderr)
+    if arguments.rough:
+        with read_netcdf(folder / "truth.nc", lazy=True) as truth:
+            print(truth.attrs["faults"], file=sys.stderr)
 
 
 def is_book(folder: Path) -> bool:

@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from lunarlib import rvs
+from lunarlib.errors import InputError
 from lunarlib.geometry.orbits import EARTH_RADIUS_KM
 from lunarlib.io.storage.products import write_csv
+from lunarlib.rvs import sixs
 from lunarlib.simulate import world
 from lunarlib.simulate.diffuser import axis, through
+from lunarlib.simulate.orbit import drifted
 
 _LATITUDE = np.radians(28.55)
 _TRACK_SPACING_KM = 146.0
@@ -25,14 +27,19 @@ _SAND = {
     1640: 0.72,
     2130: 0.66,
 }
-_UNSATURATED = ("1", "2", "3", "4", "5", "6", "7", "8", "9", "17", "18", "19")
+_SLIP_KM = 12_000.0  # how far the ground track has slipped when the orbit's drift is complete
+_LOWEST_DEG, _WIDEST_SCAN_DEG = 75.0, 57.0
 
 
 def _overpasses(modis: Any) -> xr.Dataset:
-    """One overpass a day, on a 16-day cycle of ground tracks."""
+    """One overpass a day, on a 16-day cycle of ground tracks until the orbit drifts."""
     orbit, rng = modis.sensor.orbit, modis.rng("overpasses")
     day = np.arange(modis.start.astype("datetime64[D]") + 1, world.END.astype("datetime64[D]"))
     east_km = (day.astype(int) * 7 % 16 - 7.4) * _TRACK_SPACING_KM + rng.normal(0, 2, len(day))
+    drift, gone = modis.faults["orbit_drift"], drifted(day)
+    if drift:
+        swath = 16 * _TRACK_SPACING_KM
+        east_km = (east_km + _SLIP_KM * gone + swath / 2) % swath - swath / 2
     arc, shrink = east_km / EARTH_RADIUS_KM, EARTH_RADIUS_KM / (EARTH_RADIUS_KM + orbit.altitude_km)
     off_nadir = np.arctan2(shrink * np.sin(arc), 1 - shrink * np.cos(arc))
     northward = 6 < orbit.ascending_node_hours < 18
@@ -40,6 +47,7 @@ def _overpasses(modis: Any) -> xr.Dataset:
         orbit.ascending_node_hours % 12
         + 12 * (orbit.ascending_node_hours % 12 < 6)
         + east_km / 1460
+        + drift.size * gone
     )
     declination = 0.409 * np.sin(2 * np.pi * (day.astype(int) - 79.5) / 365.2422)
     turn = np.radians(15 * (hour - 12))
@@ -58,7 +66,25 @@ def _overpasses(modis: Any) -> xr.Dataset:
         "scan_angle": np.degrees(off_nadir) * (-1 if northward else 1),
     }
     time = day.astype("datetime64[ns]") + (3600 * (hour - 1.56)).astype("timedelta64[s]")
-    return xr.Dataset({name: ("time", values) for name, values in angles.items()}, {"time": time})
+    views = xr.Dataset({name: ("time", values) for name, values in angles.items()}, {"time": time})
+    seen = np.maximum(angles["view_zenith_deg"], angles["solar_zenith_deg"]) < _LOWEST_DEG
+    seen &= np.abs(angles["scan_angle"]) < _WIDEST_SCAN_DEG
+    return views.isel(time=seen & modis.faults.recorded(time, "earth"))
+
+
+def _desert_bands(modis: Any) -> xr.DataArray:
+    """The centres of the bands that see the sand and do not saturate; failing that, of all."""
+    centres = modis.sensor.wavelength_nm
+    useful = (~modis.ocean_bands | (centres < 450)) & (abs(centres - 1380) > 40)
+    return centres[useful.values] if useful.any() else centres
+
+
+def _air(views: xr.Dataset, centres: xr.DataArray) -> xr.Dataset:
+    """The atmosphere, with gases if the table has them for all of these bands."""
+    try:
+        return sixs.atmosphere(views, centres)
+    except InputError:
+        return sixs.atmosphere(views, centres.clip(380, 2300), gases=False)
 
 
 def write_desert(modis: Any, path: Path, at_launch: bool) -> None:
@@ -67,8 +93,9 @@ def write_desert(modis: Any, path: Path, at_launch: bool) -> None:
     The sand is not Lambertian, haze and water vapour vary, and some days have cloud or dust.
     """
     views, rng = _overpasses(modis), modis.rng("desert")
-    centres = modis.sensor.wavelength_nm
-    centres = centres.sel(band=centres["band"].isin(_UNSATURATED))
+    if not views.sizes["time"]:
+        return
+    centres = _desert_bands(modis)
     time, age = views["time"], world.years(modis.sensor, views["time"])
     water = 1.3 * np.exp(
         0.25 * np.sin(2 * np.pi * (time.dt.dayofyear - 120) / 365) + 0.2 * world.noise(rng, time)
@@ -80,14 +107,14 @@ def write_desert(modis: Any, path: Path, at_launch: bool) -> None:
         * np.cos(np.radians(views["view_azimuth_deg"] - views["solar_azimuth_deg"]))
     )
     sand = (1 + 0.07 * backward - 0.05 * (1 - np.cos(sun))) * through(_SAND, centres)
-    toa = rvs.toa_reflectance(sand, rvs.atmosphere(views.assign(water_cm=water), centres))
+    toa = sixs.toa_reflectance(sand, _air(views.assign(water_cm=water), centres))
     haze = 0.006 * world.noise(rng, time) + 0.003 * np.sin(age * rng.uniform(1.5, 2.5))
     cloud, dust = (
         time.copy(data=(rng.random(time.size) < share) * rng.uniform(0.3, 1, time.size))
         for share in (0.12, 0.03)
     )
     toa = toa * (1 + haze * (550 / centres) ** 0.7 - 0.2 * dust * (450 / centres) ** 0.5)
-    toa = toa + 0.4 * cloud * (0.85 - toa) * rvs.atmosphere(views, centres)["gas"]
+    toa = toa + 0.4 * cloud * (0.85 - toa) * _air(views, centres)["gas"]
     toa = (
         toa
         * modis.rvs_change(time, views["scan_angle"])
@@ -107,6 +134,7 @@ def write_matchups(modis: Any, path: Path) -> None:
     """Yearly observed and predicted ocean radiances in the two bluest bands."""
     rng = modis.rng("matchups")
     time = np.arange(modis.start + 180 * world.DAY, world.END, 365 * world.DAY)
+    time = time[modis.faults.recorded(time, "earth")]
     band, detector = (
         modis.sensor.wavelength_nm.sortby(modis.sensor.wavelength_nm)[:2],
         axis("detector", np.arange(10)),
@@ -118,11 +146,11 @@ def write_matchups(modis: Any, path: Path) -> None:
         1.015 + 0.002 * world.noise(rng, band, detector, modis.sides)
     )
     predicted = 75 * (412 / band) ** 2 * (1 + 0.4 * x * x) * xr.ones_like(error)
+    observed = predicted * error * (1 + 5e-4 * world.noise(rng, error))
+    observed = modis.faults.damage(observed, modis.rng("damage matchups"))
+    # A detector that is dead, or that the band does not have, yields no matchup.
     table = xr.Dataset(
-        {
-            "observed": predicted * error * (1 + 5e-4 * world.noise(rng, error)),
-            "predicted": predicted,
-        }
+        {"observed": observed.where(observed > 0) * modis.exists, "predicted": predicted}
     )
     order = ["time", "band", "mirror_side", "detector", "scan_angle_deg"]
-    write_csv(table.round(4).to_dataframe(order).reset_index(), path, "simulated")
+    write_csv(table.round(4).to_dataframe(order).dropna().reset_index(), path, "simulated")

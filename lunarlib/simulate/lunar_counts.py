@@ -15,10 +15,12 @@ from lunarlib.io.storage.products import write_netcdf
 from lunarlib.planning import moon_direction
 from lunarlib.simulate import world
 from lunarlib.simulate.diffuser import DARK_COUNTS, SATURATION_COUNTS, Instrument
+from lunarlib.simulate.faults import Fault
+from lunarlib.simulate.observations import annual_term
 
 _HALF_FIELD_MRAD, _CELLS, _BLUR_MRAD = 6.0, 480, 0.07
 _SCAN_MRAD = 22.0
-_MOST_EVENTS = 10
+_FEWEST_SAMPLES = 12
 
 
 def _canvas(event: xr.Dataset) -> list[np.ndarray]:
@@ -55,12 +57,26 @@ def _pixels(table: np.ndarray, rows_mrad: np.ndarray, columns_mrad: np.ndarray) 
     return np.diff(np.diff(corners, axis=1), axis=2) / table[-1, -1]
 
 
+def _cut(share: np.ndarray, lost: float) -> int:
+    """How many samples to keep so as to lose about that share of the Moon, and at least 1%."""
+    beyond = 1 - share.sum((0, 1)).cumsum() / share.sum()
+    return 1 + int(np.argmin(np.where(beyond > 0.01, abs(beyond - lost), np.inf)))
+
+
+def _with_hot_pixel(counts: xr.DataArray, fault: Fault, rng: np.random.Generator) -> xr.DataArray:
+    """One pixel of the sky beside the Moon, as bright as the Moon's brightest."""
+    if fault.during(counts["time"].values) and counts["band"] == fault.band:
+        detector = rng.integers(counts.sizes["detector"])
+        counts[counts.sizes["scan"] // 2, detector, 1] = counts.max().item()
+    return counts
+
+
 def render_event(instrument: Instrument, event: xr.Dataset, saturate: bool = True) -> xr.Dataset:
     """One planned event as a lunar counts file. The Moon moves as the orbit makes it move."""
     sensor, time = instrument.sensor, as_times(event["time"])[0]
     calibrator, orbit, rng = (
         sensor.require_calibrator(),
-        sensor.orbit,
+        instrument.faults.flown(sensor),
         instrument.rng(f"moon {time}"),
     )
     assert orbit is not None
@@ -76,6 +92,8 @@ def render_event(instrument: Instrument, event: xr.Dataset, saturate: bool = Tru
     side = xr.DataArray(1 + np.arange(len(along)) % 2, dims="scan")
     calibration = instrument.lunar_calibration(time)
     irradiance = world.true_irradiance(event.expand_dims("time"), sensor, instrument.seed)[0]
+    faults, damage_rng = instrument.faults, instrument.rng(f"damage moon {time}")
+    irradiance = irradiance * annual_term(sensor, np.array([time]), faults)[0]
     brightness, colour = _canvas(event)
     layers = []
     for name, band in sensor.bands.items():
@@ -86,13 +104,16 @@ def render_event(instrument: Instrument, event: xr.Dataset, saturate: bool = Tru
                 * calibration["aggregation"].sel(band=name).item()
                 / max(calibrator.aggregation)
             )
-        samples = round(_SCAN_MRAD / width)
+        samples = max(round(_SCAN_MRAD / width), _FEWEST_SAMPLES)
         rows = (np.arange(band.detectors + 1) - band.detectors / 2) * size - along[:, None]
         columns = (np.arange(samples + 1) - samples / 2) * width - across[:, None]
         # Highlands are a little redder than maria, so no band is an exact copy of another.
         share = _pixels(
             brightness + 0.06 * np.log(band.wavelength_nm / 550) * colour, rows, columns
         )
+        if faults["cut_moon"].during(time):
+            samples = _cut(share, faults["cut_moon"].size)
+            share = share[:, :, :samples]
         radiance = xr.DataArray(
             share * irradiance.sel(band=name).item() / (size * width * 1e-6),
             {"detector": np.arange(band.detectors), "sample": np.arange(samples)},
@@ -106,10 +127,12 @@ def render_event(instrument: Instrument, event: xr.Dataset, saturate: bool = Tru
         dn = instrument.lunar_dn(radiance, own, name).transpose(*radiance.dims) * (
             1 + 0.06 * band.crosstalk
         )
+        dn = faults.damage(dn.assign_coords(time=time, band=name), damage_rng)
         dark = DARK_COUNTS + 3 * world.noise(rng, dn["detector"]) + 0.3 * world.noise(rng, side)
         counts = xr.ufuncs.rint(
             dn + dark + world.noise(rng, dn) * np.sqrt(0.3 + 0.002 * dn.clip(min=0))
         )
+        counts = _with_hot_pixel(counts, faults["hot_pixel"], damage_rng)
         layers.append(
             counts.clip(max=SATURATION_COUNTS if saturate else None).reset_coords(drop=True)
         )
@@ -117,16 +140,12 @@ def render_event(instrument: Instrument, event: xr.Dataset, saturate: bool = Tru
     file = calibration.assign(counts=counts.assign_attrs(units="1"), side=side.astype("int8"))
     file = file.merge(event[["position_km", "velocity_km_s", "frame", "kind"]])
     file["saturation_counts"] = SATURATION_COUNTS if saturate else np.inf
-    return world.stamp(file, sensor, instrument.seed, "Lunar counts")
+    return instrument.stamp(file, "Lunar counts")
 
 
 def write(instrument: Instrument, folder: Path) -> xr.Dataset:
     """Write ten scheduled events, spread over the mission, and return their true irradiances."""
-    events = world.lunar_events(instrument.sensor, instrument.seed)
-    events = events.isel(time=(events["kind"] == "scheduled").values)
-    events = events.isel(
-        time=np.unique(np.linspace(0, events.sizes["time"] - 1, _MOST_EVENTS).astype(int))
-    )
+    events = world.with_counts(instrument.faults.lunar_events(instrument.sensor, instrument.seed))
     for index, day in enumerate(events["time"].values.astype("datetime64[D]")):
         write_netcdf(
             render_event(instrument, events.isel(time=index)),

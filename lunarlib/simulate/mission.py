@@ -1,6 +1,7 @@
 """A simulated mission as a folder of the files that a user would bring."""
 
 import shutil
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -8,12 +9,12 @@ import xarray as xr
 
 from lunarlib.errors import InputError
 from lunarlib.io import write_observations
-from lunarlib.io.storage import provenance
-from lunarlib.io.storage.cache import cached_folder, fingerprint
+from lunarlib.io.storage.cache import cached_folder
 from lunarlib.io.storage.products import atomic, write_netcdf
 from lunarlib.sensors import Sensor, load_sensor
 from lunarlib.simulate import observations, world
-from lunarlib.support import paths
+from lunarlib.simulate.faults import TIDY, Faults, draw
+from lunarlib.simulate.key import cache_key
 from lunarlib.support.catalog import squeeze
 from lunarlib.support.progress import progress
 
@@ -33,56 +34,53 @@ PARTS = {
     "matchups.csv": "sd",
     "desert.csv": "desert",
 }
-_SOURCES = (
-    "io",
-    "geometry",
-    "planning.py",
-    "sensors",
-    "models",
-    "rvs",
-    "simulate",
-    "compare/solar.py",
-    "spectra.py",
-)
+_ONLY_IF_ROUGH = ("sd_yaw", "sdsm_yaw", "earlier.nc")
 
 
-def instrument(sensor: Sensor, seed: int) -> "Instrument":
+def instrument(sensor: Sensor, seed: int, faults: Faults = TIDY) -> "Instrument":
     """The simulated instrument that goes with a sensor's calibration equation."""
     from lunarlib.simulate.modis import Modis
     from lunarlib.simulate.viirs import Viirs
 
-    return {"m1": Modis, "f_factor": Viirs}[sensor.require_calibrator().equation](sensor, seed)
+    kind = {"m1": Modis, "f_factor": Viirs}[sensor.require_calibrator().equation]
+    return kind(world.completed(sensor), seed, faults)
 
 
-def launch_observations(sensor: Sensor, seed: int = 0) -> xr.Dataset:
+def launch_observations(sensor: Sensor, seed: int = 0, faults: Faults = TIDY) -> xr.Dataset:
     """A mission's lunar irradiances by mirror side, all with the launch calibration."""
-    events, rng = world.lunar_events(sensor, seed), world.generator(seed, sensor.name, "launch")
+    events, rng = faults.lunar_events(sensor, seed), world.generator(seed, sensor.name, "launch")
     irradiance = world.true_irradiance(events, sensor, seed) * instrument(
-        sensor, seed
+        sensor, seed, faults
     ).lunar_reading(events["time"])
     noise = world.settings(sensor.name)["noise_pct"] / 100 + 0.015 * sensor.by_band("crosstalk")
     irradiance = (
         irradiance
         * (1 + noise * world.noise(rng, irradiance))
         * world.blunders(rng, events["time"], 0.01, 0.04)
+        * observations.annual_term(sensor, events["time"].values, faults)
+        * faults.moon_seen(events["time"])
     )
     return observations.as_observations(events, irradiance)
 
 
-def _make(part: str, sensor: Sensor, seed: int, folder: Path) -> xr.Dataset:
+def _make(part: str, sensor: Sensor, seed: int, faults: Faults, folder: Path) -> xr.Dataset:
     if part == "observations":
-        return observations.write(sensor, seed, folder)
-    truth = instrument(sensor, seed)
+        return observations.write(sensor, seed, faults, folder)
+    truth = instrument(sensor, seed, faults)
     if part == "lunar":
         write_observations(
-            launch_observations(sensor, seed), folder / "lunar_launch.csv", sensor.name
+            launch_observations(sensor, seed, faults), folder / "lunar_launch.csv", sensor.name
         )
-        coefficient = 1 / truth.lunar_reading(world.truth_times(sensor))
+        coefficient = 1 / truth.lunar_reading(truth.truth_times)
         return xr.Dataset({"coefficient": coefficient.drop_attrs().assign_attrs(units="1")})
     if part == "counts":
         from lunarlib.simulate import lunar_counts
 
         return lunar_counts.write(truth, folder)
+    if part == "earlier":
+        from lunarlib.simulate import earlier
+
+        return earlier.write(truth, folder)
     if part == "desert":
         from lunarlib.simulate import earth
 
@@ -92,45 +90,54 @@ def _make(part: str, sensor: Sensor, seed: int, folder: Path) -> xr.Dataset:
     return truth.write_sdsm(folder) if part == "sdsm" else truth.write_sd(folder)
 
 
-def cached_part(sensor: Sensor, part: str, seed: int = 0) -> Path:
+def cached_part(sensor: Sensor, part: str, seed: int = 0, faults: Faults = TIDY) -> Path:
     """The folder holding one part of a mission and its ``truth.nc``, made if it is not cached."""
-    world.launch(sensor)
-    sources = [*(paths.PACKAGE / name for name in _SOURCES), paths.DATA]
-    key = fingerprint(
-        [*sources, *map(Path, provenance.input_files(sensor))], sensor.name, str(seed)
-    )
+    sensor = world.completed(sensor)
 
     def make(folder: Path) -> None:
-        write_netcdf(
-            world.stamp(_make(part, sensor, seed, folder), sensor, seed, "Truth"),
-            folder / "truth.nc",
-        )
+        truth = world.stamp(_make(part, sensor, seed, faults, folder), sensor, seed, "Truth")
+        write_netcdf(truth, folder / "truth.nc")
 
-    return cached_folder(f"{squeeze(sensor.name)}-{part}", key, make)
+    return cached_folder(f"{squeeze(sensor.name)}-{part}", cache_key(sensor, seed, faults), make)
 
 
-def simulate_mission(sensor: str | Path | Sensor, folder: str | Path, seed: int = 0) -> Path:
-    """Write a whole simulated mission into `folder`, with ``truth.nc`` beside it.
-
-    The truth is what a perfect retrieval would give. The seed varies the degradation, the Moon's
-    departure from ROLO, the gaps and the noise. A folder that holds any of these files is
-    refused, so that no measurement is overwritten.
-    """
-    sensor, folder = load_sensor(sensor), Path(folder)
-    taken = [name for name in (*PARTS, "truth.nc") if (folder / name).exists()]
+def write_mission(
+    sensor: Sensor, folder: Path, seed: int, faults: Faults, without: Iterable[str] = ()
+) -> Path:
+    """Write a mission that has these faults, less any parts that are not wanted."""
+    taken = [name for name in (*PARTS, *_ONLY_IF_ROUGH, "truth.nc") if (folder / name).exists()]
     if taken:
         raise InputError(f"{folder}: already holds {taken[0]}; simulate into a new folder")
     parts = ["observations"]
     if sensor.calibrator:
-        parts += ["lunar", "counts", "sdsm", "sd"] + ["desert"] * (
-            sensor.calibrator.equation == "m1"
-        )
-    sources = [cached_part(sensor, part, seed) for part in progress(parts, "Simulating")]
+        parts += ["lunar", "counts", "sdsm", "sd"]
+        parts += ["desert"] * (sensor.calibrator.equation == "m1")
+        parts += ["earlier"] * bool(faults["late_start"])
+    parts = [part for part in parts if part not in without]
+    sources = [cached_part(sensor, part, seed, faults) for part in progress(parts, "Simulating")]
     for source in sources:
         for file in source.rglob("[!.]*"):
             if file.is_file() and file.name != "truth.nc":
                 with atomic(folder / file.relative_to(source)) as temporary:
                     shutil.copyfile(file, temporary)
     truths = [xr.load_dataset(source / "truth.nc") for source in sources]
-    write_netcdf(xr.merge(truths, join="exact", compat="no_conflicts"), folder / "truth.nc")
+    truth = xr.merge(truths, join="exact", compat="no_conflicts")
+    if faults.rough:
+        truth.attrs["faults"] = "\n".join(faults.lines())
+    write_netcdf(truth, folder / "truth.nc")
     return folder
+
+
+def simulate_mission(
+    sensor: str | Path | Sensor, folder: str | Path, seed: int = 0, rough: bool = False
+) -> Path:
+    """Write a whole simulated mission into `folder`, with ``truth.nc`` beside it.
+
+    The truth is what a perfect retrieval would give. The seed varies the degradation, the Moon's
+    departure from ROLO, the gaps and the noise. A `rough` mission also draws from it a late
+    start, long gaps, steps, damaged detectors and other faults, which the truth's ``faults``
+    attribute lists. A folder that holds any of these files is refused, so that no measurement
+    is overwritten.
+    """
+    sensor = load_sensor(sensor)
+    return write_mission(sensor, Path(folder), seed, draw(sensor, seed) if rough else TIDY)

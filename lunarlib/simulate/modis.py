@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from lunarlib.io.parsing.times import as_times
-from lunarlib.io.storage.products import write_netcdf
+from lunarlib.sensors import Sensor
 from lunarlib.simulate import earth, world
-from lunarlib.simulate.diffuser import SATURATION_COUNTS, Instrument, axis, through, write_by_year
+from lunarlib.simulate.diffuser import SATURATION_COUNTS, Instrument, axis, through
 
 # The logarithm of m1's rise over the mission, and the largest change of RVS at the space view.
 _M1_RISE = {
@@ -38,8 +37,14 @@ _RVS_CHANGE = {
     1240: 0.003,
     2500: 0.001,
 }
-_OCEAN_BANDS = tuple(map(str, range(8, 17)))
 _REFERENCE_K = 273.0
+
+
+def from_diffuser(sensor: Sensor, angle_deg: Any) -> Any:
+    """0 at the diffuser's scan angle, and 1 at the space view's."""
+    calibrator = sensor.require_calibrator()
+    sd, sv = calibrator.sd_scan_angle_deg, calibrator.sv_scan_angle_deg
+    return (angle_deg - sd) / (sv - sd)
 
 
 class Modis(Instrument):
@@ -67,17 +72,17 @@ class Modis(Instrument):
         age = self._age(time) / 22
         return age * (1 + self.rng("exposure").uniform(0.1, 0.4) * (1 - age))
 
-    def _history(self, time: Any) -> tuple[xr.DataArray, xr.DataArray]:
-        """Two shapes in time by mirror side: m1's, and RVS's, which reverses."""
+    def _history(self, time: Any) -> tuple[xr.DataArray, xr.DataArray, xr.DataArray]:
+        """Shapes in time by mirror side: m1's, RVS's, which reverses, and m1's early part."""
         age, rng = self._age(time), self.rng("history")
         reversal = self.sensor.require_calibrator().trend_reversal or "2011"
         turn = max(self._age(reversal).item(), 3.0) + rng.uniform(-0.1, 0.1)
         before, after = (age / turn).clip(max=1), (age - turn).clip(min=0)
         rise = before * (1 + rng.uniform(0.15, 0.35) * (1 - before))
-        gain = 0.86 * rise - 0.06 * np.tanh(after / 0.8) + 0.016 * after
+        early = 0.86 * rise - 0.06 * np.tanh(after / 0.8)
         angle = rise - rng.uniform(0.4, 0.5) * (1 - np.exp(-after / 4)) + 0.008 * after
         split = 1 + self.scale("mirror_split") * (self.sides - 1) * np.sin(age / 3.5)
-        return gain * split, angle * split
+        return (early + 0.016 * after) * split, angle * split, early * split
 
     @cached_property
     def _pixels(self) -> xr.DataArray:
@@ -87,20 +92,32 @@ class Modis(Instrument):
 
     def m1_change(self, time: Any) -> xr.DataArray:
         """m1 over its launch value, by band and side: the optics, and steps in the electronics."""
-        rng, centres = self.rng("steps"), self.sensor.wavelength_nm
-        change = xr.ufuncs.exp(
-            self._history(time)[0] * self.scale("mirror_loss") * through(_M1_RISE, centres)
-        )
-        for number, step in enumerate(self.sensor.require_calibrator().gain_steps):
-            size = (-1) ** number * (0.02 + 0.004 * world.noise(rng, centres))
-            change = change * (1 + size * (change["time"] >= as_times(step)[0]))
-        return change
+        centres, (whole, _, early) = self.sensor.wavelength_nm, self._history(time)
+        if self.faults["real_m1"]:
+            first, then = (
+                through(
+                    {int(nm): v for nm, v in world.settings(self.sensor.name)[key].items()}, centres
+                )
+                for key in ("m1_rise", "m1_late_rise")
+            )
+            # By twelve years after the reversal, the whole is 0.192 above its early part.
+            rise = early * first + (whole - early).isel(mirror_side=0, drop=True) / 0.192 * then
+        else:
+            rise = whole * through(_M1_RISE, centres)
+        return xr.ufuncs.exp(rise * self.scale("mirror_loss")) * self.gain_steps(time)
+
+    @cached_property
+    def ocean_bands(self) -> xr.DataArray:
+        """The bands of high gain, 8 to 16 in MODIS: those short of 880 nm with no sub-frames."""
+        return (
+            (self.sensor.wavelength_nm < 880) & (self.sensor.by_band("subframes") == 1)
+        ).drop_attrs()
 
     def m1(self, time: Any) -> xr.DataArray:
         """The true m1 at the light level of the closed screen."""
         rng, sensor = self.rng("m1"), self.sensor
         headroom = xr.where(sensor.by_band("saturation_reference") != "", 1.45, 4.0)
-        ocean = self.exists["band"].isin(_OCEAN_BANDS)
+        ocean = self.ocean_bands
         level = xr.where(ocean, headroom * self.moon_reflectance, 0.75) / 3900 * self._pixels
         level = (
             level
@@ -121,15 +138,9 @@ class Modis(Instrument):
         own = 1 + 0.25 * world.noise(self.rng("linearity"), self.exists)
         return 1 + (1 + self._age(time) / 150) * size * own * self.exists
 
-    def _from_diffuser(self, angle_deg: Any) -> Any:
-        """0 at the diffuser's scan angle, and 1 at the space view's."""
-        calibrator = self.sensor.require_calibrator()
-        sd, sv = calibrator.sd_scan_angle_deg, calibrator.sv_scan_angle_deg
-        return (angle_deg - sd) / (sv - sd)
-
     def prelaunch_rvs(self, angle_deg: Any) -> xr.DataArray:
         """The true RVS at launch."""
-        x, centres = self._from_diffuser(angle_deg), self.sensor.wavelength_nm
+        x, centres = from_diffuser(self.sensor, angle_deg), self.sensor.wavelength_nm
         size = (
             0.02
             * (412 / centres) ** 0.5
@@ -139,7 +150,7 @@ class Modis(Instrument):
 
     def rvs_change(self, time: Any, angle_deg: Any) -> xr.DataArray:
         """RVS over its launch value. Its shape is neither the prelaunch one nor a parabola."""
-        x = self._from_diffuser(angle_deg)
+        x = from_diffuser(self.sensor, angle_deg)
         shape = 0.75 * x + 0.25 * x * x + 0.04 * x * (x - 1) * (x + 0.4)
         size = self.scale("mirror_loss") * through(_RVS_CHANGE, self.sensor.wavelength_nm)
         return 1 + self._history(time)[1] * size * shape
@@ -151,11 +162,15 @@ class Modis(Instrument):
     def lunar_reading(self, time: Any) -> xr.DataArray:
         return self.rvs_change(time, self._space_view_deg) / self.m1_change(time)
 
+    @cached_property
+    def _m1_launch(self) -> xr.DataArray:
+        return self.m1(self.start)
+
     def lunar_calibration(self, time: np.datetime64) -> xr.Dataset:
         launch = self.prelaunch_rvs(self._space_view_deg)
         now = {
             "m1": self.m1(time),
-            "m1_launch": self.m1(self.start),
+            "m1_launch": self._m1_launch,
             "rvs": self.rvs_change(time, self._space_view_deg) * launch,
         }
         return xr.Dataset(
@@ -186,30 +201,27 @@ class Modis(Instrument):
         )
 
     def write_sdsm(self, folder: Path) -> xr.Dataset:
-        write_netcdf(
-            world.stamp(self.tables, self.sensor, self.seed, "Prelaunch tables"),
-            folder / "tables.nc",
-        )
-        time = self.schedule(4, 120, 14, "sdsm")
+        self.write(self.tables, "Prelaunch tables", folder / "tables.nc")
+        self.write_events(self._sdsm_events, self.schedule(4, 120, 14, "sdsm"), folder / "sdsm")
+        return self.true_h(self.truth_times)
+
+    def _sdsm_events(self, time: np.ndarray) -> xr.Dataset:
         # The Sun-view screen ripples with the Sun's azimuth, alike in all nine detectors.
         azimuth = self.azimuth(time)
         ripple = (
             1 + 0.012 * np.sin(azimuth * 4.1) + 0.003 * world.noise(self.rng("ripple"), azimuth)
         )
         events = self.sdsm_events(time, self.h(time, self.tables["wavelength"]), ripple)
-        write_by_year(
-            events.assign(screen_closed=("time", np.ones(len(time), "int8"))), folder / "sdsm"
-        )
-        return self.true_h()
+        return events.assign(screen_closed=("time", np.ones(len(time), "int8")))
 
     def sd_events(self, time: np.ndarray, closed: np.ndarray) -> xr.Dataset:
         """Diffuser events at any times: six scans each, of which four are in the sweet spot."""
         scans = self.sunrise(time, np.linspace(33.625, 37.375, 6), "sd")
         shut, rng = scans["time"].copy(data=closed), self.rng(f"sd {time[0]}")
         temperature = _REFERENCE_K + 0.15 * self._age(time) + 0.3 * (self.azimuth(time) - 48)
-        light = self.true_optics(scans, "brf_telescope", shut)[0] * self.h(
-            time, self.sensor.wavelength_nm
-        )
+        h = self.h(time, self.sensor.wavelength_nm)
+        towards_telescope = h * (1 + self.faults["direction"].size * (1 - h))
+        light = self.true_optics(scans, "brf_telescope", shut)[0] * towards_telescope
         light = light / (1 + self.tables["temperature_coefficient"] * (temperature - _REFERENCE_K))
         light = (
             light
@@ -227,7 +239,7 @@ class Modis(Instrument):
         events = events.assign(
             screen_closed=shut.astype("int8"), temperature_k=temperature.assign_attrs(units="K")
         )
-        return world.stamp(events, self.sensor, self.seed, "Diffuser events")
+        return self.stamp(events, "Diffuser events")
 
     def write_sd(self, folder: Path) -> xr.Dataset:
         shut = self.schedule(10, 730, 21, "sd")
@@ -236,10 +248,13 @@ class Modis(Instrument):
             opened < np.datetime64(self.sensor.require_calibrator().screen_shut_from or "2200")
         ]
         time = np.union1d(shut, opened)
-        write_by_year(self.sd_events(time, np.isin(time, shut)), folder / "sd")
+        self.write_events(lambda at: self.sd_events(at, ~np.isin(at, opened)), time, folder / "sd")
         earth.write_desert(self, folder / "desert_launch.csv", at_launch=True)
         earth.write_matchups(self, folder / "matchups.csv")
-        time, calibrator = world.truth_times(self.sensor), self.sensor.require_calibrator()
+        return self.true_tables(self.truth_times)
+
+    def true_tables(self, time: np.ndarray) -> xr.Dataset:
+        calibrator = self.sensor.require_calibrator()
         both = [calibrator.sd_scan_angle_deg, calibrator.sv_scan_angle_deg]
         angles = axis("scan_angle", np.union1d(self.tables["scan_angle"], both), units="degree")
         truth = {

@@ -10,6 +10,7 @@ from lunarlib.compare import to_common_spectrum
 from lunarlib.io import write_observations
 from lunarlib.sensors import Sensor
 from lunarlib.simulate import world
+from lunarlib.simulate.faults import TIDY, Faults
 
 _WANDER, _WANDER_DAYS, _DRIFT_PER_YEAR = 0.0008, 120.0, 0.00008
 
@@ -47,13 +48,21 @@ def as_observations(events: xr.Dataset, irradiance: xr.DataArray) -> xr.Dataset:
     return observations.assign_attrs(data_kind="simulated")
 
 
-def lunar_observations(sensor: Sensor, seed: int = 0) -> xr.Dataset:
+def annual_term(sensor: Sensor, time: np.ndarray, faults: Faults) -> xr.DataArray:
+    """What polarised moonlight adds as the mirror ages: a yearly swing that grows, in the blue."""
+    fault, age = faults["polarisation"], world.years(sensor, time)
+    growth = ((age["time"] - fault.start) / (world.END - fault.start)).clip(min=0)
+    swing = fault.size * growth * np.sin(2 * np.pi * age + 0.7)
+    return 1 + swing * (412 / sensor.wavelength_nm.clip(min=400)) ** 8
+
+
+def lunar_observations(sensor: Sensor, seed: int = 0, faults: Faults = TIDY) -> xr.Dataset:
     """A whole mission's calibrated lunar irradiances, in memory.
 
     They hold the sensor's bias, a small drift, its own solar spectrum, slow wander, noise and a
     few blunders. Bands with crosstalk are several percent off.
     """
-    events = world.lunar_events(sensor, seed)
+    events = faults.lunar_events(sensor, seed)
     rng = world.generator(seed, sensor.name, "observations")
     irradiance = world.true_irradiance(events, sensor, seed)
     days = world.years(sensor, events["time"]).values * 365.25
@@ -62,12 +71,17 @@ def lunar_observations(sensor: Sensor, seed: int = 0) -> xr.Dataset:
     irradiance *= calibration_error(sensor, events["time"].values, seed) * _own_scale(sensor)
     irradiance *= world.blunders(rng, events["time"], 0.01, 0.04)
     irradiance *= 1 + sensor.by_band("crosstalk") * (0.06 + 0.015 * world.noise(rng, irradiance))
+    irradiance *= annual_term(sensor, events["time"].values, faults) * faults.moon_seen(
+        events["time"]
+    )
     return as_observations(events, irradiance)
 
 
-def write(sensor: Sensor, seed: int, folder: Path) -> xr.Dataset:
+def write(sensor: Sensor, seed: int, faults: Faults, folder: Path) -> xr.Dataset:
     """Write ``observations.csv``, and return the truth behind it."""
-    write_observations(lunar_observations(sensor, seed), folder / "observations.csv", sensor.name)
+    write_observations(
+        lunar_observations(sensor, seed, faults), folder / "observations.csv", sensor.name
+    )
     return xr.Dataset(
-        {"calibration_error": calibration_error(sensor, world.truth_times(sensor), seed)}
+        {"calibration_error": calibration_error(sensor, faults.truth_times(sensor), seed)}
     )

@@ -8,7 +8,6 @@ import numpy as np
 import xarray as xr
 
 from lunarlib.geometry import phase_sweep
-from lunarlib.io.storage.products import write_netcdf
 from lunarlib.models import Rolo
 from lunarlib.simulate import world
 from lunarlib.simulate.diffuser import (
@@ -18,7 +17,6 @@ from lunarlib.simulate.diffuser import (
     axis,
     band_weights,
     through,
-    write_by_year,
 )
 
 _WAVELENGTH = axis("wavelength", GRID_NM)
@@ -72,11 +70,15 @@ _TYPICAL = {
 
 def _invert(radiance: xr.DataArray, c: xr.DataArray) -> xr.DataArray:
     """The dn at which the response polynomial gives `radiance`."""
-    c0, c1, c2, c3 = (c.sel(order=order, drop=True).astype(radiance.dtype) for order in range(4))
-    dn = linear = (radiance - c0) / c1
-    for _ in range(4):
-        dn = linear - dn * dn * (c2 / c1 + dn * (c3 / c1))
-    return dn
+
+    def solve(radiance: np.ndarray, c: np.ndarray) -> np.ndarray:
+        c0, c1, c2, c3 = np.moveaxis(c.astype(radiance.dtype), -1, 0)
+        dn = linear = (radiance - c0) / c1
+        for _ in range(4):
+            dn = linear - dn * dn * (c2 / c1 + dn * (c3 / c1))
+        return dn
+
+    return xr.apply_ufunc(solve, radiance, c, input_core_dims=[[], ["order"]], join="inner")
 
 
 class Viirs(Instrument):
@@ -133,7 +135,7 @@ class Viirs(Instrument):
         level = 1 + 0.27 * (self.sensor.wavelength_nm < 420) + 0.006 * world.noise(rng, self.exists)
         level = level * (1 + 0.002 * world.noise(rng, level["band"], self.sides, _GAIN))
         drift = 1 + world.years(self.sensor, time) * 2e-4 * world.noise(rng, self.exists)
-        return drift * level * self.exists * self._stages
+        return drift * level * self.exists * self._stages * self.gain_steps(time)
 
     def f_factor(self, time: Any) -> xr.DataArray:
         """The true F-factors."""
@@ -208,28 +210,29 @@ class Viirs(Instrument):
         return _invert(radiance * calibration["rvs"] / calibration["f_factor"], calibration["c"])
 
     def write_sdsm(self, folder: Path) -> xr.Dataset:
-        write_netcdf(
-            world.stamp(self.tables, self.sensor, self.seed, "Prelaunch tables"),
-            folder / "tables.nc",
-        )
+        self.write(self.tables, "Prelaunch tables", folder / "tables.nc")
         curves = self.tables["sdsm_response"].rename(
             wavelength="centre", response_wavelength="wavelength"
         )
         by_centre = {centre: curves.sel(centre=centre) for centre in curves["centre"].values}
         weights = band_weights(by_centre, self.sensor.solar_spectrum, "centre")
-        time = self.schedule(1, 60, 7, "sdsm")
-        seen = xr.dot(
-            self.h(time, _WAVELENGTH),
-            weights / weights.sum("wavelength"),
-            dim="wavelength",
-            optimize=True,
-        )
-        write_by_year(self.sdsm_events(time, seen.rename(centre="wavelength")), folder / "sdsm")
-        return self.true_h()
+        weights = weights / weights.sum("wavelength")
+
+        def events(time: np.ndarray) -> xr.Dataset:
+            seen = xr.dot(self.h(time, _WAVELENGTH), weights, dim="wavelength", optimize=True)
+            return self.sdsm_events(time, seen.rename(centre="wavelength"))
+
+        self.write_events(events, self.schedule(1, 60, 7, "sdsm"), folder / "sdsm")
+        return self.true_h(self.truth_times)
 
     def _stripes(self, time: Any) -> xr.DataArray:
         """How much darker each detector's patch of the diffuser is than the middle one's."""
-        stated = np.array([band.striping or (1e-4, 2.5e-3) for band in self.sensor.bands.values()])
+        stated = np.array(
+            [
+                (*band.striping, 0)[:2] if band.striping else (1e-4, 2.5e-3)
+                for band in self.sensor.bands.values()
+            ]
+        )
         c0, c1 = (self.sensor.wavelength_nm.copy(data=column) for column in stated.T)
         place = self.exists["detector"] - (self.sensor.by_band("detectors") - 1) / 2
         return 1 - (c0 + c1 * (1 - self.h(time, self.sensor.wavelength_nm))) * place
@@ -285,9 +288,7 @@ class Viirs(Instrument):
             (xr.ufuncs.rint(spread * 64) / 64).astype("float32").assign_attrs(units="1")
         )
         events = events.merge(scans.drop_vars("light"))
-        return world.stamp(
-            events.assign(low_gain=low.astype("int8")), self.sensor, self.seed, "Diffuser events"
-        )
+        return self.stamp(events.assign(low_gain=low.astype("int8")), "Diffuser events")
 
     def _earth_view(self) -> xr.Dataset:
         """Monthly detector means over a uniform scene, and one late image in the bluest band."""
@@ -300,6 +301,7 @@ class Viirs(Instrument):
             * (1 + 0.1 * world.noise(rng, f_factor["time"]))
         )
         dn = _invert(scene / f_factor * (1 + 6e-4 * world.noise(rng, f_factor)), c)
+        dn = self.faults.damage(dn, self.rng("damage earth view"))
         band = str(self.sensor.wavelength_nm.idxmin().item())
         count = self.sensor.bands[band].detectors
         line, sample = (
@@ -310,17 +312,19 @@ class Viirs(Instrument):
         labels = {"band": band, "detector": line % count, "ham_side": 1 + line // count % 2}
         radiance = scene.sel(band=band)[-1].item() * dunes
         image = _invert(radiance / f_factor[-1].sel(labels), c.sel(labels))
+        image = self.faults.damage(image, self.rng("damage image"))
         image = xr.ufuncs.rint(image + 1.5 * world.noise(rng, image))
         view = xr.Dataset({"dn": dn.drop_attrs().assign_attrs(units="1")})
         view["image"] = (image.dims, image.values, {"units": "1", "band": band})
         view = view.assign(
             image_detector=labels["detector"], image_side=labels["ham_side"], image_time=time[-1]
         )
-        return world.stamp(view, self.sensor, self.seed, "Earth views of a uniform scene")
+        return view
+
+    def true_tables(self, time: np.ndarray) -> xr.Dataset:
+        return xr.Dataset({"f_factor": self.f_factor(time).astype("float32")})
 
     def write_sd(self, folder: Path) -> xr.Dataset:
-        write_by_year(self.sd_events(self.schedule(3, 120, 12, "sd")), folder / "sd")
-        write_netcdf(self._earth_view(), folder / "earth_view.nc")
-        return xr.Dataset(
-            {"f_factor": self.f_factor(world.truth_times(self.sensor)).astype("float32")}
-        )
+        self.write_events(self.sd_events, self.schedule(3, 120, 12, "sd"), folder / "sd")
+        self.write(self._earth_view(), "Earth views of a uniform scene", folder / "earth_view.nc")
+        return self.true_tables(self.truth_times)

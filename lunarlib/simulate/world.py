@@ -2,6 +2,7 @@
 
 import tomllib
 import zlib
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import cache, lru_cache
 from typing import Any
@@ -16,6 +17,7 @@ from lunarlib.models import Rolo
 from lunarlib.models.empirical import libration_terms
 from lunarlib.planning import plan
 from lunarlib.sensors import Sensor
+from lunarlib.sensors.description import SpaceView
 from lunarlib.support.paths import DATA
 
 END = np.datetime64("2025-01-01", "ns")
@@ -27,7 +29,11 @@ _DEFAULTS: dict[str, Any] = {
     "mirror_loss": 0.7,
     "mirror_split": 0.05,
     "bias_pct": {},
+    "node_drift_hours": 0.0,
+    "polarisation_pct": 0.0,
 }
+_SIDES = {"f_factor": "ham_side", "m1": "mirror_side"}
+_MOST_COUNTS_FILES = 10
 
 
 def generator(seed: int, *labels: str) -> np.random.Generator:
@@ -59,17 +65,43 @@ def launch(sensor: Sensor) -> np.datetime64:
     return start
 
 
+@lru_cache(maxsize=8)
+def completed(sensor: Sensor) -> Sensor:
+    """The sensor, with a typical value for each optional key that the simulator needs."""
+    launch(sensor)
+    calibrator, bands = sensor.calibrator, dict(sensor.bands)
+    viirs = calibrator is not None and calibrator.equation == "f_factor"
+    if not sensor.solar_spectrum and (viirs or sensor.by_band("solar_irradiance").isnull().any()):
+        sensor = replace(sensor, solar_spectrum="tsis1")
+    if calibrator is None:
+        return sensor
+    if calibrator.side != _SIDES[calibrator.equation]:
+        raise InputError(
+            f'{sensor.name}, [calibrator]: equation = "{calibrator.equation}" goes with '
+            f'side = "{_SIDES[calibrator.equation]}"'
+        )
+    for name, band in bands.items():
+        pixel_km = band.pixel_km if band.pixel_km > 0 else 1.0
+        bands[name] = replace(band, pixel_km=pixel_km, snr_spec=band.snr_spec or (200.0,))
+    calibrator = replace(calibrator, aggregation=(calibrator.aggregation or (1,)) if viirs else ())
+    if np.isnan(calibrator.sd_scan_angle_deg + calibrator.sv_scan_angle_deg):
+        calibrator = replace(calibrator, sd_scan_angle_deg=24.5, sv_scan_angle_deg=-53.5)
+    return replace(sensor, bands=bands, calibrator=calibrator)
+
+
 def years(sensor: Sensor, time: Any) -> xr.DataArray:
     """Years since launch, by ``time``."""
     time = as_times(time)
     return xr.DataArray((time - launch(sensor)) / DAY / 365.25, {"time": time}, "time")
 
 
-def truth_times(sensor: Sensor) -> np.ndarray:
+def truth_times(sensor: Sensor, more_steps: Iterable[Any] = ()) -> np.ndarray:
     """Every ten days, and both sides of each step, so that the truth can be interpolated."""
     calibrator = sensor.calibrator
     steps = (*calibrator.gain_steps, *calibrator.screen_steps) if calibrator else ()
-    edges = [as_times(step)[0] - np.timedelta64(k, "s") for step in steps for k in (0, 1)]
+    edges = [
+        as_times(step)[0] - np.timedelta64(k, "s") for step in (*steps, *more_steps) for k in (0, 1)
+    ]
     return np.unique([*np.arange(launch(sensor), END, 10 * DAY), END, *edges])
 
 
@@ -87,21 +119,29 @@ def stamp(data: xr.Dataset, sensor: Sensor, seed: int, title: str) -> xr.Dataset
 
 
 @lru_cache(maxsize=8)
-def _planned(sensor: Sensor) -> xr.Dataset:
-    kept = sensor.orbit and replace(sensor.orbit, drifts_from="")  # a simulated orbit never drifts
-    events = plan(
-        replace(sensor, orbit=kept), launch(sensor) + 60 * DAY, END - DAY, unscheduled=True
-    )
+def _planned(name: str, start: np.datetime64, orbit: Any, view: SpaceView) -> xr.Dataset:
+    known = replace(orbit, drifts_from="")  # a simulated orbit is the true one: nothing to warn of
+    sensor = Sensor(name, name, {}, {}, orbit=known, space_view=view)
+    events = plan(sensor, start + 60 * DAY, END - DAY, unscheduled=True)
     return events.isel(time=(events["best"] | (events["kind"] == "unscheduled")).values)
 
 
-def lunar_events(sensor: Sensor, seed: int) -> xr.Dataset:
+def lunar_events(sensor: Sensor, seed: int, orbit: Any = None) -> xr.Dataset:
     """The planned lunar views that were made: some are missed, and there is one long outage."""
-    events = _planned(sensor)
+    events = _planned(sensor.name, launch(sensor), orbit or sensor.orbit, sensor.space_view)
+    if not events.sizes["time"]:
+        raise InputError(f"{sensor.name}: the Moon never enters its [space_view]; check the limits")
     rng = generator(seed, sensor.name, "gaps")
     age = years(sensor, events["time"]).values
     outage = np.abs(age - rng.uniform(2, 30)) < 0.15
     return events.isel(time=~outage & (rng.random(len(age)) > 0.06))
+
+
+def with_counts(events: xr.Dataset) -> xr.Dataset:
+    """The views that get a counts file: ten scheduled ones, spread over the record."""
+    rows = np.flatnonzero(events["kind"].values == "scheduled")
+    spread = np.linspace(0, len(rows) - 1, _MOST_COUNTS_FILES if len(rows) else 0)
+    return events.isel(time=rows[np.unique(spread.astype(int))])
 
 
 def moon_departure(geometry: xr.Dataset, wavelength_nm: np.ndarray, seed: int) -> np.ndarray:

@@ -14,11 +14,12 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ["LUNARLIB_PROGRESS"] = "0"
 
 if __name__ == "__main__":
+    import closure
     import commands
     import library
     import mission
 
-    cases = [*library.CASES, *commands.CASES, *mission.CASES]
+    cases = [*library.CASES, *commands.CASES, *mission.CASES, *closure.CASES]
     unknown = set(sys.argv[1:]) - {case.__name__ for case in cases}
     if unknown:
         sys.exit(f"unknown: {unknown}; choose from {' '.join(case.__name__ for case in cases)}")
