@@ -47,13 +47,11 @@ def ledger(whole: xr.Dataset, used: xr.Dataset, bands: xr.DataArray) -> xr.Datas
 
 def _views(time: np.ndarray, of: int) -> str:
     if len(time) == of:
-        return f"all {of}"
+        return "every view"
     stamps = [text[:16].replace("T", " ") for text in iso(time)]
-    return (
-        ", ".join(stamps)
-        if len(time) <= 12
-        else f"{len(time)}, {stamps[0][:10]} to {stamps[-1][:10]}"
-    )
+    if len(time) <= 12:
+        return ", ".join(stamps)
+    return f"{len(time)} views from {stamps[0][:10]} to {stamps[-1][:10]}"
 
 
 def left_out(ratios: xr.Dataset) -> pd.DataFrame:

@@ -193,6 +193,11 @@ def harmonise(
             )
     if stepped:
         warn(f"a step in {first_few(stepped)}: one gain does not hold at all times; see the notes")
+    if alone := dict.fromkeys(row["sensor"] for row in table if "not overlap" in row["note"]):
+        warn(
+            f"the phases of {first_few(alone)} do not overlap the reference's, so the lunar model "
+            "bridges them, and model_pct allows for that"
+        )
     result = pd.DataFrame(table).sort_values("wavelength_nm", kind="stable")
     return result.sort_values(
         "sensor", key=lambda c: c.map(names.index), kind="stable", ignore_index=True

@@ -18,7 +18,8 @@ import numpy as np
 
 from lunarlib import spectra
 
-_SWING, _RIPPLE, _SURGE, _SIDE = (1.5, 25.0), (0.35, 8.0), (1.5, 4.0), (0.65, 35.0)  # %, deg
+_SWING, _RIPPLE, _SURGE, _SIDE = (1.5, 25.0), (0.35, 8.0), (1.5, 4.0), (0.53, 35.0)  # %, deg
+_LOPSIDED = (0.27, 25.0)  # a constant share, which no shape on either side can reveal
 _GRID_DEG = np.arange(-95.0, 95.5, 1.0)
 # Between neighbouring bands, the MODIS curves over ROLO differ by about 0.08% for each
 # nanometre near 500 nm, and level off at about 1.6%.
@@ -35,6 +36,8 @@ def _modes() -> np.ndarray:
     surge = _SURGE[0] * np.exp(-size / _SURGE[1])
     same_side = np.maximum(np.outer(_GRID_DEG, _GRID_DEG), 0) / 55**2
     covariance = smooth(_SWING) + smooth(_RIPPLE) + np.outer(surge, surge)
+    lopsided = _LOPSIDED[0] * np.tanh(_GRID_DEG / _LOPSIDED[1])
+    covariance += np.outer(lopsided, lopsided)
     variances, modes = np.linalg.eigh(covariance + same_side * smooth(_SIDE))
     kept = variances > 1e-3
     return modes[:, kept] * np.sqrt(variances[kept])

@@ -89,7 +89,7 @@ def test_the_models_part_follows_the_whole_spread_of_phases():
 
     assert size(record(-80, -20), record(-20, -80)) == pytest.approx(0, abs=1e-12)
     assert size(record(-85, -17), record(-51)) > 0.5  # the same mean phase
-    assert size(record(55), record(-55)) == pytest.approx(0.65 * 2**0.5, rel=0.01)
+    assert size(record(55), record(-55)) == pytest.approx(np.hypot(0.53 * 2**0.5, 0.54), rel=0.02)
     assert size(record(-51), record(-51), 10) == pytest.approx(1.6 * (1 - np.exp(-0.25)) ** 0.5)
     assert size(record(-51), record(-52), seen_pct=-2.0) == pytest.approx(2)
 

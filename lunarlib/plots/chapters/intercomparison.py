@@ -177,20 +177,18 @@ def by_view(result: xr.Dataset, a: xr.Dataset, b: xr.Dataset) -> Figure:
 
 
 def left_out(a: xr.Dataset, b: xr.Dataset) -> tuple[str, dict[str, Any]]:
-    """Every band and view that was not used, as a Markdown table and its values."""
+    """Every band and view that was not used, as a Markdown list and its values."""
     sides = {"A": a} | ({} if "anchors_deg" in b.attrs else {"B": b})
     rows = [
-        (side, row.bands, row.views, row.reason)
+        (side, "all bands" if row.bands == "all" else row.bands, row.views, row.reason)
         for side, ratios in sides.items()
         for row in compare.left_out(ratios).itertuples()
     ]
     if not rows:
         return "**Left out:** nothing.", {}
     text = "**Left out.** `ratios_a.csv` and `ratios_b.csv` have every view with its flag.\n\n"
-    text += "| Side | Bands | Views (UTC) | Why |\n|:--|:--|:--|:--|\n"
-    text += "".join(
-        "|" + "".join(f" {{r[{i}][{j}]}} |" for j in range(4)) + "\n" for i in range(len(rows))
-    )
+    line = "- **{{r[{0}][0]}}**, {{r[{0}][1]}}, {{r[{0}][2]}}: {{r[{0}][3]}}.\n"
+    text += "".join(map(line.format, range(len(rows))))
     return text, {"r": rows}
 
 
