@@ -54,8 +54,8 @@ def bowl(g):
 
 
 def any_moon(rng):
-    """A departure of up to about 3% in phase, in one of five shapes, and 0.3% in libration."""
-    size, where, shape = rng.uniform(-3, 3), rng.uniform(25, 65), rng.integers(5)
+    """Up to 4% in phase (Sun and Xiong 2021) in one of five shapes, and 0.3% in libration."""
+    size, where, shape = rng.uniform(-4, 4), rng.uniform(25, 65), rng.integers(5)
     lopsided, tilt = rng.uniform(-1, 1), rng.normal(0, 0.15, 4)
 
     def departure(g):

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from lunarlib.compare.matching import LEAST_OBSERVATIONS
+from lunarlib.compare.matching import LEAST_OBSERVATIONS, by_any_side
 from lunarlib.io.parsing.times import iso
 from lunarlib.moon.ratios import add_flag, usable
 
@@ -37,6 +37,7 @@ def ledger(whole: xr.Dataset, used: xr.Dataset, bands: xr.DataArray) -> xr.Datas
     `used` is the part that went into it, with its outliers flagged, and `bands` are this
     sensor's among the pairs.
     """
+    whole = by_any_side(whole)
     flag = used["flag"].reindex(time=whole["time"], fill_value="outside_common_period")
     whole = whole.assign(flag=whole["flag"].where(whole["flag"] != "", flag))
     whole = add_flag(whole, usable(whole).isnull(), "other_side_flagged")

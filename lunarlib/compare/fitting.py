@@ -2,8 +2,8 @@ r"""One fit to several sensors' ratios in one band, under the pairwise and the j
 
 .. math:: 100 \ln r_s = g_s + d_s (t - t_0) + \text{steps}_s + M(\text{geometry}) + w_s(t) + e_s
 
-M is the lunar model's error, which all the sensors share. w is a sensor's slow wander, and e its
-own noise.
+The drift may bend, and may have a yearly cycle on it. M is the lunar model's error, which all the
+sensors share. w is a sensor's slow wander, and e its own noise.
 """
 
 from collections.abc import Hashable, Sequence
@@ -16,13 +16,16 @@ from lunarlib.models import departure
 from lunarlib.models.empirical import libration_patterns
 from lunarlib.stats.components import ComponentFit, Size, half_width
 from lunarlib.stats.smoothing import YEAR_DAYS, days_of
+from lunarlib.stats.trends import annual_terms
 
 # Priors [%]. The model's error in phase is in units of what real models differ by.
 _PHASE = Size(0.9, 1.3)
 _LIBRATION = Size(0.12, 2.0)
-_DRIFT = Size(0.1, 3.5, least=0.03)  # in a year
+_DRIFT = Size(0.1, 3.5, least=0.03, start=0.5)  # in a year
 _WANDER = Size(0.05, 2.3)
-_SHARED_BEND = Size(0.005, 6.0)
+_BEND = Size(0.01, 6.0, start=0.5)
+_ANNUAL = Size(0.01, 5.0, start=0.3)
+_BEND_DEGREES = np.arange(2, 7)
 _NOISE = Size(0.4, 2.5, least=0.005)
 _NO_NOISE = Size(0.005, 1.1)
 _WANDER_DAYS, _FASTEST_DAYS, _MOST_WAVES = 150.0, 90.0, 40
@@ -97,8 +100,11 @@ def each_series(
     return result
 
 
-def _waves(days: np.ndarray, count: int) -> np.ndarray:
-    return np.cos(np.pi * np.outer((days - days.min()) / max(np.ptp(days), 1), np.arange(count)))
+def _bends(days: np.ndarray, over: np.ndarray) -> np.ndarray:
+    """Legendre's polynomials past the line, across the days in `over`, and held beyond them."""
+    x = np.clip(2 * (days - over.min()) / max(np.ptp(over), 1) - 1, -1, 1)
+    columns = np.polynomial.legendre.legvander(x, _BEND_DEGREES[-1])[:, _BEND_DEGREES]
+    return columns * (2 / _BEND_DEGREES) ** 2
 
 
 def _wander(days: np.ndarray) -> np.ndarray:
@@ -107,7 +113,8 @@ def _wander(days: np.ndarray) -> np.ndarray:
     count = int(min(1 + np.ptp(days) / _FASTEST_DAYS, _MOST_WAVES))
     turns = np.arange(count)
     power = 4 * _WANDER_DAYS / span / (1 + (np.pi * turns * _WANDER_DAYS / span) ** 2)
-    return _waves(days, count) * np.sqrt(power / np.where(turns, 1, 2))
+    waves = np.cos(np.pi * np.outer((days - days.min()) / max(np.ptp(days), 1), turns))
+    return waves * np.sqrt(power / np.where(turns, 1, 2))
 
 
 class RecordsFit:
@@ -126,7 +133,7 @@ class RecordsFit:
     def __init__(
         self, series: Sequence[Series], origins: Sequence[float] | None, shared_bend: bool = False
     ) -> None:
-        self.series = series
+        self.series, self._origins = series, origins
         self._group = np.repeat(np.arange(len(series)), [len(one.y) for one in series])
         self._y, self._days = (
             np.concatenate([getattr(s, k) for s in series]) for k in ("y", "days")
@@ -141,8 +148,14 @@ class RecordsFit:
         if origins is not None:
             years = np.subtract.outer(self._days, origins) / YEAR_DAYS
             self._terms["drift"] = (own * years, _DRIFT)
+            bends = [own[:, [i]] * _bends(self._days, one.days) for i, one in enumerate(series)]
+            self._terms["bend"] = (np.hstack(bends), _BEND)
         if shared_bend:
-            self._terms["bend"] = (_waves(self._days, 6)[:, 1:] / np.arange(1, 6), _SHARED_BEND)
+            self._terms["shared bend"] = (_bends(self._days, self._days), _BEND)
+        if any(one.dated for one in series):  # each sensor's own cycle, then one that they share
+            who = np.column_stack([own, np.full(len(own), len(series) > 1)])
+            cycles = who[:, :, None] * annual_terms(self._days)[:, None]
+            self._terms["annual"] = (cycles.reshape(len(own), -1), _ANNUAL)
         for index, one in enumerate(series):
             if one.dated:
                 waves = _wander(one.days)
@@ -201,7 +214,29 @@ class RecordsFit:
                 return True
         return False
 
-    def level(self, signs: np.ndarray, day: float) -> np.ndarray:
-        """The target that is the sum of the sensors' levels times `signs`, after earlier steps."""
-        passed = [signs[step.series] * (np.mean(step.days) <= day) for step in self.steps]
-        return self.fit.target({"level": signs, "steps": np.array(passed)})
+    def _when(self, step: Step) -> float:
+        """A step's likeliest day. Steps that may have come at one time are given one day."""
+        first, last = step.days
+        return np.mean(
+            [s.days for s in self.steps if s.days[0] < last and s.days[1] > first]
+        ).item()
+
+    def level(self, signs: np.ndarray, day: float | None) -> np.ndarray:
+        """The target that is the sum of the sensors' trends on a `day`, times `signs`.
+
+        The yearly cycle is left out. With no day, it is each trend's mean after its steps.
+        """
+        passed = [signs[s.series] * (day is None or self._when(s) <= day) for s in self.steps]
+        weights: dict[Hashable, np.ndarray] = {"level": signs, "steps": np.array(passed)}
+        if self._origins is not None and day is not None:
+            weights["drift"] = signs * np.subtract(day, self._origins) / YEAR_DAYS
+            bends = [_bends(np.array([day]), one.days)[0] for one in self.series]
+            weights["bend"] = (signs[:, None] * bends).ravel()
+        return self.fit.target(weights)
+
+    def annual_pct(self, signs: np.ndarray) -> float:
+        """The amplitude of the yearly cycle in the sum of the sensors times `signs`."""
+        if "annual" not in self.fit.columns:
+            return 0.0
+        cycles = self.fit.coefficients[self.fit.columns["annual"]].reshape(-1, 2)
+        return float(np.hypot(*(np.append(signs, signs.sum() * (len(signs) > 1)) @ cycles)))

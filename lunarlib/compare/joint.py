@@ -10,6 +10,7 @@ import xarray as xr
 
 from lunarlib.compare.fitting import RecordsFit, Series, each_series
 from lunarlib.compare.matching import (
+    by_any_side,
     common_period,
     match_bands,
     observed,
@@ -143,14 +144,14 @@ def harmonise(
     names = [sensor.name for sensor in sensors]
     if reference.name not in names or len(set(names)) < max(len(names), 2):
         raise InputError(f"need two or more different sensors, with {reference.name} among them")
-    records = dict(zip(names, ratios, strict=True))
+    records = dict(zip(names, map(by_any_side, ratios), strict=True))
     seen = {sensor.name: observed(sensor, records[sensor.name]) for sensor in sensors}
     doubts = {name: json.loads(records[name].attrs.get("doubts", "[]")) for name in names}
     for name in names:
         pair = (records[one].assign_attrs(sensor=one) for one in (name, reference.name))
         if "overlap" in common_period(next(pair), next(pair), allow_no_overlap)[0].attrs:
             doubts[name].append("no common period with the reference")
-    shortest = min((days_of(usable_times(record)) for record in ratios), key=np.ptp)
+    shortest = min((days_of(usable_times(record)) for record in records.values()), key=np.ptp)
     origin = np.round(shortest.mean()) - 0.5 if epoch in (None, "") else days_of(epoch)[0]
     solar = {name: to_common_spectrum(sensor) for name, sensor in seen.items()}
     by_band = {}

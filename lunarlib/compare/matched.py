@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from lunarlib.compare.fitting import RecordsFit, Series, each_series, phase_patterns
+from lunarlib.compare.fitting import RecordsFit, Series, Step, each_series, phase_patterns
 from lunarlib.compare.matching import by_pair, spectral_uncertainty
 from lunarlib.geometry.timescales import from_utc_days
 from lunarlib.moon.ratios import usable
@@ -16,50 +16,69 @@ from lunarlib.stats.smoothing import YEAR_DAYS, local_fit
 
 LEAST_DRIFT_VISITS = 6
 DRIFT_DIRECTION = "positive when A rises against B"
-_IN_TIME = ("drift", "steps")
+_IN_TIME = ("drift", "bend", "shared bend", "annual", "steps")
 
 
 def _has_drift(series: Series) -> bool:
     return len(series.y) >= LEAST_DRIFT_VISITS and np.ptp(series.days) >= YEAR_DAYS
 
 
+def _jumps(records: RecordsFit, signs: np.ndarray, overlap: bool) -> list[dict[str, Any]]:
+    """The steps in the difference. Two that may have come at one time are taken together."""
+    groups: list[list[Step]] = []
+    for step in sorted(records.steps, key=lambda step: step.days):
+        if groups and step.days[0] < groups[-1][-1].days[1]:
+            groups[-1].append(step)
+        else:
+            groups.append([step])
+    fit, jumps = records.fit, []
+    for group in groups:
+        days = np.array([min(s.days[0] for s in group), max(s.days[1] for s in group)])
+        jump = fit.target(
+            {"steps": np.array([signs[s.series] * (s in group) for s in records.steps])}
+        )
+        size, half = jump @ fit.coefficients, half_width(fit.variance(jump))
+        after = records.level(signs, days[1] if overlap else None) @ fit.coefficients
+        if len(group) == 1 or abs(size) > 2 * half:
+            jumps.append(
+                {
+                    "side": "".join(sorted({"AB"[step.series] for step in group})),
+                    "between": [str(time) for time in from_utc_days(days).astype("M8[s]")],
+                    "day": days[1],
+                    "size": size,
+                    "half_width": half,
+                    "before": after - size,
+                    "after": after,
+                }
+            )
+    return jumps
+
+
 def _one_pair(series: Sequence[Series], overlap: bool, spectral_pct: float) -> dict[str, Any]:
     """The results for one pair, in 100 times the logarithm. One series stands against zero."""
     signs = np.array([1.0, -1.0])[: len(series)]
     first, last = max(s.days[0] for s in series), min(s.days[-1] for s in series)
-    middle = (first + last) / 2
-    origins = [middle if overlap else one.share @ one.days for one in series]
+    origins = [(first + last) / 2 if overlap else one.share @ one.days for one in series]
     records = RecordsFit(series, origins, shared_bend=overlap and len(series) > 1)
-    fit, steps = records.fit, sorted(records.steps, key=lambda step: step.days)
-    slope = fit.target({"drift": signs})
-
-    def target_at(day: float) -> np.ndarray:
-        return records.level(signs, day) + overlap * slope * (day - middle) / YEAR_DAYS
-
-    day = (steps[-1].days[1] + max(last, steps[-1].days[1])) / 2 if steps else middle
-    target = target_at(day)
+    fit, jumps = records.fit, _jumps(records, signs, overlap)
+    if jumps:
+        first, last = jumps[-1]["day"], max(last, jumps[-1]["day"])
+    day = (first + last) / 2
+    target, slope = records.level(signs, day if overlap else None), fit.target({"drift": signs})
     plain = np.concatenate([sign * one.share for sign, one in zip(signs, series, strict=True)])
     missed = (plain @ fit.design - target) * fit.coefficients
-    in_time = sum(missed[fit.columns[name]].sum() for name in _IN_TIME)
-    scatter = fit.variance(target, plain, without=("phase", *_IN_TIME))
+    in_time = sum(missed[fit.columns[name]].sum() for name in _IN_TIME if name in fit.columns)
+    scatter = fit.variance(target, plain, without=("phase", "drift", "steps"))
     drifts = overlap and all(map(_has_drift, series))
-    jumps = [
-        {
-            "side": "AB"[step.series],
-            "between": [str(t) for t in from_utc_days(np.array(step.days)).astype("M8[s]")],
-            "size": signs[step.series] * step.size_pct,
-            "half_width": step.half_width_pct,
-            "before": target_at(step.days[0]) @ fit.coefficients,
-            "after": target_at(step.days[1]) @ fit.coefficients,
-        }
-        for step in steps
-    ]
+    course = [records.level(signs, one) @ fit.coefficients for one in np.linspace(first, last, 9)]
     return {
         "level": target @ fit.coefficients,
         "total": half_width(fit.variance(target) + spectral_pct**2),
         "scatter": half_width(scatter + in_time**2),
         "drift": slope @ fit.coefficients if drifts else np.nan,
         "drift_half": half_width(fit.variance(slope)) if drifts else np.nan,
+        "change": np.ptp(course) if drifts else np.nan,
+        "annual": records.annual_pct(signs) if drifts else np.nan,
         "in_phase": missed[fit.columns["phase"]].sum(),
         "in_time": in_time,
         "day": day,
@@ -94,7 +113,10 @@ def matched_difference(
     xarray.Dataset
         ``dif_matched_pct`` at ``matched_time``, which is the middle of the common period, or of
         what follows the last step; ``ci95_matched_pct``, its whole 95% half-width;
-        ``dif_drift_pct_per_year`` with its interval; the largest step's ``step_pct``,
+        ``dif_drift_pct_per_year`` with its interval; ``dif_change_pct``, the trend's whole range
+        after the last step; ``dif_annual_pct``, the amplitude of a yearly cycle, which the matched
+        difference leaves out; ``dif_matched_radiance_pct``, with no correction; the largest
+        step's ``step_pct``,
         ``step_ci95_pct`` and ``step_time``, and all of them as JSON in ``steps``. For the plain
         mean of Eq. 10: ``ci95_pct``, and what unequal sampling adds to it, ``phase_shift_pct``
         and ``time_shift_pct``.
@@ -119,6 +141,9 @@ def matched_difference(
     columns = {
         "dif_matched_pct": (100 * (scale - 1), percent),
         "ci95_matched_pct": (scale * found["total"], percent),
+        "dif_matched_radiance_pct": (100 * (scale / c - 1), percent),
+        "dif_change_pct": (found["change"], percent),
+        "dif_annual_pct": (found["annual"], percent),
         "matched_time": (days if overlap else [""] * len(fits), {}),
         "dif_drift_pct_per_year": (found["drift"], rate),
         "dif_drift_ci95_pct_per_year": (found["drift_half"], {"units": rate["units"]}),
@@ -150,7 +175,7 @@ def difference_by_view(
             trends.append([series.mean("time") * xr.ones_like(r["phase_deg"]) for r in (a, b)])
             continue
         found = json.loads(pairs["steps"].sel(pair=label).item()) if "steps" in pairs else []
-        steps = [step["between"][1] for step in found if step["side"] == "B"]
+        steps = [step["between"][1] for step in found if "B" in step["side"]]
         trends.append([local_fit(series, 730, 1, steps, at=r["time"]) for r in (a, b)])
     at_a, at_b = (xr.concat(parts, "pair") for parts in zip(*trends, strict=True))
     return 100 * (correction * own / at_a - 1), 100 * (other / at_b - 1)

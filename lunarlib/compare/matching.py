@@ -12,6 +12,7 @@ from lunarlib.support.paths import DATA
 
 LEAST_OBSERVATIONS = 2
 _HALF_LUNATION = np.timedelta64(15, "D")
+_FURTHEST, _WANTED = np.timedelta64(183, "D"), 4
 
 
 def _named_pairs(a: Sensor, b: Sensor) -> dict[tuple[str, str], str]:
@@ -110,6 +111,11 @@ def usable_times(ratios: xr.Dataset) -> np.ndarray:
     return time
 
 
+def by_any_side(ratios: xr.Dataset) -> xr.Dataset:
+    """Let one mirror side stand for a view that lacks the other, as calibrated sides agree."""
+    return ratios.assign_attrs(any_side="true")
+
+
 def _span(ratios: xr.Dataset) -> str:
     first, last = usable_times(ratios)[[0, -1]].astype("datetime64[D]")
     return f"{ratios.attrs['sensor']} runs from {first} to {last}"
@@ -120,12 +126,22 @@ def common_period(
 ) -> tuple[xr.Dataset, xr.Dataset]:
     """Cut two records of ratios to the period that both cover, give or take half a lunation.
 
-    Only usable ratios count. Records that do not overlap are an error, or with
+    Only usable ratios count. Where a short record falls between the other's views, the period
+    widens by up to half a year to take in four of those.
+
+    Records that do not overlap are an error, or with
     `allow_no_overlap` are kept whole with a warning.
     """
+    a, b = by_any_side(a), by_any_side(b)
     times = [usable_times(ratios) for ratios in (a, b)]
     first = max(time[0] for time in times) - _HALF_LUNATION
     last = min(time[-1] for time in times) + _HALF_LUNATION
+    for time in times if first <= last else ():
+        outside = np.sort(np.maximum(first - time, time - last))
+        if len(time) > 1 and outside[1] > np.timedelta64(0):  # a short record in a gap of this one
+            near = outside[outside <= _FURTHEST][:_WANTED]
+            reach = near[-1] if len(near) > 1 else np.timedelta64(0)
+            first, last = first - reach, last + reach
     if all(np.any((time >= first) & (time <= last)) for time in times):
         return a.sel(time=slice(first, last)), b.sel(time=slice(first, last))
     problem = f"no common period: {_span(a)}, and {_span(b)}"

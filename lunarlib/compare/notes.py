@@ -1,7 +1,7 @@
 """What a reader must know before trusting a comparison, in words."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -9,10 +9,15 @@ import xarray as xr
 
 from lunarlib.compare.matching import usable_times
 from lunarlib.errors import first_few, warn
+from lunarlib.io.parsing.times import iso
+from lunarlib.moon.ratios import usable
 
 _TOUCHING_DEG = 1.0
 _LEAST_SHIFT_PCT = 0.1
 _LEAST_DRIFT_PCT = 0.5  # over the common period
+_LEAST_ANNUAL_PCT = 0.3
+_LONE_PCT = 4.0  # further than the Moon departs from a model
+_SAME_STEP_DAYS = 270
 _FEW_VIEWS = 5
 _MOST_CALIBRATION_PCT = 18.0
 
@@ -67,7 +72,7 @@ def _of_pair(pair: xr.Dataset, names: dict[str, str], years: float) -> dict[Any,
     value = {name: variable.item() for name, variable in pair.data_vars.items()}
     notes: dict[Any, str] = {}
     for step in json.loads(value["steps"]):
-        notes[step["side"], step["between"][1][:7]] = (
+        notes["step", step["side"], step["day"]] = (
             f"a step in {names[step['side']]} {step_words(step['between'])} moves the "
             f"difference from {step['before']:+.2f}% to {step['after']:+.2f}%. Eq. 10 averages "
             "across it; the matched difference is for the time after the last step"
@@ -82,10 +87,17 @@ def _of_pair(pair: xr.Dataset, names: dict[str, str], years: float) -> dict[Any,
             "the matched difference"
         )
     drift, half = value["dif_drift_pct_per_year"], value["dif_drift_ci95_pct_per_year"]
-    if abs(drift) > 1.5 * half and abs(drift) * years > _LEAST_DRIFT_PCT:
+    steady = abs(drift) > 1.5 * half and abs(drift) * years > _LEAST_DRIFT_PCT
+    if steady or value["dif_change_pct"] > max(_LEAST_DRIFT_PCT, 2 * half * years):
         notes["drift"] = (
-            f"the difference drifts by {drift:+.2f} ± {half:.2f}% a year, so the matched one "
-            f"holds at {value['matched_time']} only"
+            f"the difference drifts by {drift:+.2f} ± {half:.2f}% a year on average and ranges "
+            f"over {value['dif_change_pct']:.1f}%, so the matched one holds at "
+            f"{value['matched_time']} only"
+        )
+    if value["dif_annual_pct"] > _LEAST_ANNUAL_PCT:
+        notes["annual"] = (
+            f"the difference has a yearly cycle of ±{value['dif_annual_pct']:.1f}%, and the "
+            "matched one is its mean over a year"
         )
     if abs(value["dif_matched_pct"]) > _MOST_CALIBRATION_PCT:
         notes["size"] = (
@@ -93,6 +105,25 @@ def _of_pair(pair: xr.Dataset, names: dict[str, str], years: float) -> dict[Any,
             "sensors; check the unit, the oversampling and the distances"
         )
     return notes
+
+
+def _lone_view(ratios: xr.Dataset) -> Iterator[str]:
+    """In a record too short for outliers to be judged, a view that stands apart from the rest."""
+    ratio = usable(ratios)
+    off = (100 * (ratio / ratio.mean("time") - 1)).mean("band").dropna("time")
+    off = off - off.median()
+    if 3 <= off.size < 10 and abs(off).max() > max(_LONE_PCT, 7 * abs(off).median().item()):
+        worst = off.isel(time=abs(off).values.argmax())
+        yield (
+            f"{ratios.attrs['sensor']}'s view of {iso(worst['time'].values)} is "
+            f"{worst.item():+.0f}% from its others. It is kept; exclude it if it is a blunder"
+        )
+
+
+def _kind(key: Any, kinds: Iterable[Any]) -> Any:
+    """The key of an earlier note that says the same: bands date one step a little differently."""
+    steps = (k for k in kinds if isinstance(key, tuple) and k[:2] == key[:2])
+    return next((k for k in steps if abs(k[2] - key[2]) < _SAME_STEP_DAYS), key)
 
 
 def caveats(result: xr.Dataset, a: xr.Dataset, b: xr.Dataset) -> xr.DataArray:
@@ -106,16 +137,20 @@ def caveats(result: xr.Dataset, a: xr.Dataset, b: xr.Dataset) -> xr.DataArray:
         if (count := len(usable_times(ratios))) < _FEW_VIEWS:
             words = f"{ratios.attrs['sensor']} has only {count} views, so its noise is barely known"
             general.append((f"{words} and no drift or step can be seen", True))
+        general += [(text, True) for text in _lone_view(ratios)]
+    if "anchors_deg" in b.attrs:
+        general.append(("the intervals leave out the reference's own uncertainty, uc_b_pct", False))
     for text in (text for text, is_new in general if is_new):
         warn(text)
     years = np.ptp(usable_times(a)) / np.timedelta64(365, "D")
-    names = {"A": a.attrs["sensor"], "B": b.attrs["sensor"]}
+    names = {"A": a.attrs["sensor"], "B": b.attrs["sensor"], "AB": "both sensors"}
     notes: list[str] = []
     kinds: dict[Any, dict[str, str]] = {}
     for label in result["pair"].values:
         own = _of_pair(result.drop_dims("model", errors="ignore").sel(pair=label), names, years)
         for key, text in own.items():
-            kinds.setdefault(key, {})[label] = text
+            kind = _kind(key, [k for k, texts in kinds.items() if label not in texts])
+            kinds.setdefault(kind, {})[label] = text
         notes.append("; ".join([*(text for text, _ in general), *own.values()]))
     for texts in kinds.values():
         first, *others = texts

@@ -18,7 +18,8 @@ from lunarlib.sensors import Sensor
 _MORE_COLUMNS = (
     "dif_matched_pct", "ci95_matched_pct", "matched_time", "dif_drift_pct_per_year",
     "dif_drift_ci95_pct_per_year", "step_pct", "step_ci95_pct", "step_time", "total95_pct",
-    "dif_radiance_pct", "uc_a_pct", "uc_b_pct", "note",
+    "dif_change_pct", "dif_annual_pct", "dif_radiance_pct", "dif_matched_radiance_pct",
+    "uc_a_pct", "uc_b_pct", "note",
 )  # fmt: skip
 
 

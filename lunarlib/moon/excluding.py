@@ -1,5 +1,6 @@
 """Leave out the views that a user has chosen."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -10,6 +11,14 @@ from lunarlib.errors import first_few, warn
 from lunarlib.io import read_exclusions
 from lunarlib.io.storage import provenance
 from lunarlib.sensors import Sensor
+
+
+def _named(cell: str, bands: np.ndarray, sensor: Sensor) -> np.ndarray:
+    """Which of `bands` a cell names: one, several or all."""
+    if cell.lower() in ("", "all", "*"):
+        return np.ones(len(bands), bool)
+    words = [cell] if sensor.find_band(cell) else re.split(r"[\s,;]+", cell)
+    return np.isin(bands, [sensor.find_band(word) or "" for word in words])
 
 
 def exclude(
@@ -30,7 +39,7 @@ def exclude(
         reason = np.full(chosen.shape, "", dtype=object)
         ends = (np.searchsorted(time, rows[end].to_numpy(time.dtype)) for end in ("first", "last"))
         for number, (row, first, last) in enumerate(zip(rows.itertuples(), *ends, strict=True)):
-            which = bands == sensor.find_band(row.band) if row.band else np.ones(len(bands), bool)
+            which = _named(row.band, bands, sensor)
             if first < last and which.any() and (not row.sensor or sensor.answers_to(row.sensor)):
                 chosen[first:last, which], reason[first:last, which] = True, row.reason
                 matched[number] = True
@@ -40,5 +49,8 @@ def exclude(
         result.append(record.assign_attrs(provenance.origin(files, provenance.data_kind(record))))
     if not matched.all():
         places = first_few(rows["place"][~matched], 3)
-        warn(f"{np.sum(~matched)} row(s) to exclude fit no observation, and do nothing ({places})")
+        warn(
+            f"{np.sum(~matched)} row(s) to exclude fit no observation in time, band and sensor, "
+            f"and do nothing ({places})"
+        )
     return result

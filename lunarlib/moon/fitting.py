@@ -88,12 +88,35 @@ def fit_libration(
     return (solution[1:] / solution[0]).T
 
 
+def _merged(index: np.ndarray) -> np.ndarray:
+    """Each view's bin, once any bin with too few views has been joined to a neighbour."""
+    before = len(np.unique(index))
+    while True:
+        bins, counts = np.unique(index, return_counts=True)
+        thin = int(counts.argmin())
+        if len(bins) == 1 or counts[thin] >= _POINTS_PER_TERM * (len(TERMS) + 1):
+            break
+        index = np.where(
+            index == bins[thin], bins[thin + 1 if thin + 1 < len(bins) else thin - 1], index
+        )
+    if len(bins) < before:
+        warn(f"some bins of phase have too few views, so {before} are joined into {len(bins)}")
+    return index
+
+
 def _binned(
-    values: np.ndarray, geometry: xr.Dataset, sensor: Sensor, degree: int, edges: Sequence[float]
+    values: np.ndarray,
+    geometry: xr.Dataset,
+    sensor: Sensor,
+    degree: int,
+    edges: Sequence[float],
+    merge: bool,
 ) -> xr.Dataset:
     phase = geometry["phase_deg"].values
     limits, design = _phase_design(phase, degree)
     index = np.searchsorted(np.sort(edges), np.abs(phase))
+    if merge:
+        index = _merged(index)
     bins = sorted((index == one for one in np.unique(index)), key=lambda rows: phase[rows].mean())
     centres = np.array([phase[rows].mean() for rows in bins])
     between, terms = spectra.interpolation_matrix(centres, phase), libration_terms(geometry)
@@ -230,6 +253,7 @@ def fit_binned(
     sensor: Sensor,
     degree: int = 4,
     bin_edges_deg: Sequence[float] = PAPER_BIN_EDGES_DEG,
+    merge_bins: bool = False,
 ) -> EmpiricalModel:
     """Fit Sun and Xiong's model as they did: the phase curve, then Eq. 6 in bins of phase.
 
@@ -243,8 +267,12 @@ def fit_binned(
         it is that of the ratio to ROLO.
     bin_edges_deg
         The absolute phases at which one bin gives way to the next; empty for a single bin.
+    merge_bins
+        Join a bin with too few views to its neighbour, with a warning, and do not stop.
     """
-    return _each_side(ratios, sensor, degree, partial(_binned, edges=bin_edges_deg))
+    return _each_side(
+        ratios, sensor, degree, partial(_binned, edges=bin_edges_deg, merge=merge_bins)
+    )
 
 
 def fit_joint(

@@ -26,9 +26,13 @@ _GROUND_KM = 10.0
 _MOST_VIEWS = 120
 _STEADY_PCT = 0.2  # a record as steady as this leaves nothing for a mistake to explain
 _DECISIVE = 18.0  # twice the logarithm of the odds that a mistake needs: about 8,000 to 1
+_SUSPICIOUS, _ODD_SCATTER_PCT = 8.0, 2.5  # less will do, in a record that is plainly odd
 _HOURS = np.arange(-14, 14.1, 0.5)
 _NOISE_PCT = np.geomspace(0.1, 50, 28)
-_TRENDS_PCT = (0.3, 3.0, 30.0)
+# Costs are minus twice the logarithm of a prior: of that noise, and of a trend of that size.
+_NOISE_COST = (np.log(np.maximum(_NOISE_PCT / 0.5, 1)) / np.log(2.7)) ** 2
+_TREND_COSTS = {0.3: 0.0, 3.0: 1.0, 30.0: 5.0}
+_SEARCH_COST = 3.0  # of trying so many clocks
 
 
 def obstructed(observations: xr.Dataset, geometry: xr.Dataset) -> dict[str, np.ndarray]:
@@ -50,13 +54,19 @@ def _counted(time: np.ndarray, mask: np.ndarray, text: str) -> list[str]:
 
 
 def hidden_notes(ratios: xr.Dataset) -> list[str]:
-    """Notes on the views that the Earth spoilt."""
+    """Notes on the views that the Earth spoilt, or that are far from the model."""
     words = {
         "eclipse": "have the Moon in the Earth's shadow, and are flagged eclipse",
         "below_horizon": "have the Moon behind the Earth, and are flagged below_horizon; if it "
         "was seen, the time, the position or its frame is wrong",
     }
-    flags = ratios["flag"].transpose("time", ...).values.reshape(ratios.sizes["time"], -1)
+    words["implausible"] = (
+        f"are over {PLAUSIBLE:g} times from the model, and are flagged implausible; the unit may "
+        "change within the record"
+    )
+    whole = (ratios["flag"] == "implausible") & ~(ratios["flag"] == "").any("time")
+    flag = ratios["flag"].where(~whole, "")  # a whole band has a note of its own
+    flags = flag.transpose("time", ...).values.reshape(ratios.sizes["time"], -1)
     time = ratios["time"].values
     return [n for f, text in words.items() for n in _counted(time, (flags == f).any(axis=1), text)]
 
@@ -106,10 +116,16 @@ def wrong_units(ratio: xr.DataArray, where: str) -> tuple[list[str], list[str]]:
     ]
 
 
+def _level_cost(y: np.ndarray) -> np.ndarray:
+    """A sensor seldom reads under 0.88 times ROLO, and more seldom over 1.2."""
+    level = np.exp(np.median(y, axis=-1) / 100)
+    return 4.0 * (level < 0.88) + 10.0 * (level > 1.2)
+
+
 class _Evidence:
     """How unlikely a series of 100 ln(ratio) is, for a sound sensor that sees the real Moon.
 
-    The level is free. The Moon may depart from ROLO as real models do, and the sensor may have
+    The Moon may depart from ROLO as real models do, and the sensor may have
     any noise and any slow trend.
     """
 
@@ -121,20 +137,17 @@ class _Evidence:
         trend = (1 + apart) * np.exp(-apart)
         contrasts = np.linalg.svd(np.ones((len(days), 1)))[0][:, 1:]
         self._cases = []
-        for size in _TRENDS_PCT:
+        for size, cost in _TREND_COSTS.items():
             covariance = contrasts.T @ (moon @ moon.T + size**2 * trend) @ contrasts
             variances, axes = np.linalg.eigh(covariance)
-            self._cases.append((contrasts @ axes, variances + _NOISE_PCT[:, None] ** 2))
+            total = variances + _NOISE_PCT[:, None] ** 2
+            fixed = np.log(total).sum(axis=1) + _NOISE_COST + cost
+            self._cases.append((contrasts @ axes, total, fixed))
 
     def __call__(self, y: np.ndarray) -> np.ndarray:
         """Minus twice the logarithm of the best likelihood, for each row of `y`."""
-        return np.min(
-            [
-                (y @ axes) ** 2 @ (1 / total).T + np.log(total).sum(axis=1)
-                for axes, total in self._cases
-            ],
-            axis=(0, -1),
-        )
+        shapes = [(y @ axes) ** 2 @ (1 / total).T + fixed for axes, total, fixed in self._cases]
+        return np.min(shapes, axis=(0, -1)) + _level_cost(y)
 
 
 def _log_rolo(geometry: xr.Dataset, sensor: Sensor) -> np.ndarray:
@@ -178,40 +191,36 @@ def scale_notes(
     rolo = _log_rolo(geometry, sensor)
     y = (100 * np.log(good.values) - rolo).mean(axis=1)
     far = 100 * np.log(distance_factor(geometry).values)
-    # Too few views, or all at one distance, can still be far too bright or too dim for the Moon.
-    usual = [0.88 < np.exp(np.median(values) / 100) < 1.2 for values in (y, y + far)]
-    by_level = usual[1] and not usual[0]
-    if not by_level and (len(y) < 2 or (len(y) > 5 and np.diff(y).std() < _STEADY_PCT * 2**0.5)):
+    odd = _level_cost(y) > 0 or y.std() > _ODD_SCATTER_PCT
+    if not odd and (len(y) < 2 or (len(y) > 5 and np.diff(y).std() < _STEADY_PCT * 2**0.5)):
         return []
     evidence = _Evidence(geometry)
     stated, standard, twice = evidence(np.array([y, y + far, y - far]))
-    gains = {"standard": stated - standard, "twice": stated - twice}
-    hours, corrected = 0.0, y
+    causes = {
+        "the irradiance {} at standard distances already: read so, it is "
+        f"{np.exp(np.median(y + far) / 100):.2f} times ROLO and not "
+        f"{np.exp(np.median(y) / 100):.2f}. If it is, declare it, with the option or with a "
+        "column 'distances' that says 'standard'": stated - standard
+    }
+    if "standard_distances" in observations and observations["standard_distances"].any():
+        causes = {
+            "the irradiance {} as observed, since its ratios follow the Moon's distance. Do not "
+            "declare it standard": stated - twice
+        }
     if np.isfinite(observations["position_km"]).all():
+        hours = 0.0
         for tried in (_HOURS, np.array([-0.25, 0, 0.25])):
             series = y + _clock_changes(observations, sensor, rolo, hours + tried)
             scores = evidence(series)
-            hours, corrected = hours + tried[scores.argmin()], series[scores.argmin()]
-        gains["clock"] = stated - scores.min()
-    best = max(gains, key=gains.__getitem__)
-    if gains[best] < _DECISIVE:
-        if not (by_level and gains["standard"] > -2):
-            return []
-        best = "standard"
-    if best == "clock":
-        return [
-            f"the clock looks wrong: the record fits the Moon far better if its times are "
-            f"UTC{hours:+g} h, as local time would be. That would change the ratios by "
-            f"{np.mean(corrected - y):+.1f}% on average. Give the times in UTC"
-        ]
-    if best == "twice":
-        return [
-            "the ratios follow the Moon's distance: the irradiance seems to have been scaled "
-            "from standard distances when it was already as observed. Do not declare it standard"
-        ]
-    return [
-        f"the irradiance {'seems to' if gains[best] >= _DECISIVE else 'may'} be at standard "
-        f"distances already: read so, it is {np.exp(np.median(y + far) / 100):.2f} times ROLO and "
-        f"not {np.exp(np.median(y) / 100):.2f}. If it is, declare it, with the option or with a "
-        "column 'distances' that says 'standard'"
-    ]
+            hours, change = hours + tried[scores.argmin()], np.mean(series[scores.argmin()] - y)
+        causes[
+            f"the clock {{}} wrong: the record fits the Moon better if its times are UTC{hours:+g} "
+            f"h, as local time would be, which changes the ratios by {change:+.1f}% on average. "
+            "Give the times in UTC"
+        ] = stated - scores.min() - _SEARCH_COST
+    best = max(causes.values())
+    if best < (_SUSPICIOUS if odd else _DECISIVE):
+        return []
+    rivals = sorted((text for text in causes if causes[text] > best - 6), key=lambda t: -causes[t])
+    verb = "seems to be" if best >= _DECISIVE and len(rivals) == 1 else "may be"
+    return [". Or else ".join(text.format(verb) for text in rivals)]

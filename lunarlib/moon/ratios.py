@@ -96,6 +96,8 @@ def usable(ratios: xr.Dataset, by_side: bool = False) -> xr.DataArray:
     """The ratio, NaN wherever it is flagged, and averaged over mirror sides unless `by_side`."""
     ratio = ratios["ratio"].where(ratios["flag"] == "")
     sides = [side for side in SIDES if side in ratio.dims and not by_side]
+    if sides and "any_side" in ratios.attrs:  # a side that was not measured does not count
+        return ratio.mean(sides).where(ratios["flag"].isin(["", "no_measurement"]).all(sides))
     return ratio.mean(sides, skipna=False) if sides else ratio
 
 

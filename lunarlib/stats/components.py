@@ -19,11 +19,15 @@ _ITERATIONS, _SETTLED = 40, 0.02
 
 @dataclass(frozen=True)
 class Size:
-    """A prior: a `typical` size, the factor of one standard deviation, and a floor."""
+    """A prior: a `typical` size, the factor of one standard deviation, and a floor.
+
+    A part that is usually absent needs a large `start`, or another part would take its place.
+    """
 
     typical: float
     factor: float
     least: float = 0.0
+    start: float = 0.0
 
     def log_density(self) -> np.ndarray:
         """Its logarithm on the grid, up to a constant."""
@@ -68,7 +72,7 @@ class ComponentFit:
         for row, name in zip(self._member, priors, strict=True):
             row[self.columns[name]] = 1
         every = [*priors.values(), *noise]
-        self.sizes = np.array([size.typical for size in every])
+        self.sizes = np.array([size.start or size.typical for size in every])
         self._iterate(np.array([size.log_density() for size in every]))
 
     def _iterate(self, log_prior: np.ndarray) -> None:

@@ -38,7 +38,11 @@ def test_real_seviri_against_nist(data, tmp_path):
     assert head.startswith(
         "Meteosat-10 SEVIRI against NIST air-LUSI A is Meteosat-10 SEVIRI, measured"
     )
-    for words in ("There is no UC", "phases do not overlap", "NIR016, every view: outside the model's"):
+    for words in (
+        "There is no UC",
+        "phases do not overlap",
+        "NIR016, every view: outside the model's",
+    ):
         assert words in head
 
 

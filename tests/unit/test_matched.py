@@ -125,3 +125,36 @@ def test_with_a_vague_prior_the_interval_is_students():
     assert fit.coefficients[0] == pytest.approx(0.2)
     expected = 2.571 * y.std(ddof=1) / 6**0.5  # t for five degrees of freedom
     assert half_width(fit.variance(np.ones(1))) == pytest.approx(expected, rel=0.02)
+
+
+@pytest.mark.parametrize("change", [lambda t: 6 * np.exp(-t / 1.2), lambda t: 2 * (t / 3 - 1) ** 2])
+def test_a_curved_trend_is_read_at_the_stated_date(rng, change):
+    where = views(rng, 50, VIIRS)
+    a, b = observe(rng, where, change(years_of(where)), 0.2), observe(rng, views(rng, 50, VIIRS))
+    found = compared(a, b)
+    then = xr.Dataset(coords={"time": [np.datetime64(found.matched_time.item(), "ns")]})
+    assert abs(found.dif_matched_pct - change(years_of(then)[0])) < found.ci95_matched_pct < 0.35
+    assert "holds at" in found.note.item() and "step" not in found.note.item()
+
+
+def test_a_shared_yearly_cycle_that_one_sensor_sees_only_in_winter(rng):
+    a, b = views(rng, 60, VIIRS), views(rng, 90, VIIRS)
+    b = b.isel(time=b.time.dt.month.isin([11, 12, 1, 2]).values)
+    cycle = [np.cos(2 * np.pi * years_of(where)) for where in (a, b)]
+    found = compared(observe(rng, a, 2 + cycle[0]), observe(rng, b, cycle[1]))
+    assert abs(found.dif_matched_pct - 2) < found.ci95_matched_pct
+    assert "different phases" not in found.note.item()
+
+
+def test_a_step_in_both_is_no_step_in_the_difference(rng):
+    a, b = views(rng, 50, VIIRS), views(rng, 50, VIIRS)
+    found = compared(*(observe(rng, where, 3.0 * (years_of(where) > 3)) for where in (a, b)))
+    assert np.isnan(found.step_pct) and abs(found.dif_matched_pct) < 0.15
+
+
+def test_a_short_record_in_a_gap_with_one_mirror_side_a_view_and_a_blunder(rng):
+    a = observe(rng, views(rng, 5, (-80, -20), years=(3, 3.1)), np.array([2, 2, 12, 2, 2]))
+    side = xr.DataArray(np.where(np.eye(2)[[0, 1, 0, 1, 0]], 1, np.nan), dims=("time", "ham_side"))
+    b = xr.concat([views(rng, 9, VIIRS, years=span) for span in [(2, 2.8), (3.3, 4)]], "time")
+    found = compared(a.assign(irradiance=a.irradiance * side), observe(rng, b))
+    assert found.n_a == 5 and found.n_b >= 4 and "+10% from its others" in found.note.item()

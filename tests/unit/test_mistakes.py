@@ -143,6 +143,7 @@ def test_predict_flags_the_earth_and_still_prints_the_model(tmp_path, capsys):
     [
         ("time\n2019-01-15T20:00:00Z\n", 1, 3),
         ("time\n2019-01-15\n", 1, 3),
+        ("time,band\n2019-01,VIS006 VIS008\n", 1, 2),
         ("Time;Band;Reason\n2019-01-15 20:00;VIS0.6;cloud, or so\n", 1, 1),
         ("date,time\n2019-01-15,21:00:00+01:00\n", 1, 3),
         ("time,band,reason,sensor\n2019-01-15T20:00:00.4Z,,,MSG3\n", 1, 3),
@@ -167,3 +168,15 @@ def test_an_empty_list_excludes_nothing_and_a_bad_row_is_named(tmp_path):
     (tmp_path / "a.csv").write_text("time,band\n,M4\n")
     with pytest.raises(InputError, match="a.csv, line 2.*no time"):
         io.read_exclusions(tmp_path / "a.csv")
+
+
+def test_a_unit_that_changes_within_the_record_is_named():
+    sound = record(*KINDS[1])
+    factor = np.where(np.arange(sound.sizes["time"]) < 20, 1e3, 1)[:, None]
+    assert "20 view(s)" in said(sound.assign(irradiance=sound.irradiance * factor))[0]
+
+
+def test_four_geostationary_views_on_a_local_clock_are_usually_enough():
+    sound = [record("geostationary", (-85, 85), 4, seed) for seed in range(6)]
+    late = [one.assign_coords(time=one.time + np.timedelta64(9, "h")) for one in sound]
+    assert sum("clock" in said(one)[0] for one in late) >= 4

@@ -29,8 +29,8 @@ def _reach(text: str) -> np.timedelta64:
 def read_exclusions(path: str | Path, date_order: str = "") -> pd.DataFrame:
     """Read a table of ``time``, and optionally ``band``, ``reason`` and ``sensor``.
 
-    A time stands for all of its second, its minute or its day, as far as it is written out. A
-    blank band or sensor means every one.
+    A time stands for all of its second, minute, day, month or year, as far as it is written.
+    A blank band or sensor means every one.
 
     Returns
     -------
@@ -45,6 +45,9 @@ def read_exclusions(path: str | Path, date_order: str = "") -> pd.DataFrame:
     reach = np.array([_reach(text) for text in table.cells[name]], "timedelta64[s]")
     slack = _SECOND * (reach == _SECOND)  # the time may have been rounded up
     rows = pd.DataFrame({"first": time - slack, "last": time + reach})
+    for row, text in enumerate(table.cells[name]):
+        if re.fullmatch(r"\d{4}(-\d\d)?", text):  # a year or a month
+            rows.loc[row, "last"] = np.datetime64(text) + 1
     for column in ("band", "reason", "sensor"):
         cells = table.bands() if column == "band" and column in table else table.cells.get(column)
         rows[column] = "" if cells is None else np.where(table.blank(column), "", cells)

@@ -14,8 +14,9 @@ from lunarlib.plots.canvas import Figure
 from lunarlib.sensors import Sensor
 
 CAPTION = (
-    "A minus B in percent. Eq. 10 is the plain mean of Xiong et al. (2022), and as radiance it has "
-    "no solar correction. A drift is positive when A rises against B. * rests on inferred terms"
+    "A minus B in percent. As radiance, the matched value has no solar correction. Eq. 10 is the "
+    "plain mean of Xiong et al. (2022). A drift is positive when A rises against B. * rests on "
+    "inferred terms"
 )
 _SHOWN = 4
 
@@ -42,16 +43,22 @@ def summary(
     """The answer in a few sentences, as a template and its values."""
     found, attrs = result["dif_matched_pct"], result.attrs
     text = "A is {a}, **{kind_a}**; B is {b}, **{kind_b}**. "
-    text += "On {first}" if attrs["start"] == attrs["end"] else "From {first} to {last}"
-    text += ", at matched phase" + " and time" * (attrs["common_period"] == "true")
-    text += " and on a common Sun, A reads "
+    if attrs["start"] != attrs["end"]:
+        text += "The views run from {first} to {last}. "
+    if result["step_pct"].notnull().any():
+        text += "**There is a step, and the values in its bands are for the time after it.** "
+    text += "At matched phase and on a common Sun"
+    text += ", around {when}" * (
+        attrs["common_period"] == "true" and attrs["start"] != attrs["end"]
+    )
+    text += ", A reads "
     if result.sizes["pair"] > 2:
         text += "**{low:+.2f}% to {high:+.2f}%** against B in {count} band pairs. "
     else:
         text += "**{each}** against B (95%). "
     known = result["uc_pct"].notnull()
     if known.any():
-        text += "The difference is larger than the stated calibration uncertainty, UC, in "
+        text += "The difference is clearly larger than the stated calibration uncertainty, UC, in "
         text += "{beyond} of {known}. "
     else:
         text += "There is no UC, since {unstated} states no calibration uncertainty. "
@@ -70,13 +77,16 @@ def summary(
         "kind_b": attrs["data_kind_b"],
         "first": attrs["start"],
         "last": attrs["end"],
+        "when": " to ".join(
+            dict.fromkeys(np.sort(result["matched_time"].values)[[0, -1]].astype("U7"))
+        ),
         "low": found.min(),
         "high": found.max(),
         "count": result.sizes["pair"],
         "each": " and ".join(f"{value:+.2f} ± {half:.2f}% in {band}" for band, value, half in each),
         "least": result["uc_b_pct"].min(),
         "most": result["uc_b_pct"].max(),
-        "beyond": (abs(found) > result["uc_pct"]).sum(),
+        "beyond": (abs(found) - result["ci95_matched_pct"] > result["uc_pct"]).sum(),
         "known": known.sum(),
         "unstated": unstated[0] if unstated else "",
     }
@@ -94,7 +104,14 @@ def difference(result: xr.Dataset, a: xr.Dataset, b: xr.Dataset) -> Figure:
     plots.spectrum(ax, result["dif_matched_pct"], x, "matched", "o", result["ci95_matched_pct"])
     beside = x * (float(x.max() / x.min()) + 0.1) ** 0.012
     plots.draw(ax, beside, result["dif_pct"], "crosses", label="plain mean (Eq. 10)")
-    plots.draw(ax, beside, result["dif_radiance_pct"], "open", color="0.5", label="as radiance")
+    plots.draw(
+        ax,
+        beside,
+        result["dif_matched_radiance_pct"],
+        "open",
+        color="0.5",
+        label="matched, as radiance",
+    )
     if len(x) <= 6:
         for band, nm, y in zip(result["band_a"].values, x, result["dif_matched_pct"], strict=True):
             place: dict[str, Any] = {"textcoords": "offset points", "ha": "right", "va": "center"}
@@ -116,8 +133,8 @@ def brief(result: xr.Dataset) -> pd.DataFrame:
         "views": rows["n_a"].astype(str) + "/" + rows["n_b"].astype(str),
         "matched": rows["dif_matched_pct"],
         "± 95%": rows["ci95_matched_pct"],
+        "as radiance": rows["dif_matched_radiance_pct"],
         "Eq. 10": rows["dif_pct"],
-        "as radiance": rows["dif_radiance_pct"],
         "UC" if uc == "uc_pct" else "u(B)": [
             "–" if np.isnan(u) else f"{u:.2f}{mark}"
             for u, mark in zip(rows[uc], marks, strict=True)
@@ -125,6 +142,8 @@ def brief(result: xr.Dataset) -> pd.DataFrame:
     }
     if rows["dif_drift_pct_per_year"].notna().any():
         table["drift a year"] = rows["dif_drift_pct_per_year"]
+    if rows["step_pct"].notna().any():
+        table |= {"step": rows["step_pct"], "first seen": rows["step_time"]}
     return pd.DataFrame(table).reset_index(drop=True)
 
 
