@@ -186,6 +186,13 @@ def accuracy(_):
             "92 to 98%",
             0.92 <= share <= 0.98,
         )
+    found = studies.mixed_missions(300)
+    for kind, name in (("matched", "the matched difference"), ("plain", "DIF")):
+        size = abs(found[f"{kind}_error"]) / found[f"{kind}_width"]
+        share, what = (size < 1).mean(), f"Whole intervals on {name}, 300 mixed missions"
+        yield f"{what}: hold the truth", f"{share:.1%}", "92% or more", share >= 0.92
+        yield f"{what}: with two views", f"{(size[found.views == 2] < 1).mean():.1%}", "", None
+        yield f"{what}: width over the least", f"{1 / size.quantile(0.95):.2f}", "", None
     errors = studies.joint_errors(100)
     for name, error in errors.items():
         limited = name in ("aqua", "snpp")
