@@ -1,5 +1,11 @@
 """The solar diffuser: H-factors, F-factors, m1, and their look-up tables."""
 
+from lunarlib.diffuser.direction import (
+    direction_uncertainty,
+    fit_direction,
+    list_corrections,
+    response_uncertainty,
+)
 from lunarlib.diffuser.events import flag_report, in_sweet_spot
 from lunarlib.diffuser.h_factor import (
     h_at_detectors,
@@ -44,7 +50,7 @@ from lunarlib.diffuser.noise import (
     uncertainty_budget,
 )
 from lunarlib.diffuser.quality import table_quality
-from lunarlib.diffuser.response import sd_f_factor, throughput
+from lunarlib.diffuser.response import response_record, sd_f_factor, throughput
 from lunarlib.diffuser.screening import refine_azimuth, screen_events
 from lunarlib.diffuser.sd import detector_mean, high_gain_mean, sd_factor
 from lunarlib.diffuser.sdsm import (
@@ -66,6 +72,7 @@ from lunarlib.diffuser.start import (
 )
 from lunarlib.diffuser.steps import find_steps
 from lunarlib.diffuser.striping import (
+    choose_striping,
     detector_excess,
     fit_striping,
     no_striping,
@@ -78,14 +85,17 @@ __all__ = [
     "apply_f_factor",
     "azimuth_coefficient",
     "back_test",
+    "choose_striping",
     "dark_subtracted",
     "deconvolve",
     "detector_excess",
     "detector_mean",
     "direction_ratio",
+    "direction_uncertainty",
     "f_factor_table",
     "fill_gaps",
     "find_steps",
+    "fit_direction",
     "fit_ratio_model",
     "fit_striping",
     "flag_report",
@@ -101,6 +111,7 @@ __all__ = [
     "high_gain_mean",
     "in_sweet_spot",
     "last_detector_h",
+    "list_corrections",
     "lunar_f_factor",
     "lunar_over_diffuser",
     "lut_times",
@@ -119,6 +130,8 @@ __all__ = [
     "refine_azimuth",
     "relative_to_last_detector",
     "remove_libration",
+    "response_record",
+    "response_uncertainty",
     "scatter_about",
     "scene_excess",
     "screen_at",

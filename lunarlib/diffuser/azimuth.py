@@ -1,6 +1,6 @@
 """Refine the screens and the BRF across the Sun's azimuth, from yaw manoeuvres and the seasons.
 
-Sun et al. 2021 (sections 2.3 and 2.4) update their tables from both, and print no equation.
+Sun et al. 2021 (sections 2.2 and 2.3) update their tables from both, and print no equation.
 """
 
 from collections.abc import Sequence

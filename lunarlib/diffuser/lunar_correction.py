@@ -1,5 +1,6 @@
 """Correct the diffuser's long-term drift with the Moon (Sun et al. 2021, sections 2.5 and 2.6)."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -17,9 +18,9 @@ from lunarlib.sensors import Sensor
 from lunarlib.stats.smoothing import YEAR_DAYS, days_of, least_squares
 
 LAST_CORRECTED_NM = 935.0
-_STABLE_FROM_NM, _FITTED_BELOW_NM = 800.0, 1000.0
+_STABLE_FROM_NM, FITTED_BELOW_NM = 800.0, 1000.0
 _OUTLIER_WINDOW_DAYS, _OUTLIER_FLOOR = 730.0, 0.015
-_PIECE_YEARS, _LEAST_EVENTS = 4, 6
+PIECE_YEARS, LEAST_VIEWS = 4, 6
 
 
 def lunar_f_factor(ratios: xr.Dataset, sensor: Sensor, transmission: xr.DataArray) -> xr.DataArray:
@@ -41,7 +42,7 @@ def ratio_model(loss: Any, azimuth_deg: Any, c: Any, alpha_rta: Any, alpha_h: An
 
 
 def azimuth_coefficient(
-    f_factor: xr.DataArray, loss: xr.DataArray, azimuth_deg: xr.DataArray
+    f_factor: xr.DataArray, loss: xr.DataArray, azimuth_deg: xr.DataArray, steps: Sequence = ()
 ) -> xr.DataArray:
     """alpha_H [1/deg] by ``band``, from the seasonal swing of the diffuser's own F-factors.
 
@@ -50,7 +51,7 @@ def azimuth_coefficient(
     late = f_factor["time"] > f_factor["time"][0] + np.timedelta64(180, "D")
     swing = (loss * (azimuth_deg - REFERENCE_AZIMUTH_DEG)).where(f_factor.notnull())
     x, y = (part.where(late) for part in (swing, xr.ufuncs.log(f_factor)))
-    x, y = (part - stats.local_fit(part, 2 * YEAR_DAYS, 3) for part in (x, y))
+    x, y = (part - stats.local_fit(part, 2 * YEAR_DAYS, 3, steps) for part in (x, y))
     # Where the diffuser has hardly degraded there is no swing to fit, and alpha_H goes to zero.
     return ((x * y).sum("time") / ((x * x).sum("time") + 1.0)).assign_attrs(units="degree-1")
 
@@ -80,13 +81,17 @@ def lunar_over_diffuser(
     """The left side of Eq. 8 at each lunar view, in the bands below 1000 nm.
 
     `f_moon` is from `lunar_f_factor`, and `f_diffuser` is a `high_gain_mean` at any times. The
-    mirror's sides are averaged, outliers are blanked, and `remove_libration` is applied.
+    mirror's sides are averaged, outliers and views in a gap of the diffuser's record are blanked,
+    and `remove_libration` is applied.
     """
-    ratio = (f_moon / stats.interpolate(f_diffuser, f_moon["time"])).mean("ham_side")
+    steps, time = sensor.require_calibrator().gain_steps, f_moon["time"]
+    then = stats.interpolate(f_diffuser, time, steps)
+    then = then.where(stats.coverage(f_diffuser, time, steps)["status"] == 0)
+    ratio = (f_moon / then).mean("ham_side")
     ratio = ratio.where(~stats.outliers(ratio, _OUTLIER_WINDOW_DAYS, floor=_OUTLIER_FLOOR))
     centres = sensor.wavelength_nm.sel(band=ratio["band"])
     ratio = remove_libration(ratio, geometry, centres)
-    fitted = ratio.sel(band=centres < _FITTED_BELOW_NM)
+    fitted = ratio.sel(band=centres < FITTED_BELOW_NM)
     return fitted.dropna("band", how="all").assign_attrs(units="1")
 
 
@@ -105,9 +110,9 @@ def fit_ratio_model(
     """
     loss, azimuth_deg = (stats.interpolate(part, ratio["time"]) for part in (loss, azimuth_deg))
     flat = ratio / ratio_model(loss, azimuth_deg, 1.0, 0.0, alpha_h)
-    if flat.count("time").min() < _LEAST_EVENTS:
+    if flat.count("time").min() < LEAST_VIEWS:
         band = flat["band"].values[flat.count("time").values.argmin()]
-        raise InputError(f"too few lunar observations in band {band}: Eq. 8 needs {_LEAST_EVENTS}")
+        raise InputError(f"too few lunar observations in band {band}: Eq. 8 needs {LEAST_VIEWS}")
 
     def line(y: xr.DataArray) -> xr.Dataset:
         x = loss.where(y.notnull())
@@ -116,11 +121,11 @@ def fit_ratio_model(
         return xr.Dataset({"c": c, "alpha_rta": slope / c}).drop_attrs()
 
     year, whole = ratio["time"].dt.year, line(flat)
-    ends = range(min(int(year.min()) + _PIECE_YEARS - 1, int(year.max())), int(year.max()) + 1)
+    ends = range(min(int(year.min()) + PIECE_YEARS - 1, int(year.max())), int(year.max()) + 1)
     pieces = []
     for end in ends:
-        part = flat.where((year > end - _PIECE_YEARS) & (year <= end))
-        enough = piecewise & (part.count("time") >= _LEAST_EVENTS)
+        part = flat.where((year > end - PIECE_YEARS) & (year <= end))
+        enough = piecewise & (part.count("time") >= LEAST_VIEWS)
         pieces.append(line(part.where(enough, flat)).where(enough, whole))
     fit = xr.concat(pieces, pd.Index(ends, name="piece"))
     fit = fit.assign({name: fit[name].assign_attrs(units="1") for name in fit})

@@ -21,7 +21,7 @@ def noise_model(events: xr.Dataset, tables: xr.Dataset, thin_to: int | None = No
         stride = max(1, events.sizes["time"] // thin_to)
         events = events.isel(time=slice(None, None, stride)).compute()
     dn, variance = events["counts"] - events["space_counts"], events["counts_std"] ** 2
-    dual = tables["typical_radiance"].sel(gain="low", drop=True).notnull()
+    dual = tables["typical_radiance"].where(tables["gain"] == "low").notnull().any("gain")
     low = events["low_gain"].astype(bool) & dual
     fits = []
     for gain in tables["gain"].values:
@@ -50,7 +50,7 @@ def typical_snr(noise: xr.Dataset, f_factor: xr.DataArray, tables: xr.Dataset) -
         dn = dn + (target - radiometry.polynomial_response(dn, c)) / linear
     variance = (noise["k0"] + noise["k1"] * dn).mean("detector")
     snr = dn.mean("detector") / variance.where(variance > 0) ** 0.5
-    return snr.drop_attrs().assign_attrs(units="1")
+    return snr.drop_attrs().assign_attrs(units="1", long_name="SNR at typical radiance")
 
 
 def snr_specification(sensor: Sensor) -> xr.DataArray:

@@ -80,7 +80,8 @@ def table_quality(
     steps
         From `find_steps`.
     *terms
-        Further uncertainties [%], on any of the table's dimensions. A dataset, such as
+        Further uncertainties [%], on any of the table's dimensions and at any times.
+        A dataset, such as
         `h_quality` gives, has an ``uncertainty_pct`` and a ``status``.
 
     Returns
@@ -109,11 +110,13 @@ def table_quality(
         sides = table.mean(pooled).interp(time=[when - _SECOND, when])
         jump = (sides.isel(time=1, drop=True) / sides.isel(time=0, drop=True) - 1).fillna(0)
         undated = (time > earliest) & (time < latest)
-        unseen.append(60 * jump * undated)
+        unseen.append(70 * jump * undated)
         status = status.where(~undated, Status.BRIDGED)
     for term in terms:
         if isinstance(term, xr.Dataset):
             status, term = status.where(status > 0, term["status"]), term["uncertainty_pct"]
+        if isinstance(term, xr.DataArray) and "time" in term.dims:
+            term = stats.interpolate(term, time)
         unseen.append(term)
     total = in_quadrature(0.6 * _scatter_pct(events, table), *unseen).astype("float32")
     total = total.where(table.notnull()).transpose(*table.dims)

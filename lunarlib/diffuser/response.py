@@ -1,5 +1,7 @@
 """Spectral responses that change as the optics degrade."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
@@ -65,6 +67,7 @@ def sd_f_factor(
     sensor: Sensor,
     tolerance: float = 1e-6,
     most_rounds: int = 20,
+    first_throughput: xr.DataArray | float = 1.0,
 ) -> xr.Dataset:
     r"""F-factors, solved together with the time-dependent response; Sun et al. 2021, Eq. 6.
 
@@ -79,6 +82,8 @@ def sd_f_factor(
         From `sd_factor`.
     h
         H at the same times, on the degradation grid.
+    first_throughput
+        The optics' transmission at the first event, for a record that starts late.
 
     Returns
     -------
@@ -92,7 +97,7 @@ def sd_f_factor(
     mean = detector_mean(factor.isel(gain=0, drop=True)).mean("ham_side")
     prelaunch = light = modulated_average(weights, norm, h, xr.ones_like(h))
     for _ in range(most_rounds):
-        transmission = throughput(mean * light, sensor.wavelength_nm)
+        transmission = throughput(mean * light, sensor.wavelength_nm) * first_throughput
         before, light = light, modulated_average(weights, norm, h, transmission)
         failed = (abs(light / before - 1) > tolerance).any("band")
         if not failed.any():
@@ -106,6 +111,29 @@ def sd_f_factor(
             "flag": shared.flags(not_converged=failed),
         }
     )
+
+
+def response_record(transmission: xr.DataArray, sensor: Sensor, at: Any) -> xr.Dataset:
+    """The changing responses, for a product: ``prelaunch_response`` times ``throughput``.
+
+    The first is by ``band`` at every nanometre, and the second at the times `at` on the coarser
+    ``grid_wavelength``, between whose points it is linear.
+    """
+    nm = np.arange(GRID_NM[0], GRID_NM[-1] + 1)
+    curves = [np.interp(nm, r["wavelength"], r, left=0, right=0) for r in sensor.responses.values()]
+    optics = stats.interpolate(transmission, at).rename(wavelength="grid_wavelength")
+    record = xr.Dataset(
+        {
+            "throughput": optics.astype("float32").drop_attrs(),
+            "prelaunch_response": (("band", "response_wavelength"), np.array(curves, "float32")),
+        },
+        {"band": list(sensor.responses), "response_wavelength": nm},
+    )
+    record["throughput"].attrs = {"units": "1", "long_name": "transmission of the shared optics"}
+    record["prelaunch_response"].attrs = {"units": "1", "long_name": "response before launch"}
+    for name in ("grid_wavelength", "response_wavelength"):
+        record[name].attrs = {"units": "nm", "long_name": "wavelength"}
+    return record
 
 
 def spectrum_bias(

@@ -88,7 +88,7 @@ def refine_azimuth(
 
     Gain does not depend on where the Sun stands, so a pattern in azimuth is the tables'. A yaw
     manoeuvre shows it within a day, and the regular events over the seasons (Sun et al. 2021,
-    section 2.4). MODIS's open and closed screen each get their own. Over 0.3% is warned of.
+    section 2.3). MODIS's open and closed screen each get their own. Over 0.3% is warned of.
 
     Parameters
     ----------

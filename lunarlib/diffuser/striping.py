@@ -7,8 +7,11 @@ import xarray as xr
 
 from lunarlib import stats
 from lunarlib.diffuser.lut import apply_f_factor
-from lunarlib.errors import InputError
+from lunarlib.errors import InputError, warn
 from lunarlib.sensors import Sensor
+
+# The RMS of c0 and c1 in the visible bands of Sun et al. 2021, Table 3, to one figure.
+_USUAL_C0, _USUAL_C1 = 2e-4, 4e-3
 
 
 def _from_middle(detector: xr.DataArray, sensor: Sensor) -> xr.DataArray:
@@ -40,7 +43,14 @@ def detector_excess(radiance: xr.DataArray) -> xr.DataArray:
 
 
 def scene_excess(lut: xr.Dataset, earth: xr.Dataset) -> xr.DataArray:
-    """The `detector_excess` in the uniform scenes of ``earth_view.nc``, calibrated with `lut`."""
+    """The `detector_excess` in the uniform scenes of ``earth_view.nc``, calibrated with `lut`.
+
+    Scenes outside the table's times are left out.
+    """
+    earth = earth.sel(time=slice(*lut["time"].values[[0, -1]]))
+    earth = earth.sel(band=earth["band"].isin(lut["band"]))
+    if not earth["dn"].size:
+        return earth["dn"]
     return detector_excess(apply_f_factor(lut, earth["dn"], earth["time"], gain="high")["radiance"])
 
 
@@ -74,3 +84,39 @@ def published_striping(sensor: Sensor) -> xr.Dataset:
 def no_striping() -> xr.Dataset:
     """``c0`` and ``c1`` of zero, which leave F as it is."""
     return _coefficients(0.0, 0.0)
+
+
+def choose_striping(
+    how: str,
+    excess: xr.DataArray | None,
+    loss: xr.DataArray,
+    detector: xr.DataArray,
+    sensor: Sensor,
+) -> xr.Dataset:
+    """``c0`` and ``c1`` by ``fit``, as ``published``, or ``none``, as far as the data allow.
+
+    A fit with no Earth scenes is warned of, and leaves the striping in. The result also has
+    ``corrected`` by ``band``, and ``uncertainty_pct`` by ``time``, ``band`` and ``detector``:
+    Table 3's usual striping in a band that is not corrected, and for any loss outside the scenes'.
+    """
+    seen, stripes = loss.where(False), no_striping()
+    if how == "published":
+        stripes, seen = (
+            published_striping(sensor),
+            loss.where(
+                xr.DataArray(
+                    [bool(b.striping) for b in sensor.bands.values()], {"band": [*sensor.bands]}
+                )
+            ),
+        )
+    elif how == "fit" and excess is not None and excess.notnull().any():
+        stripes = fit_striping(excess, loss, sensor)
+        scenes = excess.notnull().any(set(excess.dims) - {"time", "band"})
+        seen = stats.interpolate(loss, excess["time"]).where(scenes).reindex(band=loss["band"])
+    elif how == "fit":
+        warn("there are no Earth views within the diffuser's record, so striping is not corrected")
+    corrected = seen.notnull().any("time")
+    outside = (loss - seen.max("time")).clip(0) + (seen.min("time") - loss).clip(0)
+    slope = (_USUAL_C1 * outside).where(corrected, np.hypot(_USUAL_C0, _USUAL_C1 * loss))
+    doubt = abs(100 * slope * _from_middle(detector, sensor)).assign_attrs(units="percent")
+    return stripes.assign(corrected=corrected, uncertainty_pct=doubt)

@@ -17,6 +17,7 @@ _TABLES = {
     "throughput": {"grid_wavelength"},
     "f_factor": {"band", "detector", "ham_side", "gain"},
     "m1": {"band", "detector", "subframe", "mirror_side"},
+    "ocean_bias": {"band"},
     "rvs": {"band", "mirror_side", "scan_angle"},
 }
 

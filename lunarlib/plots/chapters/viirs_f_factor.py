@@ -57,6 +57,7 @@ def diffuser_alone(
     mean = diffuser.high_gain_mean(f_factor).isel(ham_side=0)
     linear = diffuser.high_gain_mean(f_factor * tables["c"].sel(order=1, drop=True))
     by_gain = diffuser.detector_mean(f_factor).mean("ham_side")
+    by_gain = by_gain.reindex(gain=["high", "low"])
     gains = (by_gain.sel(gain="high") / by_gain.sel(gain="low")).dropna("band", how="all")
     title = f"{sensor.title} F-factors from the diffuser alone"
     fig, axes = plots.figure(title, events, rows=2, columns=2, height=2.4, sharex=True)
@@ -68,6 +69,28 @@ def diffuser_alone(
     axes[1].set(ylabel="F over its first value")
     axes[2].set(ylabel="HAM side 2 / side 1")
     axes[3].set(ylabel="High gain / low gain")
+    return fig
+
+
+def azimuth(reduced: xr.Dataset, events: xr.Dataset, sensor: Sensor) -> Figure:
+    """The correction to the screen's and the BRF's tables, across the Sun's azimuth."""
+    fig, ax = plots.figure("Correction to the diffuser's screen and BRF", events, height=2.4)
+    plots.bands(ax, _shown(100 * (reduced["azimuth_correction"] - 1), sensor), sensor)
+    ax.set(xlabel="Sun's azimuth (deg)", ylabel="Correction (%)")
+    return fig
+
+
+def uncertainty(quality: xr.Dataset, events: xr.Dataset, sensor: Sensor) -> Figure:
+    """The table's uncertainty, as a mean over detectors, with the entries that are not measured."""
+    stated = quality["f_factor_uncertainty_pct"].sel(gain="high", drop=True).mean("ham_side")
+    mean = _shown(stated.mean("detector"), sensor)
+    doubtful = (quality["f_factor_status"] > 0).where(stated.notnull()).mean("detector") > 0.5
+    fig, ax = plots.figure("Uncertainty of the table's entries", events, height=2.6)
+    plots.bands(ax, mean, sensor)
+    if doubtful.any():
+        plots.bands(ax, mean.where(doubtful), sensor, "dots", label=False)
+        plots.key(ax, dots="bridged or extrapolated")
+    ax.set(ylabel="Standard uncertainty (%)", ylim=(0, None))
     return fig
 
 
@@ -151,14 +174,17 @@ def back_test(errors: xr.DataArray, events: xr.Dataset, sensor: Sensor) -> Figur
 
 
 def noise(snr: xr.DataArray, budget: xr.Dataset, events: xr.Dataset, sensor: Sensor) -> Figure:
-    """The SNR over its specification, and the total uncertainty of a pixel."""
-    margin = _shown(snr / diffuser.snr_specification(sensor), sensor)
+    """The SNR, over its specification if it has one, and the total uncertainty of a pixel."""
+    specified = diffuser.snr_specification(sensor)
+    known = bool(specified.notnull().any())
+    margin = _shown(snr / specified if known else snr, sensor).reindex(gain=specified["gain"])
     fig, (left, right) = plots.figure("At typical radiance", events, columns=2)
     plots.bands(left, margin.sel(gain="high"), sensor)
     plots.bands(left, margin.sel(gain="low"), sensor, "dashed", label=False)
     plots.key(left, dashed="low gain")
-    left.axhline(1, color="0.4", linewidth=0.8)
+    if known:
+        left.axhline(1, color="0.4", linewidth=0.8)
     plots.bands(right, _shown(budget["total"], sensor), sensor)
-    left.set(ylabel="SNR / specification")
+    left.set(ylabel="SNR / specification" if known else "SNR")
     right.set(ylabel="Uncertainty of a pixel (%)")
     return fig
