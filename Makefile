@@ -27,7 +27,8 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-# Opens the built book and JupyterLab in Chromium, and installs a wheel outside the checkout.
+# Opens the built book and JupyterLab in Chromium, checks the products against CF, and installs
+# a wheel outside the checkout.
 installed-test: book
 	$(BIN)/pytest tests/browser tests/install
 

@@ -6,6 +6,7 @@ import os
 import uuid
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from lunarlib import __version__
 from lunarlib.errors import InputError
 from lunarlib.io.parsing.times import iso
 from lunarlib.io.storage import provenance
+from lunarlib.io.storage.long_names import long_name
 from lunarlib.io.storage.provenance import FORMAT_VERSION
 
 # Coordinates that mean the same in every file.
@@ -61,6 +63,7 @@ def write_netcdf(data: xr.Dataset, path: str | Path) -> Path:
             variable.attrs.setdefault("units", _UNITS[str(name)])
         if variable.dtype.kind == "M":
             variable.attrs.setdefault("standard_name", "time")
+            variable.attrs["units_metadata"] = "leap_seconds: none"  # days of 86,400 s
             encoding[name] = {"units": "microseconds since 2000-01-01", "dtype": "int64"}
         elif name in data.dims and variable.dtype.kind == "f":
             encoding[name] = {"_FillValue": None}
@@ -86,7 +89,11 @@ def write_product(
     """
     kind = provenance.data_kind(*inputs)
     sums = {name: checksum(name) for name in provenance.input_files(*inputs)}
-    stamped = data.assign_attrs(
+    named = data.copy()
+    for name, variable in named.variables.items():
+        variable.attrs.setdefault("long_name", long_name(str(name)))
+    stamped = named.assign_attrs(
+        history=f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ} written by lunarlib {__version__}",
         title=title,
         source=f"lunarlib {__version__}",
         data_kind=kind,
