@@ -13,7 +13,7 @@ import xarray as xr
 from lunarlib import spectra
 from lunarlib.errors import InputError, first_few, suggest, warn
 from lunarlib.geometry.orbits import NominalOrbit
-from lunarlib.io.formats.responses import read_responses
+from lunarlib.io.formats.responses import Curve, Paths, describe, read_curves
 from lunarlib.io.parsing.names import band_name
 from lunarlib.io.parsing.text import read_lines
 from lunarlib.io.parsing.times import as_times
@@ -78,33 +78,84 @@ def _check_response(where: str, response: xr.DataArray, nominal_nm: float) -> No
         raise InputError(f"{where}: centred at {centre:.6g} nm, outside the solar spectrum")
 
 
-def _own_band(sensor: Sensor, name: str) -> str | None:
-    """The band that a curve belongs to. NASA's ocean-colour files name bands by wavelength."""
-    if sensor.find_band(name) or not name.isdigit():
-        return sensor.find_band(name)
+def _nearest_band(sensor: Sensor, curve: Curve) -> tuple[float, str]:
+    """The band within 1% of a curve's wavelength and how far it is, if no name ties it to one."""
+    wavelength_nm = spectra.centre_nm(curve.response)
+    if curve.stated:
+        # NASA's ocean-colour files name their bands by wavelength.
+        wavelength_nm = float(curve.band) if curve.band.isdecimal() else 0.0
     # Where two bands share a wavelength, those files mean the one with fewer detectors.
-    gaps = {
-        n: (abs(b.wavelength_nm / int(name) - 1), b.detectors)
-        for n, b in sensor.bands.items()
-        if int(name)
-    }
-    nearest = min(gaps, key=gaps.__getitem__, default=None)
-    return nearest if nearest and gaps[nearest][0] < 0.01 else None
+    gap, _, name = min(
+        (abs(wavelength_nm / band.wavelength_nm - 1), band.detectors, name)
+        for name, band in sensor.bands.items()
+    )
+    return gap, name if gap < 0.01 else ""
 
 
-def _with_responses(sensor: Sensor, path: Path, complete: bool) -> Sensor:
-    curves = {_own_band(sensor, name): curve for name, curve in read_responses(path).items()}
-    for band, curve in curves.items():
-        if band is not None:
-            _check_response(f"{path}, band {band}", curve, sensor.bands[band].wavelength_nm)
-    missing = [band for band in sensor.bands if band not in curves]
-    if missing and (complete or len(missing) == len(sensor.bands)):
-        raise InputError(f"{path}: no response for {sensor.name}'s band(s) {first_few(missing)}")
+def _match(sensor: Sensor, curves: list[Curve], where: str) -> dict[str, Curve]:
+    """Each band's curve: by name, or else by wavelength with a warning."""
+    matched: dict[str, Curve] = {}
+    rest = []
+    for curve in curves:
+        band = sensor.find_band(curve.band)
+        if band and not curve.stated:  # a file's name may count bands in its own way
+            off = spectra.centre_nm(curve.response) / sensor.bands[band].wavelength_nm - 1
+            band = band if abs(off) <= _FURTHEST_FROM_NOMINAL else None
+        if band in matched:
+            raise InputError(f"{where}: {matched[band].band} and {curve.band} are both band {band}")
+        if band:
+            matched[band] = curve
+        else:
+            rest.append((*_nearest_band(sensor, curve), curve))
+    guesses = []
+    for _, band, curve in sorted(rest, key=lambda found: found[0]):
+        if band and matched.setdefault(band, curve) is curve:
+            guesses.append(f"{curve.band} to band {band}")
+    if guesses:
+        warn(
+            f"{where}: curves went to {sensor.name}'s bands by wavelength, not by name: "
+            f"{', '.join(sorted(guesses))}; make sure that they are this sensor's"
+        )
+    return matched
+
+
+def _with_responses(sensor: Sensor, paths: Paths, complete: bool) -> Sensor:
+    curves = read_curves(paths, sensor.answers_to)
+    where = describe(paths)
+    matched = _match(sensor, curves, where)
+    for band, curve in matched.items():
+        _check_response(
+            f"{curve.path}, band {band}", curve.response, sensor.bands[band].wavelength_nm
+        )
+    missing = [band for band in sensor.bands if band not in matched]
+    if missing and (complete or not matched):
+        raise InputError(
+            f"{where}: no response for {sensor.name}'s band(s) {first_few(missing)}; "
+            f"the curves are named {first_few(curve.band for curve in curves)}"
+        )
+    for other in {
+        curve.platform for curve in curves if not complete and sensor.mistaken_for(curve.platform)
+    }:
+        fault = f"{where}: these are the responses of {other}, not of {sensor.name}"
+        if missing:
+            raise InputError(f"{fault}, and two sensors' curves cannot be merged")
+        warn(fault)
     if missing:
-        warn(f"{path}: no response for band(s) {first_few(missing)}; the built-in ones are kept")
-    responses = {b: curves[b] if b in curves else sensor.responses[b] for b in sensor.bands}
-    files = [*provenance.input_files(sensor), str(path)]
+        warn(f"{where}: no response for band(s) {first_few(missing)}; the built-in ones are kept")
+    unused = [c.band for c in curves if c not in matched.values() and _is_solar(c)]
+    if unused and not complete:
+        warn(
+            f"{where}: curve(s) {first_few(unused)} fit no band of {sensor.name}, and are left out"
+        )
+    responses = {
+        b: matched[b].response if b in matched else sensor.responses[b] for b in sensor.bands
+    }
+    files = dict.fromkeys([*provenance.input_files(sensor), *(str(c.path) for c in curves)])
     return dataclasses.replace(sensor, responses=responses, attrs=provenance.origin(files, ""))
+
+
+def _is_solar(curve: Curve) -> bool:
+    return spectra.centre_nm(curve.response) < spectra.RANGE_NM[1]
 
 
 def _from_toml(path: Path) -> Sensor:
@@ -112,7 +163,7 @@ def _from_toml(path: Path) -> Sensor:
     known = (*_PLAIN_KEYS, *_SECTIONS, "bands", "responses")
     for key in table.keys() - set(known):
         raise InputError(f"{path}: unknown key {key!r}; {suggest(key, known)}")
-    if not (isinstance(table.get("bands"), dict) and table["bands"] and "responses" in table):
+    if not (isinstance(table.get("bands"), dict) and table["bands"] and table.get("responses")):
         raise InputError(f"{path}: a sensor needs a 'responses' file and a [bands] table")
     types = typing.get_type_hints(Sensor)
     fields: dict[str, Any] = {"name": path.stem, "title": str(table.get("name", path.stem))}
@@ -151,8 +202,9 @@ def _from_toml(path: Path) -> Sensor:
         wings = str(path.parent / calibrator.out_of_band_responses)
         fields["calibrator"] = dataclasses.replace(calibrator, out_of_band_responses=wings)
     sensor = Sensor(bands=bands, responses={}, attrs=provenance.origin([path], ""), **fields)
-    responses = path.parent / _checked(table["responses"], str, f"{path}, responses")
-    return _with_responses(sensor, responses.resolve(), complete=True)
+    listed = table["responses"] if isinstance(table["responses"], list) else [table["responses"]]
+    files = [(path.parent / _checked(one, str, f"{path}, responses")).resolve() for one in listed]
+    return _with_responses(sensor, files, complete=True)
 
 
 @cache
@@ -160,10 +212,11 @@ def _load_built_in(path: Path) -> Sensor:
     return dataclasses.replace(_from_toml(path), other_names=frozenset(spellings()))
 
 
-def load_sensor(sensor: str | Path | Sensor, responses: str | Path | None = None) -> Sensor:
+def load_sensor(sensor: str | Path | Sensor, responses: Paths | None = None) -> Sensor:
     """A built-in sensor by any usual spelling of its name, or your own from a TOML file.
 
-    `responses` is a file of measured curves to use in place of the sensor's own.
+    `responses` holds measured curves to use in place of the sensor's own: a file, a folder or
+    several files.
     """
     if not isinstance(sensor, Sensor):
         name = str(sensor)
@@ -172,26 +225,34 @@ def load_sensor(sensor: str | Path | Sensor, responses: str | Path | None = None
         else:
             sensor = _load_built_in(DATA / "sensors" / f"{built_in_name(name)}.toml")
     if responses:
-        sensor = _with_responses(sensor, Path(responses), complete=False)
+        sensor = _with_responses(sensor, responses, complete=False)
         sensor = dataclasses.replace(sensor, responses_kind="measured")
     return sensor
 
 
-def sensor_from_responses(path: str | Path) -> Sensor:
-    """A sensor known only by a file of responses. Thermal channels in the file are left out."""
-    path = Path(path)
-    curves = read_responses(path)
-    centres = {band: spectra.centre_nm(curve) for band, curve in curves.items()}
-    solar = [band for band, centre in centres.items() if centre < spectra.RANGE_NM[1]]
+def sensor_from_responses(path: Paths) -> Sensor:
+    """A sensor known only by its responses: a file, a folder or several files.
+
+    Thermal channels are left out.
+    """
+    curves, where = read_curves(path), describe(path)
+    centres = {curve.band: spectra.centre_nm(curve.response) for curve in curves}
+    solar = {curve.band: curve.response for curve in curves if _is_solar(curve)}
+    beyond = [f"{band} ({nm:.6g} nm)" for band, nm in centres.items() if band not in solar]
+    hint = "; if those are in Angstrom or cm-1, say so in the header"
+    hint *= not all(curve.has_unit for curve in curves if curve.band not in solar)
     if not solar:
         raise InputError(
-            f"{path}: every band is outside the solar spectrum, the first at "
-            f"{min(centres.values()):.6g} nm; if that is in Angstrom, say so in the header"
+            f"{where}: every band is outside the solar spectrum: {first_few(beyond)}{hint}"
         )
-    if len(solar) < len(curves):
-        thermal = first_few(band for band in curves if band not in solar)
-        warn(f"{path}: band(s) {thermal} are outside the solar spectrum, and left out")
-    for band in solar:
-        _check_response(f"{path}, band {band}", curves[band], centres[band])
-    bands, responses = {b: Band(centres[b]) for b in solar}, {b: curves[b] for b in solar}
-    return Sensor(path.stem, path.stem, bands, responses, attrs=provenance.origin([path], ""))
+    if beyond:
+        warn(
+            f"{where}: band(s) {first_few(beyond)} are outside the solar spectrum, "
+            f"and left out{hint}"
+        )
+    for band, response in solar.items():
+        _check_response(f"{where}, band {band}", response, centres[band])
+    files = list(dict.fromkeys(curve.path for curve in curves))
+    name = files[0].stem if len(files) == 1 else files[0].resolve().parent.name
+    bands = {band: Band(centres[band]) for band in solar}
+    return Sensor(name, name, bands, solar, attrs=provenance.origin(files, ""))

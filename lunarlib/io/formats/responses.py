@@ -1,6 +1,8 @@
-"""Spectral responses: long or wide tables, NASA's ocean-colour text, and GSICS netCDF."""
+"""Spectral responses: gather one sensor's curves from files, sheets and blocks."""
 
 import re
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -8,130 +10,167 @@ import xarray as xr
 
 from lunarlib.errors import InputError, first_few, warn
 from lunarlib.io.formats import netcdf
+from lunarlib.io.formats.srf.blocks import sheet_blocks, text_blocks
+from lunarlib.io.formats.srf.columns import Columns
+from lunarlib.io.formats.srf.headings import band_in_name, platform_in_name
+from lunarlib.io.formats.srf.samples import Samples, response
+from lunarlib.io.parsing.cells import read_sheets
 from lunarlib.io.parsing.names import band_name
-from lunarlib.io.parsing.tables import Column, Table, read_table
-from lunarlib.io.parsing.text import UNKNOWN, read_lines
-from lunarlib.io.parsing.units import unit_factor
+from lunarlib.io.parsing.text import read_lines
 
-_COLUMNS = {
-    "wavelength": Column(("wl", "lambda", "wave", "wavelengths", "λ"), "wavelength"),
-    "band": Column(("channel", "band_name", "channel_name", "channel_id"), "text"),
-    "response": Column(("rsr", "srf", "relative_response", "spectral_response"), "ratio"),
-    "detector": Column(("det",)),
-}
-_LARGEST_NEGATIVE = 0.05
-Curves = dict[str, tuple[np.ndarray, np.ndarray]]
+Paths = str | Path | Iterable[str | Path]
+_NOT_DATA = re.compile(
+    r"(?i)^[.~]|^(readme|licen[sc]e|thumbs\.db)|\.(toml|md|pdf|png|jpe?g|docx?|html?)$"
+)
 
 
-def _curve(where: str, wavelength: np.ndarray, response: np.ndarray) -> xr.DataArray:
-    """Sort, average repeated wavelengths, clip small negatives and scale the peak to one."""
-    good = np.isfinite(wavelength) & np.isfinite(response)
-    grid, index = np.unique(wavelength[good], return_inverse=True)
-    values = np.bincount(index, response[good]) / np.bincount(index)
-    if len(grid) < 2 or values.max() <= 0:
-        raise InputError(f"{where}: needs a positive response and at least two wavelengths")
-    if values.min() < -_LARGEST_NEGATIVE * values.max():
-        raise InputError(
-            f"{where}: the response is {values.min():g} at {grid[values.argmin()]:g} nm, "
-            "too negative to be noise"
-        )
-    coordinate = ("wavelength", grid, {"units": "nm"})
-    values = np.clip(values, 0, None) / values.max()
-    return xr.DataArray(values, {"wavelength": coordinate}, "wavelength", attrs={"units": "1"})
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """A band's response and its file. The other fields are as in `Samples`."""
+
+    band: str
+    response: xr.DataArray
+    path: Path
+    stated: bool
+    platform: str
+    has_unit: bool
 
 
-def _ocean_colour(path: Path, lines: list[str]) -> Table:
-    """A SeaBASS-style header names the fields and the fill value; bare numbers follow."""
-    end = next((i for i, line in enumerate(lines) if "/end_header" in line.lower()), None)
-    pairs = (line.strip().partition("=") for line in lines[:end])
-    header = {key.lower().strip(): value.strip() for key, _, value in pairs}
-    if end is None or "/fields" not in header:
-        raise InputError(f"{path}: the header needs a /fields line and an /end_header line")
-    names = ["wavelength", *re.split(r"[,\s]+", header["/fields"])[1:]]
-    rows = {
-        number: re.split(r"[,;\s]+", line.strip())
-        for number, line in enumerate(lines[end + 1 :], end + 2)
-        if line.strip() and line.strip()[0] not in "!#"
-    }
-    for number, row in rows.items():
-        if len(row) != len(names):
-            raise InputError(f"{path}, line {number}: {len(row)} values for {len(names)} fields")
-    grid = np.array(list(rows.values()), dtype=object).reshape(-1, len(names))
-    grid[grid == header.get("/missing")] = ""
-    cells = dict(zip(names, grid.T, strict=True))
-    table = Table(path, {name: name for name in names}, cells, np.array(list(rows)))
-    factor = unit_factor(header.get("/units", "").split(",")[0], "wavelength")
-    table.factors = {"wavelength": factor} if factor else {}
-    return table
+def _listed(paths: Paths) -> list[Path]:
+    return [Path(paths)] if isinstance(paths, str | Path) else [Path(path) for path in paths]
 
 
-def _detector_mean(where: str, curves: list[tuple[np.ndarray, np.ndarray]]) -> tuple:
-    clean = [_curve(where, *curve) for curve in curves]
-    grid = np.unique(np.concatenate([curve["wavelength"] for curve in clean]))
-    return grid, np.mean([np.interp(grid, c["wavelength"], c, 0, 0) for c in clean], axis=0)
+def describe(paths: Paths) -> str:
+    """The files or folders, for a message."""
+    return first_few(_listed(paths), 2)
 
 
-def _from_table(table: Table) -> Curves:
-    wavelength = table.numbers("wavelength")
-    if "band" not in table and "response" not in table:
-        names = [name for name in table.cells if name != "wavelength"]
-        bands = [band_name(re.sub(r"(?i)^(rsr|srf|response)[\s_-]*", "", name)) for name in names]
-        if len(set(bands)) < len(bands):
-            raise InputError(f"{table.path}: two columns name the same band")
-        if UNKNOWN in "".join(bands):
-            raise InputError(f"{table.path}: a band name's code page is unknown; save as UTF-8")
-        return {b: (wavelength, table.numbers(n)) for b, n in zip(bands, names, strict=True)}
-    for name in ("band", "response"):
-        if name not in table:
-            raise InputError(f"{table.path}: no column {name!r}")
-    response = table.numbers("response")
-    lost = np.isnan(wavelength + response) | table.blank("band")
-    if lost.any():
-        lines = first_few(table.lines[lost])
-        warn(f"{table.path}: {lost.sum()} row(s) with a missing value left out (line {lines})")
-    labels = table.bands()
-    detector = table.cells.get("detector", np.zeros(len(table)))
-    curves = {}
-    for band in dict.fromkeys(labels[~lost].tolist()):
-        rows = (labels == band) & ~lost
-        parts = [rows & (detector == one) for one in set(detector[rows])]
-        pieces = [(wavelength[part], response[part]) for part in parts]
-        where = f"{table.path}, band {band}"
-        curves[band] = pieces[0] if len(pieces) == 1 else _detector_mean(where, pieces)
-    return curves
+def _files(paths: Paths) -> Iterator[Path]:
+    for path in _listed(paths):
+        if path.is_dir():
+            inside = [one for one in path.iterdir() if not _NOT_DATA.search(one.name)]
+            yield from sorted(
+                inside, key=lambda one: re.sub(r"\d+", lambda n: n[0].zfill(9), one.name)
+            )
+        else:
+            yield path
 
 
-def _from_gsics(path: Path) -> tuple[Curves, bool]:
+def _compare_names(files: list[Path]) -> None:
+    """``S2A_B1`` beside ``S2B_B2`` suggests two satellites of one series."""
+    heads = (re.match(r"(?i)(.*\d.*?)[\W_]+(?:band|ch|[bmi])[\W_]?\d", path.name) for path in files)
+    names = sorted({head[1].lower() for head in heads if head})
+    if len(names) > 1:
+        warn(f"{describe(files)}: named for {first_few(names)}; are they all of one sensor?")
+
+
+def _from_gsics(path: Path) -> Iterator[Samples]:
     with netcdf.raw(path) as file:
         names = netcdf.strings(file, "channel_id")
-        wavelength = netcdf.numbers(file, "wavelength", "wavelength")
-        response = netcdf.numbers(file, "srf")
-        if file["srf"].dimensions[0] != file["channel_id"].dimensions[0]:
-            wavelength, response = wavelength.T, response.T
-        wavelength = np.broadcast_to(wavelength, response.shape)
-        curves = {band_name(n): (wavelength[i], response[i]) for i, n in enumerate(names)}
-        return curves, "units" in file["wavelength"].ncattrs()
-
-
-def read_responses(path: str | Path) -> dict[str, xr.DataArray]:
-    """Read spectral responses, each on ``wavelength`` [nm] and with a peak of one.
-
-    With no unit in the file, wavelengths are taken as um if every band peaks below 20, and as
-    nm otherwise.
-    """
-    path = Path(path)
-    if netcdf.is_netcdf(path):
-        raw, has_unit = _from_gsics(path)
-    else:
-        lines = [] if path.suffix.lower() == ".xlsx" else read_lines(path)
-        if any("/begin_header" in line.lower() for line in lines[:50]):
-            table = _ocean_colour(path, lines)
+        if "wavenumber" in file.variables and "wavelength" not in file.variables:
+            wavelength, has_unit = 1e7 / netcdf.numbers(file, "wavenumber"), True
         else:
-            table = read_table(path, _COLUMNS, ["wavelength"], keep_others=True)
-        raw, has_unit = _from_table(table), "wavelength" in table.factors
-    if not raw:
-        raise InputError(f"{path}: no band has a response")
-    curves = {band: _curve(f"{path}, band {band}", *curve) for band, curve in raw.items()}
-    if not has_unit and all(c["wavelength"][c.values.argmax()] < 20 for c in curves.values()):
-        return {band: _curve("", raw[band][0] * 1e3, raw[band][1]) for band in raw}
+            wavelength = netcdf.numbers(file, "wavelength", "wavelength")
+            has_unit = "units" in file["wavelength"].ncattrs()
+        values = netcdf.numbers(file, "srf")
+        if file["srf"].dimensions[0] != file["channel_id"].dimensions[0]:
+            wavelength, values = wavelength.T, values.T
+        platform = str(getattr(file, "platform", ""))
+    rows = np.arange(values.shape[1])
+    for name, *numbers in zip(
+        names, np.broadcast_to(wavelength, values.shape), values, strict=True
+    ):
+        yield Samples(
+            str(path),
+            band_name(name),
+            rows,
+            numbers[0],
+            numbers[1],
+            has_unit,
+            platform=platform,
+            row_word="sample",
+        )
+
+
+def _from_tables(path: Path, alone: bool) -> Iterator[Samples]:
+    sheets = read_sheets(path)
+    if sheets is None:
+        parts = {"": text_blocks(path, read_lines(path))}
+    else:
+        parts = {name: sheet_blocks(f"{path}, sheet {name}", rows) for name, rows in sheets.items()}
+    if not any(parts.values()):
+        raise InputError(
+            f"{path}: no header row has a wavelength or a wavenumber, over rows of numbers"
+        )
+    left_out = [
+        f"sheet {name!r}" for name, rows in (sheets or {}).items() if rows and not parts[name]
+    ]
+    # What follows the last dot is no file type in a name such as "rsr.8".
+    stem = path.name if path.suffix[1:].isdigit() else path.stem
+    for sheet, blocks in parts.items():
+        name = (
+            stem if re.fullmatch(r"(?i)(sheet|tabelle|feuil|hoja)?\s*(?(1)\d*)", sheet) else sheet
+        )
+        for block in blocks:
+            columns = Columns(f"{path}, sheet {sheet}" if sheet else str(path), block)
+            for samples in columns.samples():
+                if not samples.band and len(blocks) > 1:
+                    raise InputError(
+                        f"{samples.source}, line {block.lines[0]}: this block names no band"
+                    )
+                trusted = samples.stated or (alone and len(parts) == 1)
+                band = samples.band if samples.band and trusted else band_in_name(name)
+                yield replace(
+                    samples, band=band, platform=samples.platform or platform_in_name(sheet)
+                )
+            left_out += [f"column {cell!r}" for cell in columns.left_out]
+    if left_out:
+        warn(f"{path}: not responses, and left out: {first_few(dict.fromkeys(left_out))}")
+
+
+def read_curves(paths: Paths, is_ours: Callable[[str], bool] | None = None) -> list[Curve]:
+    """One sensor's curves. Of several sensors', those whose platform `is_ours` are taken."""
+    found: list[tuple[Path, Samples]] = []
+    files = list(dict.fromkeys(_files(paths)))
+    _compare_names(files)
+    for path in files:
+        for samples in (
+            _from_gsics(path) if netcdf.is_netcdf(path) else _from_tables(path, len(files) == 1)
+        ):
+            stated = samples.platform
+            found.append(
+                (path, replace(samples, platform=platform_in_name(stated or path.name) or stated))
+            )
+    if not found:
+        raise InputError(f"{describe(paths)}: no band has a response")
+    platforms = sorted({samples.platform for _, samples in found} - {""})
+    if len(platforms) > 1:
+        found = [(path, one) for path, one in found if is_ours and is_ours(one.platform)]
+        cause = f"{describe(paths)}: holds the curves of several sensors ({first_few(platforms)})"
+        if not found:
+            raise InputError(f"{cause}; keep one sensor's, or give a sensor of one of those names")
+        warn(f"{cause}; only those of {found[0][1].platform} are used")
+    bands: dict[str, list[tuple[Path, Samples]]] = {}
+    for path, samples in found:
+        for _, other in bands.setdefault(samples.band, []):
+            if other.source != samples.source or len({"", other.detector, samples.detector}) < 3:
+                raise InputError(
+                    f"{samples.where(samples.rows[0])}: a second curve for this band, after that "
+                    f"of {other.source}; give each band of one sensor once"
+                )
+        bands[samples.band].append((path, samples))
+    curves = []
+    for band, parts in bands.items():
+        path, first = parts[0]
+        mean = response([samples for _, samples in parts])
+        curves.append(Curve(band, mean, path, first.stated, first.platform, first.has_unit))
     return curves
+
+
+def read_responses(path: Paths) -> dict[str, xr.DataArray]:
+    """Read spectral responses by band, each on ``wavelength`` [nm] and with a peak of one.
+
+    `path` is a file, a folder or several files, all of one sensor. With no unit in the file, a
+    band's wavelengths are taken as um if it peaks below 20, and as nm otherwise.
+    """
+    return {curve.band: curve.response for curve in read_curves(path)}

@@ -2,6 +2,7 @@
 
 import csv
 import re
+import warnings
 import zipfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -15,7 +16,7 @@ HEADER_SEARCH_LINES = 500
 _DELIMITERS = (",", ";", "\t", "|", " ")
 
 
-def _split(path: Path, lines: list[str], delimiter: str) -> Rows:
+def split_lines(path: Path, lines: list[str], delimiter: str) -> Rows:
     """Rows with their line numbers. A stray quote in a title or comment spoils only its line."""
     numbered = enumerate(lines, 1)
     for number, line in numbered:
@@ -38,16 +39,25 @@ def _split(path: Path, lines: list[str], delimiter: str) -> Rows:
         yield number, [cell.strip() for cell in cells]
 
 
-def _sheets(path: Path) -> list[list[list[str]]]:
+def read_sheets(path: Path) -> dict[str, list[list[str]]] | None:
+    """A workbook's rows by the sheet's title; None if the file is no workbook."""
+    limits.check_file(path, limits.MAX_TEXT_BYTES)
+    with path.open("rb") as stream:
+        magic = stream.read(4)
+    if magic == b"\xd0\xcf\x11\xe0":
+        raise InputError(f"{path}: an old Excel workbook; save it as xlsx or CSV")
+    if magic != b"PK\x03\x04":
+        return None
     import openpyxl
 
     try:
         with zipfile.ZipFile(path) as archive:
             if sum(item.file_size for item in archive.infolist()) > limits.MAX_TEXT_BYTES:
                 raise InputError(f"{path}: unpacks to over {limits.MAX_TEXT_BYTES:,} bytes")
-        with path.open("rb") as stream:
+        with path.open("rb") as stream, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="openpyxl")  # of styles that it drops
             book = openpyxl.load_workbook(stream, read_only=True, data_only=True)
-            sheets = []
+            sheets = {}
             for sheet in book.worksheets:
                 sheet.reset_dimensions()
                 rows: list[list[str]] = []
@@ -55,7 +65,7 @@ def _sheets(path: Path) -> list[list[list[str]]]:
                     if len(rows) >= limits.MAX_ROWS or len(row) > limits.MAX_COLUMNS:
                         raise InputError(f"{path}, sheet {sheet.title}: over the size limits")
                     rows.append(["" if cell is None else str(cell).strip() for cell in row])
-                sheets.append(rows)
+                sheets[sheet.title] = rows
             return sheets
     except InputError:
         raise
@@ -78,16 +88,12 @@ def find_table(
     path: Path, is_header: Callable[[list[str]], bool]
 ) -> tuple[int, list[str], Rows, str] | None:
     """The header's line and cells, the rows below it, and the delimiter; None with no header."""
-    limits.check_file(path, limits.MAX_TEXT_BYTES)
-    with path.open("rb") as stream:
-        magic = stream.read(4)
-    if magic == b"\xd0\xcf\x11\xe0":
-        raise InputError(f"{path}: an old Excel workbook; save it as xlsx or CSV")
-    if magic == b"PK\x03\x04":
-        candidates: list[tuple[Rows, str]] = [(enumerate(s, 1), "") for s in _sheets(path)]
+    sheets = read_sheets(path)
+    if sheets is not None:
+        candidates: list[tuple[Rows, str]] = [(enumerate(s, 1), "") for s in sheets.values()]
     else:
         lines = read_lines(path)
-        candidates = [(_split(path, lines, mark), mark) for mark in _DELIMITERS]
+        candidates = [(split_lines(path, lines, mark), mark) for mark in _DELIMITERS]
     found: list[tuple[int, list[str], Rows, str]] = []
     for rows, delimiter in candidates:
         if found and delimiter == " ":

@@ -95,6 +95,12 @@ class Table:
                 )
         return np.array([band_name(cell) for cell in self.cells[name]], dtype=object)
 
+    def find_decimal_mark(self, names: Sequence[str], delimiter: str) -> None:
+        """Set the decimal mark from the numbers in these columns."""
+        if any("," in "".join(self.cells[name]) for name in names):
+            sample = [cell for name in names for cell in self.cells[name] if cell[-1:].isdigit()]
+            self.decimal_mark = _decimal_mark(sample, delimiter)
+
     def _number(self, row: int, name: str) -> float:
         cell = self.cells[name][row]
         if cell.lower() in _BLANKS:

@@ -1,0 +1,1 @@
+"""The steps from a file of spectral responses to its curves."""

@@ -1,0 +1,176 @@
+"""From a block of numbers to curves: which columns are responses, and on which wavelengths."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from lunarlib.errors import InputError, first_few, warn
+from lunarlib.io.formats.srf.blocks import Block
+from lunarlib.io.formats.srf.headings import AXES, BAND_CODE, PER_CM, Heading, heading
+from lunarlib.io.formats.srf.samples import Samples
+from lunarlib.io.parsing.tables import Table
+from lunarlib.io.parsing.text import UNKNOWN
+from lunarlib.io.parsing.units import unit_factor
+
+
+def _peaks(values: np.ndarray) -> bool:
+    """Whether a column rises from both ends, or at least is blank outside its band."""
+    return bool(np.isnan(values).any() or values[[0, -1]].max() < values.max() / 2)
+
+
+class Columns:
+    """A block's columns, by their position. `left_out` gathers the headings that are no bands."""
+
+    def __init__(self, source: str, block: Block) -> None:
+        self.source, self.block = source, block
+        self.headings = [heading(cell) for cell in block.header]
+        self.left_out: list[str] = []
+        keys = list(map(str, range(len(block.header))))
+        grid = np.array(block.rows, dtype=object).reshape(-1, len(keys))
+        headers, cells = (dict(zip(keys, part, strict=True)) for part in (block.header, grid.T))
+        self.table = Table(Path(source), headers, cells, np.array(block.lines))
+        self.table.find_decimal_mark(list(map(str, self._with(*AXES, "response"))), block.delimiter)
+
+    def _with(self, *roles: str) -> list[int]:
+        return [i for i, found in enumerate(self.headings) if found.role in roles]
+
+    def _names(self, columns: list[int]) -> str:
+        return " and ".join(repr(self.block.header[i]) for i in columns[:3])
+
+    def _numbers(self, column: int) -> np.ndarray:
+        return self.table.numbers(str(column))
+
+    def _wavelength(self, column: int) -> tuple[np.ndarray, bool]:
+        """An axis in nm and True, or as written and False if it has no unit."""
+        role, unit, values = (
+            self.headings[column].role,
+            self.headings[column].unit,
+            self._numbers(column),
+        )
+        if role == "wavenumber" and (not unit or re.search(PER_CM, unit)):
+            return np.divide(1e7, values, out=values, where=values != 0), True
+        factor = unit_factor(unit, role) if unit else 1.0
+        if factor is None:
+            raise InputError(
+                f"{self.source}, column {self._names([column])}: "
+                f"{unit!r} is not a known unit of {role}"
+            )
+        return values * factor, bool(unit)
+
+    def _axis_of(self, column: int) -> int:
+        """The axis that names the same band, or else the one that stands with the column."""
+        axes, band = self._with(*AXES), self.headings[column].band
+        group = [i for i in axes if band and self.headings[i].band == band]
+        if not group:
+            values = self._with("response")
+            trailing = values[0] < axes[0] and values[-1] < axes[-1]
+            side = (
+                [i for i in axes if i > column]
+                if trailing
+                else [i for i in axes if i < column][::-1]
+            )
+            group = [i for n, i in enumerate(side or axes) if abs(i - (side or axes)[0]) == n]
+            if len({self.headings[i].band for i in group}) > 1:
+                raise InputError(
+                    f"{self.source}: {self._names([column])} could go with {self._names(group)}; "
+                    "put each band's wavelengths just before it"
+                )
+        return min(group, key=lambda i: (self.headings[i].role != "wavelength", i))
+
+    def _long(self, key: int) -> Iterator[Samples]:
+        """Rows that each name their band."""
+        values = [i for i in self._with("response") if not self.headings[i].band]
+        if not values:
+            raise InputError(f"{self.source}: no column 'response'")
+        if values[1:]:
+            raise InputError(
+                f"{self.source}: {self._names(values)} both name the response; keep one"
+            )
+        yield from self._split(values[0], self.table.bands(str(key)), self.table.blank(str(key)))
+
+    def _split(self, column: int, bands: np.ndarray, unnamed: np.ndarray) -> Iterator[Samples]:
+        """One response column, by the band, detector and platform of each row."""
+        wavelength, has_unit = self._wavelength(self._axis_of(column))
+        response, found, lines = self._numbers(column), self.headings[column], self.table.lines
+        lost = unnamed | (np.isnan(wavelength) & ~np.isnan(response))
+        if len(self._with("response")) == 1:
+            lost |= np.isnan(response) & self.table.blank(str(column))
+        if lost.any():
+            warn(
+                f"{self.source}: {lost.sum()} row(s) with a missing value left out "
+                f"(line {first_few(lines[lost])})"
+            )
+        # Beside a band, a channel is a detector, as in MCST's files.
+        detectors = self._with("detector") or (self._with("channel") if self._with("band") else [])
+        platforms = sorted(
+            self._with("platform"), key=lambda i: -len(set(self.table.cells[str(i)]))
+        )
+        detector, platform = (
+            self.table.cells[str(keys[0])] if keys else [default] * len(lines)
+            for keys, default in ((detectors, found.detector), (platforms, found.platform))
+        )
+        groups: dict[tuple[str, str, str], list[int]] = {}
+        for row in np.flatnonzero(~lost).tolist():
+            groups.setdefault((bands[row], platform[row], detector[row]), []).append(row)
+        for (band, owner, number), rows in groups.items():
+            numbers = (lines[rows], wavelength[rows], response[rows])
+            yield Samples(self.source, band, *numbers, has_unit, bool(band), owner, number)
+
+    def _is_filled(self, column: int) -> bool:
+        """Whether a column holds any number, and not only words or blanks."""
+        return any(re.match(r"[-+−.,]*\d", cell) for cell in self.table.cells[str(column)])
+
+    def _responses(self) -> list[int]:
+        """The columns that are responses, by their headings and, where those allow doubt, shape."""
+        columns = [i for i in self._with("response") if self._is_filled(i)]
+        plain = [i for i in columns if self.headings[i] == Heading("response")]
+        if plain:  # "response" is the band's mean, and what else has no band's name is a note on it
+            columns = [i for i in columns if i in plain or self._is_band(i)]
+        shaped = [i for i in columns if i in plain or self._is_band(i) or _peaks(self._numbers(i))]
+        for i in sorted(set(columns) - set(shaped)) if shaped else []:
+            steps = np.diff(self._numbers(i))
+            if shaped[0] < i < shaped[-1] and ((steps > 0).all() or (steps < 0).all()):
+                raise InputError(
+                    f"{self.source}: {self._names([i])} is not a response; if it holds the next "
+                    "band's wavelengths, call it 'wavelength', and otherwise remove it"
+                )
+        return shaped or columns
+
+    def _is_band(self, column: int) -> bool:
+        return bool(re.fullmatch(BAND_CODE, self.headings[column].band))
+
+    def _wide(self) -> Iterator[Samples]:
+        """A column for each band or detector."""
+        columns = self._responses()
+        unused = [i for i in self._with("response", "other") if i not in columns]
+        self.left_out = [self.block.header[i] for i in unused if self.block.header[i]]
+        over = self.block.over + [""] * len(self.headings)
+        for i in columns:
+            axis, band = self._axis_of(i), self.headings[i].band
+            if len(self._with(*AXES)) > 1 and len(columns) > 1:
+                band = band or self.headings[axis].band or heading(over[i] or over[axis]).band
+            elif len(columns) == 1 and not self._is_band(i):
+                band = self.block.band or band
+            band = band or self.block.band
+            if UNKNOWN in band:
+                raise InputError(
+                    f"{self.source}: a band name's code page is unknown; save as UTF-8"
+                )
+            rows = len(self.table)
+            for samples in self._split(i, np.full(rows, band, object), np.zeros(rows, bool)):
+                # A word over the only column may be a band's name, or just a word for response.
+                yield replace(
+                    samples,
+                    stated=samples.stated
+                    and (len(columns) > 1 or self._is_band(i) or band == self.block.band),
+                )
+
+    def samples(self) -> list[Samples]:
+        """Every curve of the block. One that nothing names has an empty ``band``."""
+        keys = self._with("band") or self._with("channel")
+        if len(keys) > 1:
+            raise InputError(f"{self.source}: {self._names(keys)} both name the band; keep one")
+        return list(self._long(keys[0]) if keys else self._wide())

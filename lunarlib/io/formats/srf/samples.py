@@ -1,0 +1,124 @@
+"""A curve as a file lists it, and the checks that turn it into a response."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from lunarlib.errors import InputError, warn
+
+_LARGEST_NEGATIVE = 0.05
+
+
+@dataclass(frozen=True)
+class Samples:
+    """One detector's or band's rows, in the file's order.
+
+    Attributes
+    ----------
+    source
+        The file, and the sheet if there is one.
+    rows, row_word
+        Where each sample stands, and what that number counts.
+    wavelength
+        In nm if `has_unit`, and otherwise as written.
+    stated
+        Whether the band's name is in the data, and not taken from the file's or sheet's name.
+    platform
+        The satellite or sensor that the file gives for this curve, if any.
+    """
+
+    source: str
+    band: str
+    rows: np.ndarray
+    wavelength: np.ndarray
+    response: np.ndarray
+    has_unit: bool
+    stated: bool = True
+    platform: str = ""
+    detector: str = ""
+    row_word: str = "line"
+
+    def where(self, row: int | None = None) -> str:
+        """The place of the curve, or of one of its `rows`, for a message."""
+        return f"{self.source}, {'' if row is None else f'{self.row_word} {row}, '}band {self.band}"
+
+
+def _check_order(samples: Samples, wavelength: np.ndarray, rows: np.ndarray) -> None:
+    """Wavelengths rise or fall throughout. A row against the run is a typo, or a second curve."""
+    steps = np.diff(wavelength)
+    along = wavelength * (1 if (steps > 0).sum() >= (steps < 0).sum() else -1)
+    back = np.flatnonzero(np.diff(along) < 0)
+    if not back.size:
+        return
+    if back.size >= max(3, len(steps) / 4):
+        warn(f"{samples.where(rows[back[0] + 1])}: the rows are in no order, and were sorted")
+        return
+    i = back[np.abs(steps[back]).argmax()]
+    padded = np.pad(along, 1, constant_values=(-np.inf, np.inf))
+    before, high, low, after = padded[i : i + 4]
+    stray = i if before <= low and not high <= after < np.inf else i + 1
+    fault = f"{samples.where(rows[stray])}: the wavelength {wavelength[stray]:g} is out of order"
+    if high - low > 1.5 * np.median(np.abs(steps[steps != 0])):
+        raise InputError(f"{fault}; correct it or, if another curve starts there, name that one")
+    warn(f"{fault} by about one step, and was sorted")
+
+
+def _check_ends(samples: Samples, grid: np.ndarray, values: np.ndarray, rows: np.ndarray) -> None:
+    """A typo in the first or last wavelength keeps the order, but adds a long wing."""
+    steps = np.diff(grid)
+    areas = steps * (values[1:] + values[:-1])
+    for end in (0, -1):
+        if steps[end] > 10 * np.median(steps) and areas[end] > 0.02 * areas.sum():
+            warn(
+                f"{samples.where(rows[end])}: the wavelength {grid[end]:g} is far from the rest, "
+                f"and the gap holds {areas[end] / areas.sum():.0%} of the response; is it a typo?"
+            )
+
+
+def _clean(samples: Samples) -> tuple[np.ndarray, np.ndarray]:
+    """Sort, average repeated wavelengths, clip small negatives and scale the peak to one."""
+    padding = (samples.wavelength == 0) & (samples.response == 0)
+    good = np.flatnonzero(np.isfinite(samples.wavelength + samples.response) & ~padding)
+    _, first = np.unique((samples.wavelength + 1j * samples.response)[good], return_index=True)
+    wavelength, response, rows = (
+        part[good[np.sort(first)]] for part in (samples.wavelength, samples.response, samples.rows)
+    )
+    grid, first, index, counts = np.unique(wavelength, True, True, True)
+    if len(grid) < 2 or response.max() <= 0:
+        raise InputError(
+            f"{samples.where()}: needs a positive response and at least two wavelengths"
+        )
+    if grid[0] <= 0:
+        raise InputError(f"{samples.where(rows[first[0]])}: a wavelength must be positive")
+    values = np.bincount(index, response) / counts
+    lit = values > 0.01 * values.max()
+    if (counts[lit] > 1).sum() > max(2, lit.sum() / 2):
+        again = np.flatnonzero(first[index] != np.arange(len(index)))[0]
+        raise InputError(
+            f"{samples.where(rows[again])}: a second curve, on the same wavelengths; tell the "
+            "two apart with a 'band', 'detector' or 'sensor' column"
+        )
+    _check_order(samples, wavelength, rows)
+    if values.min() < -_LARGEST_NEGATIVE * values.max():
+        raise InputError(
+            f"{samples.where(rows[first[values.argmin()]])}: the response is {values.min():g}, "
+            "too negative to be noise"
+        )
+    values = np.clip(values, 0, None) / values.max()
+    _check_ends(samples, grid, values, rows[first])
+    return grid, values
+
+
+def response(detectors: Sequence[Samples]) -> xr.DataArray:
+    """The mean of a band's detectors, on ``wavelength`` [nm] and with a peak of one."""
+    curves = []
+    for samples in detectors:
+        grid, values = _clean(samples)
+        in_um = not samples.has_unit and grid[values.argmax()] < 20
+        curves.append((grid * (1e3 if in_um else 1), values))
+    grid = np.unique(np.concatenate([curve[0] for curve in curves]))
+    values = np.mean([np.interp(grid, *curve, 0, 0) for curve in curves], axis=0)
+    coordinate = {"wavelength": ("wavelength", grid, {"units": "nm"})}
+    return xr.DataArray(values / values.max(), coordinate, "wavelength", attrs={"units": "1"})

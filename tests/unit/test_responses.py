@@ -1,0 +1,241 @@
+"""Spectral responses in the layouts that agencies and other tools write."""
+
+import shutil
+import warnings
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from helpers import table
+from lunarlib import InputError, InputWarning, io, spectra
+from lunarlib.cli import main
+from lunarlib.cli.arguments import parser
+from lunarlib.sensors import load_sensor, sensor_from_responses
+
+SHAPE = [0, 0.2, 0.7, 1, 0.7, 0.2, 0]
+
+
+def rows(form, centre=412):
+    """A symmetric curve. In `form`, w, um and wn are its axis, r its response and i the row."""
+    grid = centre + 4 * np.arange(-3, 4)
+    return "".join(
+        form.format(w=w, um=w / 1e3, wn=1e7 / w, r=r, i=i + 1, w2=w + 33) + "\n"
+        for i, (w, r) in enumerate(zip(grid, SHAPE, strict=True))
+    )
+
+
+def centres(path):
+    return {band: round(spectra.centre_nm(c), 2) for band, c in io.read_responses(path).items()}
+
+
+@pytest.fixture(scope="module")
+def write(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("responses")
+
+    def saved(text, name="M1.txt"):
+        (folder / name).write_text(text, encoding="utf-8")
+        return folder / name
+
+    return saved
+
+
+ONE, TWO = {"M1": 412}, {"M1": 412, "M2": 445}
+PAIRS = rows("{w},{r},{w2},{r}")
+LAYOUTS = {
+    "bare": (rows("{um} {r}"), ONE),
+    "decimal commas": ("Wavelength;RSR\n" + rows("{um};{r}").replace(".", ","), ONE),
+    "units row": ("Wavelength,Response\n[um],1\n" + rows("{um},{r}"), ONE),
+    "preamble": ("3 2019\nPoints: 7\nWavelength [nm]  Relative response\n" + rows("{w} {r}"), ONE),
+    "wavenumber in a note": ("# all in cm-1, ascending or not\n" + rows("{wn} {r}"), ONE),
+    "both axes": ("#wavelength(um) wavenumber(cm-1) SRF\n" + rows("{um} {wn} {r}"), ONE),
+    "detector columns": ("wl,Det 1,Det 2\n" + rows("{w},{r},{r}"), ONE),
+    "blocks": (f"# Band M1\n{rows('{w} {r}')}\n# Band M2\n{rows('{w2} {r}')}", TWO),
+    "headed blocks": (f"M1\nwl,rsr\n{rows('{w},{r}')}\nM2\nwl,rsr\n{rows('{w2},{r}')}", TWO),
+    "named blocks": (
+        f"[Blue]\n{rows('{w} {r}')}[Red]\n{rows('{w2} {r}')}",
+        {"Blue": 412, "Red": 445},
+    ),
+    "pairs": ("Wavelength,M1,Wavelength,M2\n" + PAIRS, TWO),
+    "suffixed pairs": ("M1 wavelength (nm),M1 RSR,M2 wavelength (nm),M2 RSR\n" + PAIRS, TWO),
+    "titled pairs": ("M1,,M2,\nnm,rsr,nm,rsr\n" + PAIRS, TWO),
+    "reversed pairs": ("M1,wl,M2,wl\n" + rows("{r},{w},{r},{w2}"), TWO),
+    "axes first": ("wl_M1,wl_M2,M1,M2\n" + rows("{w},{w2},{r},{r}"), TWO),
+    "long wavenumbers": ("band,wavenumber,srf,stdev\n" + rows("M1,{wn},{r},1"), ONE),
+}
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", LAYOUTS)
+def test_layouts(write, name):
+    text, expected = LAYOUTS[name]
+    assert centres(write(text)) == expected
+
+
+def test_a_column_that_is_no_response_is_no_band(write):
+    text = ",wl,Blue,Blue_std,E_sol,gain,who\n" + rows("{i},{w},{r},{r},170{i},2,me")
+    with pytest.warns(InputWarning, match="left out: .*Blue_std.*E_sol.*gain.*who"):
+        assert centres(write(text)) == {"Blue": 412}
+
+
+LONG = "band,wl,rsr\n" + rows("M1,{w},{r}")
+FAULTS = {
+    "line 9, band M1: .*out of order": LONG + rows("M1,{w2},{r}").replace(",433", ",401"),
+    "line 10, band M1: a second curve": LONG + rows("M1,{w},{r}1").replace(",01", ",0"),
+    r"several sensors \(aqua, terra": "sensor,band,wl,rsr\n"
+    + rows("Terra,8,{w},{r}")
+    + rows("Aqua,9,{w2},{r}"),
+    r"several sensors \(S2A, S2B": "SR_WL,S2A_SR_AV_B1,S2B_SR_AV_B2\n" + rows("{w},{r},{r}"),
+    "a second curve for this band": f"Band 1\n{rows('{w} {r}')}Band 1\n{rows('{w2} {r}')}",
+    "'x' is not a response": "wl,A,x,B\n" + PAIRS,
+    "could go with": "wl_1,wl_2,A,B\n" + rows("{w},{w2},{r},{r}"),
+    "no header row": "time,value\n" + rows("{w},{r}"),
+    "line 4.*'4O8' is not a number": "wl,rsr\n" + rows("{w},{r}").replace("408", "4O8"),
+    "not a known unit": "wavelength (eV),rsr\n" + rows("{w},{r}"),
+}
+
+
+@pytest.mark.parametrize("words", FAULTS)
+def test_faults_are_named(write, words):
+    with pytest.raises(InputError, match=words):
+        io.read_responses(write(FAULTS[words]))
+
+
+@given(st.integers(0, 6), st.sampled_from([-300, -60, 60, 500]), st.booleans())
+def test_a_mistyped_wavelength_is_named(write, row, slip, falling):
+    grid = 400 + 4 * np.arange(7)[:: -1 if falling else 1]
+    grid[row] += slip
+    text = "wl,rsr\n" + "".join(f"{w},{r}\n" for w, r in zip(grid, SHAPE, strict=True))
+    with warnings.catch_warnings(action="error", category=InputWarning):
+        with pytest.raises((InputError, InputWarning), match=f"line {row + 2}, .* {grid[row]} is"):
+            io.read_responses(write(text))
+
+
+def test_rows_in_no_order_are_sorted_with_a_warning(write):
+    lines = rows("{w},{r}").splitlines()
+    with pytest.warns(InputWarning, match="no order"):
+        assert centres(write("\n".join(lines[i] for i in (3, 0, 5, 2, 6, 1, 4)))) == ONE
+
+
+def test_a_sensor_takes_its_own_curves_from_among_several(write):
+    text = "satellite,band,wl,rsr\n" + rows("Terra,8,{w},{r}", 410) + rows("Aqua,8,{w},{r}", 414)
+    with pytest.warns(InputWarning) as told:
+        aqua = load_sensor("aqua", write(text))
+    assert "only those of aqua" in str(told[0].message)
+    assert spectra.centre_nm(aqua.responses["8"]) == pytest.approx(414)
+
+
+def test_a_file_for_each_band(tmp_path):
+    folder = tmp_path / "curves"
+    folder.mkdir()
+    files = [folder / "x_M01.txt", folder / "x_M02.txt"]
+    for file, centre in zip(files, (412, 445), strict=True):
+        file.write_text("wl,T\n" + rows("{w},{r}", centre))
+    (folder / "README").write_text("Two bands.")
+    assert centres(folder) == centres(files) == TWO
+    for listed in ('"curves"', '["curves/x_M01.txt", "curves/x_M02.txt"]'):
+        bands = "[bands]\nM1.wavelength_nm = 412\nM2.wavelength_nm = 445"
+        (tmp_path / "x.toml").write_text(f"responses = {listed}\n{bands}")
+        np.testing.assert_allclose(load_sensor(tmp_path / "x.toml").wavelength_nm, [412, 445])
+    shutil.copy(files[0], folder / "y_M1.txt")
+    with pytest.raises(InputError, match="y_M1.txt.*second curve.*x_M01.txt"):
+        io.read_responses(folder)
+    series = [file.rename(folder / f"S2{'AB'[i]}_B{i}.txt") for i, file in enumerate(files)]
+    with pytest.warns(InputWarning, match="s2a, s2b"):
+        io.read_responses(series)
+
+
+@pytest.mark.parametrize(
+    ("words", "flag", "files", "name", "rest"),
+    [
+        ("predict o --srf a b", "srf", ["a", "b"], "inputs", ["o"]),
+        ("predict --srf a o p", "srf", ["a"], "inputs", ["o", "p"]),
+        ("compare --srf-a a aqua snpp", "srf_a", ["a"], "sensors", ["aqua", "snpp"]),
+    ],
+)
+def test_the_flag_takes_several_files_and_may_come_first(words, flag, files, name, rest):
+    arguments = vars(parser().parse_args(words.split()))
+    assert (arguments[flag], arguments[name]) == (files, rest)
+
+
+@pytest.mark.parametrize(
+    "name", ["mcst_layout/srf.txt", "one_band/srf.txt", "sr_wl/srf.csv", "wavenumber/srf.txt"]
+)
+def test_reported_layouts_give_the_right_irradiance(data, name, capsys):
+    file = data.parent / "cases" / f"srf_{name}"
+    assert main(["predict", str(file.with_name("obs.csv")), "--srf", str(file)]) == 0
+    assert table(capsys.readouterr().out)["MODELCOL"].item() == pytest.approx(0.001044, abs=5e-7)
+
+
+def test_reported_faults(data):
+    cases = data.parent / "cases"
+    pairs = cases / "srf_column_pairs"
+    assert centres(pairs / "srf.csv") == centres(pairs / "good.csv") == {"A": 475, "B": 645}
+    with pytest.raises(InputError, match="line 9, band A: the wavelength 975"):
+        sensor_from_responses(cases / "srf_wavelength_typo" / "srf.csv")
+    with pytest.raises(InputError, match="line 5, band 3: the wavelength 955"):
+        load_sensor("aqua", cases / "srf_wavelength_typo_with_sensor" / "srf.csv")
+    with pytest.warns(InputWarning, match="A .*Angstrom"):
+        sensor_from_responses(cases / "srf_angstrom_mixed" / "srf.csv")
+    with pytest.warns(InputWarning) as told:
+        load_sensor("snpp", cases / "srf_of_another_instrument" / "srf.txt")
+    assert "412 to band M1, 443 to band M2, 488 to band M3, 555 to band M4" in str(told[0].message)
+
+
+def centroid(wavelength, response):
+    response = np.clip(response, 0, None)
+    return np.trapezoid(wavelength * response, wavelength) / np.trapezoid(response, wavelength)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+class TestRealFiles:
+    @pytest.fixture
+    def folder(self, data):
+        return data / "formats"
+
+    @pytest.mark.parametrize("name", ["aqua_08.amb.1pct.det", "terra_rsr.8.inb.final"])
+    def test_mcst(self, folder, name):
+        own, other = ("aqua", "terra") if "aqua" in name else ("terra", "aqua")
+        built_in = load_sensor(own).wavelength_nm.sel(band="8").item()
+        assert centres(folder / name) == pytest.approx({"8": built_in}, abs=0.05)
+        with pytest.raises(InputError, match="cannot be merged"):
+            load_sensor(other, folder / name)
+
+    def test_blocks(self, folder):
+        # The built-in curves are another instrument's, moved to the centres of this release.
+        measured = load_sensor("noaa21", folder / "JPSS-2_VIIRS.txt").wavelength_nm
+        np.testing.assert_allclose(measured, load_sensor("noaa21").wavelength_nm, atol=0.1)
+        path = folder / "EO1_ALI_responses.txt"
+        blocks = [
+            np.loadtxt(b.splitlines()[1:], comments=";") for b in path.read_text().split("BAND")[1:]
+        ]
+        expected = {str(i): centroid(*block.T) for i, block in enumerate(blocks, 1)}
+        assert len(expected) == 10 and centres(path) == pytest.approx(expected, abs=0.02)
+
+    def test_a_sheet_for_each_band(self, folder):
+        path = folder / "L8_Ball_BA_RSR.v1.2.xlsx"
+        summary = openpyxl.load_workbook(path, True, data_only=True)["Band summary"].values
+        middles = {row[0].replace("CA", "CoastalAerosol"): row[4] for row in list(summary)[2:]}
+        assert centres(path) == pytest.approx(middles, rel=0.004)
+
+    def test_column_pairs(self, folder):
+        pairs = pd.read_csv(folder / "responses_1088.csv")
+        expected = {
+            w[2:]: centroid(*pairs.loc[pairs[w] > 0, [w, r]].to_numpy().T)
+            for w, r in zip(pairs.columns[::2], pairs.columns[1::2], strict=True)
+        }
+        assert centres(folder / "responses_1088.csv") == pytest.approx(expected, abs=0.02)
+
+    def test_a_file_that_counts_bands_in_its_own_way(self, folder):
+        with pytest.warns(InputWarning, match="1 to band 9"):
+            aqua = load_sensor("aqua", folder / "RSR_MODISA_BAND_1.txt")
+        assert aqua.responses["9"].size == 20 and aqua.wavelength_nm.sel(band="1") > 640
+
+    def test_another_meteosat(self, folder):
+        path = next(folder.glob("*MSG1*"))
+        assert list(sensor_from_responses(path).bands) == ["VIS006", "HRVIS", "VIS008", "NIR016"]
+        with pytest.warns(InputWarning, match="of Meteosat-8, not of meteosat10"):
+            load_sensor("meteosat10", path)
