@@ -10,6 +10,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from lunarlib import spectra
+from lunarlib.io import read_responses
+
 ROOT = Path(__file__).resolve().parents[1]
 TEMPLATES = ROOT / "data" / "templates"
 
@@ -56,3 +59,8 @@ def command(*arguments, **options):
 
 def table(text):
     return pd.read_csv(io.StringIO(text), dtype={"band": str, "band_a": str, "band_b": str})
+
+
+def centres(path):
+    """Each band's centre in a file of responses [nm]."""
+    return {band: round(spectra.centre_nm(c), 2) for band, c in read_responses(path).items()}

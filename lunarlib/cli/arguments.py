@@ -10,6 +10,22 @@ _OUTPUT = "_build/output"
 _SENSOR = "a built-in sensor (terra, aqua, snpp, noaa20, noaa21, meteosat10) or a .toml file"
 
 
+class _Parser(argparse.ArgumentParser):
+    """A flag that takes several files would swallow the arguments after it: give them back."""
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        parsed, rest = super().parse_known_args(args, namespace)
+        given = vars(parsed)
+        if given.get("inputs") == [] and "srf" in given:
+            parsed.srf, parsed.inputs = (parsed.srf or [])[:1], (parsed.srf or [])[1:]
+            if not parsed.inputs:
+                self.error("the following arguments are required: INPUT")
+        for flag in ("srf_a", "srf_b"):
+            if given.get("sensors") == [] and len(given.get(flag, ())) > 2:
+                given[flag], parsed.sensors = given[flag][:-2], given[flag][-2:]
+        return parsed, rest
+
+
 def _model_flags(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "--model",
@@ -63,9 +79,10 @@ def _compare_flags(command: argparse.ArgumentParser) -> None:
         )
         command.add_argument(
             f"--srf-{side}",
-            default="",
-            metavar="FILE",
-            help=f"measured responses for {side.upper()}",
+            nargs="+",
+            default=[],
+            metavar="PATH",
+            help=f"files or a folder of measured responses for {side.upper()}",
         )
         _distance_flag(command, f"-{side}", f"{side.upper()}'s")
     command.add_argument(
@@ -92,7 +109,7 @@ def _compare_flags(command: argparse.ArgumentParser) -> None:
 
 def parser() -> argparse.ArgumentParser:
     """The parser for every command."""
-    top = argparse.ArgumentParser(
+    top = _Parser(
         prog="lunarlib", description="Calibrate and compare satellite imagers with the Moon."
     )
     top.add_argument("--version", action="version", version=f"lunarlib {__version__}")
@@ -107,10 +124,13 @@ def parser() -> argparse.ArgumentParser:
     _compare_flags(add("compare", "chapters", "compare two sensors, and write a report"))
 
     command = add("predict", "tables", "print the geometry, model and ratio of lunar observations")
-    command.add_argument("inputs", nargs="+", metavar="INPUT", help="tables, GLOD files or folders")
+    command.add_argument("inputs", nargs="*", metavar="INPUT", help="tables, GLOD files or folders")
     command.add_argument("--sensor", metavar="NAME|FILE", help=_SENSOR)
     command.add_argument(
-        "--srf", metavar="FILE", help="spectral responses; with --sensor, they replace its own"
+        "--srf",
+        nargs="+",
+        metavar="PATH",
+        help="response files or a folder; with --sensor, they replace its own",
     )
     _distance_flag(command, "", "the")
     _model_flags(command)

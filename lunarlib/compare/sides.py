@@ -9,6 +9,7 @@ import xarray as xr
 from lunarlib.compare.references import NistReference, PublishedCurves
 from lunarlib.errors import InputError, warn
 from lunarlib.geometry import observation_geometry
+from lunarlib.io.formats.responses import Paths
 from lunarlib.models import LunarModel, band_irradiance, load_model, nist
 from lunarlib.models.base import in_wavelength_range
 from lunarlib.sensors import Sensor, load_sensor
@@ -67,9 +68,7 @@ class Sides:
     geometry of NIST's first flight.
     """
 
-    def __init__(
-        self, a: str | Path, b: str | Path, srf_a: str | Path = "", srf_b: str | Path = ""
-    ) -> None:
+    def __init__(self, a: str | Path, b: str | Path, srf_a: Paths = "", srf_b: Paths = "") -> None:
         self._first, self._second = _reference(a), _reference(b)
         if isinstance(self._first, NistReference) or (self._first and not self._second):
             raise InputError(f"{a} takes its bands and views from sensor A, so it must be B")

@@ -4,17 +4,14 @@ import shutil
 import warnings
 
 import numpy as np
-import openpyxl
-import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from helpers import table
+from helpers import centres
 from lunarlib import InputError, InputWarning, io, spectra
-from lunarlib.cli import main
 from lunarlib.cli.arguments import parser
-from lunarlib.sensors import load_sensor, sensor_from_responses
+from lunarlib.sensors import load_sensor
 
 SHAPE = [0, 0.2, 0.7, 1, 0.7, 0.2, 0]
 
@@ -26,10 +23,6 @@ def rows(form, centre=412):
         form.format(w=w, um=w / 1e3, wn=1e7 / w, r=r, i=i + 1, w2=w + 33) + "\n"
         for i, (w, r) in enumerate(zip(grid, SHAPE, strict=True))
     )
-
-
-def centres(path):
-    return {band: round(spectra.centre_nm(c), 2) for band, c in io.read_responses(path).items()}
 
 
 @pytest.fixture(scope="module")
@@ -109,9 +102,11 @@ def test_a_mistyped_wavelength_is_named(write, row, slip, falling):
     grid = 400 + 4 * np.arange(7)[:: -1 if falling else 1]
     grid[row] += slip
     text = "wl,rsr\n" + "".join(f"{w},{r}\n" for w, r in zip(grid, SHAPE, strict=True))
-    with warnings.catch_warnings(action="error", category=InputWarning):
-        with pytest.raises((InputError, InputWarning), match=f"line {row + 2}, .* {grid[row]} is"):
-            io.read_responses(write(text))
+    with (
+        warnings.catch_warnings(action="error", category=InputWarning),
+        pytest.raises((InputError, InputWarning), match=f"line {row + 2}, .* {grid[row]} is"),
+    ):
+        io.read_responses(write(text))
 
 
 def test_rows_in_no_order_are_sorted_with_a_warning(write):
@@ -159,83 +154,3 @@ def test_a_file_for_each_band(tmp_path):
 def test_the_flag_takes_several_files_and_may_come_first(words, flag, files, name, rest):
     arguments = vars(parser().parse_args(words.split()))
     assert (arguments[flag], arguments[name]) == (files, rest)
-
-
-@pytest.mark.parametrize(
-    "name", ["mcst_layout/srf.txt", "one_band/srf.txt", "sr_wl/srf.csv", "wavenumber/srf.txt"]
-)
-def test_reported_layouts_give_the_right_irradiance(data, name, capsys):
-    file = data.parent / "cases" / f"srf_{name}"
-    assert main(["predict", str(file.with_name("obs.csv")), "--srf", str(file)]) == 0
-    assert table(capsys.readouterr().out)["MODELCOL"].item() == pytest.approx(0.001044, abs=5e-7)
-
-
-def test_reported_faults(data):
-    cases = data.parent / "cases"
-    pairs = cases / "srf_column_pairs"
-    assert centres(pairs / "srf.csv") == centres(pairs / "good.csv") == {"A": 475, "B": 645}
-    with pytest.raises(InputError, match="line 9, band A: the wavelength 975"):
-        sensor_from_responses(cases / "srf_wavelength_typo" / "srf.csv")
-    with pytest.raises(InputError, match="line 5, band 3: the wavelength 955"):
-        load_sensor("aqua", cases / "srf_wavelength_typo_with_sensor" / "srf.csv")
-    with pytest.warns(InputWarning, match="A .*Angstrom"):
-        sensor_from_responses(cases / "srf_angstrom_mixed" / "srf.csv")
-    with pytest.warns(InputWarning) as told:
-        load_sensor("snpp", cases / "srf_of_another_instrument" / "srf.txt")
-    assert "412 to band M1, 443 to band M2, 488 to band M3, 555 to band M4" in str(told[0].message)
-
-
-def centroid(wavelength, response):
-    response = np.clip(response, 0, None)
-    return np.trapezoid(wavelength * response, wavelength) / np.trapezoid(response, wavelength)
-
-
-@pytest.mark.filterwarnings("ignore::UserWarning")
-class TestRealFiles:
-    @pytest.fixture
-    def folder(self, data):
-        return data / "formats"
-
-    @pytest.mark.parametrize("name", ["aqua_08.amb.1pct.det", "terra_rsr.8.inb.final"])
-    def test_mcst(self, folder, name):
-        own, other = ("aqua", "terra") if "aqua" in name else ("terra", "aqua")
-        built_in = load_sensor(own).wavelength_nm.sel(band="8").item()
-        assert centres(folder / name) == pytest.approx({"8": built_in}, abs=0.05)
-        with pytest.raises(InputError, match="cannot be merged"):
-            load_sensor(other, folder / name)
-
-    def test_blocks(self, folder):
-        # The built-in curves are another instrument's, moved to the centres of this release.
-        measured = load_sensor("noaa21", folder / "JPSS-2_VIIRS.txt").wavelength_nm
-        np.testing.assert_allclose(measured, load_sensor("noaa21").wavelength_nm, atol=0.1)
-        path = folder / "EO1_ALI_responses.txt"
-        blocks = [
-            np.loadtxt(b.splitlines()[1:], comments=";") for b in path.read_text().split("BAND")[1:]
-        ]
-        expected = {str(i): centroid(*block.T) for i, block in enumerate(blocks, 1)}
-        assert len(expected) == 10 and centres(path) == pytest.approx(expected, abs=0.02)
-
-    def test_a_sheet_for_each_band(self, folder):
-        path = folder / "L8_Ball_BA_RSR.v1.2.xlsx"
-        summary = openpyxl.load_workbook(path, True, data_only=True)["Band summary"].values
-        middles = {row[0].replace("CA", "CoastalAerosol"): row[4] for row in list(summary)[2:]}
-        assert centres(path) == pytest.approx(middles, rel=0.004)
-
-    def test_column_pairs(self, folder):
-        pairs = pd.read_csv(folder / "responses_1088.csv")
-        expected = {
-            w[2:]: centroid(*pairs.loc[pairs[w] > 0, [w, r]].to_numpy().T)
-            for w, r in zip(pairs.columns[::2], pairs.columns[1::2], strict=True)
-        }
-        assert centres(folder / "responses_1088.csv") == pytest.approx(expected, abs=0.02)
-
-    def test_a_file_that_counts_bands_in_its_own_way(self, folder):
-        with pytest.warns(InputWarning, match="1 to band 9"):
-            aqua = load_sensor("aqua", folder / "RSR_MODISA_BAND_1.txt")
-        assert aqua.responses["9"].size == 20 and aqua.wavelength_nm.sel(band="1") > 640
-
-    def test_another_meteosat(self, folder):
-        path = next(folder.glob("*MSG1*"))
-        assert list(sensor_from_responses(path).bands) == ["VIS006", "HRVIS", "VIS008", "NIR016"]
-        with pytest.warns(InputWarning, match="of Meteosat-8, not of meteosat10"):
-            load_sensor("meteosat10", path)
