@@ -57,6 +57,12 @@ LAYOUTS = {
     "titled pairs": ("M1,,M2,\nnm,rsr,nm,rsr\n" + PAIRS, TWO),
     "reversed pairs": ("M1,wl,M2,wl\n" + rows("{r},{w},{r},{w2}"), TWO),
     "axes first": ("wl_M1,wl_M2,M1,M2\n" + rows("{w},{w2},{r},{r}"), TWO),
+    "spaced commas": ("band, wl, rsr\n" + rows("M1, {w}, {r}"), ONE),
+    "a title": ("Results\nwl,rsr\n" + rows("{w},{r}"), ONE),
+    "long with extras": (
+        "band,wl,nominal_wl,rsr,normalized_rsr\n" + rows("M1,{w},410,{r},{r}"),
+        ONE,
+    ),
     "long wavenumbers": ("band,wavenumber,srf,stdev\n" + rows("M1,{wn},{r},1"), ONE),
 }
 

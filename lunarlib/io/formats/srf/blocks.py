@@ -11,7 +11,7 @@ from lunarlib.io.parsing.cells import Rows, split_lines
 from lunarlib.io.parsing.names import band_name
 from lunarlib.io.parsing.units import unit_factor
 
-_NUMBER = re.compile(r"[-+−]?[.,]?\d([\d.,'’]|[\xa0\u202f]\d)*([eEdD][-+−]?\d+)?")
+_NUMBER = re.compile(r"[-+−]?[.,]?\d([\d.,'’]|[\xa0\u202f]\d)*(?<!,)([eEdD][-+−]?\d+)?")
 _COMMENT = ("#", "!", "%", "//", ";", "*")
 _DELIMITERS = (";", "\t", "|", " ", ",")
 _SAMPLE_LINES = 1000
@@ -87,6 +87,7 @@ class _Reader:
     def __init__(self, source: str, delimiter: str, lines: list[str]) -> None:
         self.source, self.delimiter, self.lines = source, delimiter, lines
         self.blocks: list[Block] = []
+        self.by_bare_word = False
         self.above: list[tuple[int, Row]] = []
 
     def _header(self, data: Row) -> tuple[int, Row]:
@@ -118,6 +119,7 @@ class _Reader:
         bare = [
             found[1] for text in words if (found := re.fullmatch(r"\[?([^\W\d]\w*)[]:]?", text))
         ]
+        self.by_bare_word = bool(bare)
         return band_name(bare[-1]) if bare else ""
 
     def _bare_header(self, data: Row) -> Row:
@@ -199,6 +201,8 @@ class _Reader:
                 )
             block.lines.append(number)
             block.rows.append((cells + [""] * width)[:width])
+        if self.by_bare_word and len(self.blocks) == 1:
+            self.blocks[0].band = ""  # over the only block, the word is just a title
         return self.blocks
 
 

@@ -30,7 +30,8 @@ class Columns:
         self.left_out: list[str] = []
         keys = list(map(str, range(len(block.header))))
         grid = np.array(block.rows, dtype=object).reshape(-1, len(keys))
-        headers, cells = (dict(zip(keys, part, strict=True)) for part in (block.header, grid.T))
+        headers = dict(zip(keys, block.header, strict=True))
+        cells = dict(zip(keys, grid.T, strict=True))
         self.table = Table(Path(source), headers, cells, np.array(block.lines))
         self.table.find_decimal_mark(list(map(str, self._with(*AXES, "response"))), block.delimiter)
 
@@ -64,6 +65,8 @@ class Columns:
         """The axis that names the same band, or else the one that stands with the column."""
         axes, band = self._with(*AXES), self.headings[column].band
         group = [i for i in axes if band and self.headings[i].band == band]
+        if self._with("band", "channel"):
+            group = [i for i in axes if not self.headings[i].band]
         if not group:
             values = self._with("response")
             trailing = values[0] < axes[0] and values[-1] < axes[-1]
@@ -83,6 +86,8 @@ class Columns:
     def _long(self, key: int) -> Iterator[Samples]:
         """Rows that each name their band."""
         values = [i for i in self._with("response") if not self.headings[i].band]
+        plain = ("response", "rsr", "srf")
+        values = [i for i in values if self.block.header[i].lower() in plain] or values
         if not values:
             raise InputError(f"{self.source}: no column 'response'")
         if values[1:]:
