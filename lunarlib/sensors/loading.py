@@ -19,7 +19,7 @@ from lunarlib.io.parsing.text import read_lines
 from lunarlib.io.parsing.times import as_times
 from lunarlib.io.storage import provenance
 from lunarlib.sensors.description import Band, Calibrator, Sensor, SpaceView
-from lunarlib.support.catalog import built_in_name, spellings
+from lunarlib.support.catalog import built_in_name, spellings, squeeze
 from lunarlib.support.paths import DATA
 
 _SECTIONS = {"orbit": NominalOrbit, "space_view": SpaceView, "calibrator": Calibrator}
@@ -119,6 +119,17 @@ def _match(sensor: Sensor, curves: list[Curve], where: str) -> dict[str, Curve]:
     return matched
 
 
+def _check_platform(sensor: Sensor, curves: list[Curve], where: str, partly: bool) -> None:
+    """Another sensor's curves may stand in for all of a sensor's own, but not for some."""
+    for other in {curve.platform for curve in curves}:
+        if sensor.answers_to(other) or squeeze(other) in ("", squeeze(sensor.instrument)):
+            continue
+        fault = f"{where}: these are the responses of {other}, not of {sensor.name}"
+        if partly and sensor.mistaken_for(other):
+            raise InputError(f"{fault}, and two sensors' curves cannot be merged")
+        warn(fault)
+
+
 def _with_responses(sensor: Sensor, paths: Paths, complete: bool) -> Sensor:
     curves = read_curves(paths, sensor.answers_to)
     where = describe(paths)
@@ -133,13 +144,8 @@ def _with_responses(sensor: Sensor, paths: Paths, complete: bool) -> Sensor:
             f"{where}: no response for {sensor.name}'s band(s) {first_few(missing)}; "
             f"the curves are named {first_few(curve.band for curve in curves)}"
         )
-    for other in {
-        curve.platform for curve in curves if not complete and sensor.mistaken_for(curve.platform)
-    }:
-        fault = f"{where}: these are the responses of {other}, not of {sensor.name}"
-        if missing:
-            raise InputError(f"{fault}, and two sensors' curves cannot be merged")
-        warn(fault)
+    if not complete:
+        _check_platform(sensor, curves, where, partly=bool(missing))
     if missing:
         warn(f"{where}: no response for band(s) {first_few(missing)}; the built-in ones are kept")
     unused = [c.band for c in curves if c not in matched.values() and _is_solar(c)]
