@@ -1,6 +1,5 @@
 """Agencies' own files of responses, and inputs that were once misread."""
 
-
 import numpy as np
 import openpyxl
 import pandas as pd
