@@ -1,0 +1,116 @@
+"""Give response curves to a sensor's bands, and check that they belong there."""
+
+import dataclasses
+
+import xarray as xr
+
+from lunarlib import spectra
+from lunarlib.errors import InputError, first_few, warn
+from lunarlib.io.formats.responses import Curve, Paths, describe, read_curves
+from lunarlib.io.storage import provenance
+from lunarlib.sensors.description import Sensor
+from lunarlib.support.catalog import squeeze
+
+_FURTHEST_FROM_NOMINAL = 0.03
+
+
+def check_response(where: str, response: xr.DataArray, nominal_nm: float) -> None:
+    """Refuse a curve that is far from its band, or outside the solar spectrum."""
+    centre = spectra.centre_nm(response)
+    if abs(centre / nominal_nm - 1) > _FURTHEST_FROM_NOMINAL:
+        units = {10.0: "Angstrom", 1e-3: "um", 1e3: "nm, though labelled um"}
+        hints = [f" (in {u}?)" for f, u in units.items() if abs(centre / nominal_nm / f - 1) < 0.1]
+        raise InputError(
+            f"{where}: the curve is centred at {centre:.6g} nm{''.join(hints)}, "
+            f"far from the band's nominal {nominal_nm:g} nm"
+        )
+    if spectra.fraction_outside(response, *spectra.RANGE_NM) > 0.01:
+        raise InputError(f"{where}: centred at {centre:.6g} nm, outside the solar spectrum")
+
+
+def _nearest_band(sensor: Sensor, curve: Curve) -> tuple[float, str]:
+    """The band within 1% of a curve's wavelength and how far it is, if no name ties it to one."""
+    wavelength_nm = spectra.centre_nm(curve.response)
+    if curve.stated:
+        # NASA's ocean-colour files name their bands by wavelength.
+        wavelength_nm = float(curve.band) if curve.band.isdecimal() else 0.0
+    # Where two bands share a wavelength, those files mean the one with fewer detectors.
+    gap, _, name = min(
+        (abs(wavelength_nm / band.wavelength_nm - 1), band.detectors, name)
+        for name, band in sensor.bands.items()
+    )
+    return gap, name if gap < 0.01 else ""
+
+
+def _match(sensor: Sensor, curves: list[Curve], where: str) -> dict[str, Curve]:
+    """Each band's curve: by name, or else by wavelength with a warning."""
+    matched: dict[str, Curve] = {}
+    rest = []
+    for curve in curves:
+        band = sensor.find_band(curve.band)
+        if band and not curve.stated:  # a file's name may count bands in its own way
+            off = spectra.centre_nm(curve.response) / sensor.bands[band].wavelength_nm - 1
+            band = band if abs(off) <= _FURTHEST_FROM_NOMINAL else None
+        if band in matched:
+            raise InputError(f"{where}: {matched[band].band} and {curve.band} are both band {band}")
+        if band:
+            matched[band] = curve
+        else:
+            rest.append((*_nearest_band(sensor, curve), curve))
+    guesses = []
+    for _, band, curve in sorted(rest, key=lambda found: found[0]):
+        if band and matched.setdefault(band, curve) is curve:
+            guesses.append(f"{curve.band} to band {band}")
+    if guesses:
+        warn(
+            f"{where}: curves went to {sensor.name}'s bands by wavelength, not by name: "
+            f"{', '.join(sorted(guesses))}; make sure that they are this sensor's"
+        )
+    return matched
+
+
+def _check_platform(sensor: Sensor, curves: list[Curve], where: str, partly: bool) -> None:
+    """Another sensor's curves may stand in for all of a sensor's own, but not for some."""
+    for other in {curve.platform for curve in curves}:
+        if sensor.answers_to(other) or squeeze(other) in ("", squeeze(sensor.instrument)):
+            continue
+        fault = f"{where}: these are the responses of {other}, not of {sensor.name}"
+        if partly and sensor.mistaken_for(other):
+            raise InputError(f"{fault}, and two sensors' curves cannot be merged")
+        warn(fault)
+
+
+def with_responses(sensor: Sensor, paths: Paths, complete: bool) -> Sensor:
+    """The sensor with these curves. If they must be `complete`, a band without one is an error."""
+    curves = read_curves(paths, sensor.answers_to)
+    where = describe(paths)
+    matched = _match(sensor, curves, where)
+    for band, curve in matched.items():
+        check_response(
+            f"{curve.path}, band {band}", curve.response, sensor.bands[band].wavelength_nm
+        )
+    missing = [band for band in sensor.bands if band not in matched]
+    if missing and (complete or not matched):
+        raise InputError(
+            f"{where}: no response for {sensor.name}'s band(s) {first_few(missing)}; "
+            f"the curves are named {first_few(curve.band for curve in curves)}"
+        )
+    if not complete:
+        _check_platform(sensor, curves, where, partly=bool(missing))
+    if missing:
+        warn(f"{where}: no response for band(s) {first_few(missing)}; the built-in ones are kept")
+    unused = [c.band for c in curves if c not in matched.values() and is_solar(c)]
+    if unused and not complete:
+        warn(
+            f"{where}: curve(s) {first_few(unused)} fit no band of {sensor.name}, and are left out"
+        )
+    responses = {
+        b: matched[b].response if b in matched else sensor.responses[b] for b in sensor.bands
+    }
+    files = dict.fromkeys([*provenance.input_files(sensor), *(str(c.path) for c in curves)])
+    return dataclasses.replace(sensor, responses=responses, attrs=provenance.origin(files, ""))
+
+
+def is_solar(curve: Curve) -> bool:
+    """Whether a curve is of reflected sunlight, and not thermal."""
+    return spectra.centre_nm(curve.response) < spectra.RANGE_NM[1]
