@@ -11,7 +11,7 @@ from lunarlib.geometry.orbits import EARTH_RADIUS_KM
 from lunarlib.io.storage.products import write_csv
 from lunarlib.rvs import sixs
 from lunarlib.simulate import world
-from lunarlib.simulate.diffuser import axis, through
+from lunarlib.simulate.grids import axis, through
 from lunarlib.simulate.orbit import drifted
 
 _LATITUDE = np.radians(28.55)

@@ -87,7 +87,7 @@ def render_event(instrument: Instrument, event: xr.Dataset, saturate: bool = Tru
     )
     seconds = (np.arange(-150, 151) + rng.uniform(-0.5, 0.5)) * calibrator.scan_period_s
     along = 1e3 * np.arcsin(moon_direction(orbit, utc_days(time) + seconds / 86400)[0])
-    along = along[np.abs(along) < reach + 1]
+    along = along[np.abs(along) < max(reach + 1, np.sort(np.abs(along))[2])]
     across = rng.uniform(-0.7, 0.7) + 0.004 * np.arange(len(along))
     side = xr.DataArray(1 + np.arange(len(along)) % 2, dims="scan")
     calibration = instrument.lunar_calibration(time)

@@ -9,7 +9,8 @@ import xarray as xr
 
 from lunarlib.sensors import Sensor
 from lunarlib.simulate import earth, world
-from lunarlib.simulate.diffuser import SATURATION_COUNTS, Instrument, axis, through
+from lunarlib.simulate.diffuser import SATURATION_COUNTS, Instrument
+from lunarlib.simulate.grids import axis, through
 
 # The logarithm of m1's rise over the mission, and the largest change of RVS at the space view.
 _M1_RISE = {

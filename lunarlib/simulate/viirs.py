@@ -10,14 +10,8 @@ import xarray as xr
 from lunarlib.geometry import phase_sweep
 from lunarlib.models import Rolo
 from lunarlib.simulate import world
-from lunarlib.simulate.diffuser import (
-    GRID_NM,
-    SATURATION_COUNTS,
-    Instrument,
-    axis,
-    band_weights,
-    through,
-)
+from lunarlib.simulate.diffuser import SATURATION_COUNTS, Instrument
+from lunarlib.simulate.grids import GRID_NM, axis, band_weights, through
 
 _WAVELENGTH = axis("wavelength", GRID_NM)
 _GAIN = axis("gain", ["high", "low"])
@@ -161,8 +155,9 @@ class Viirs(Instrument):
         cubic = 8e-10 * (sensor.by_band("response_order") > 2)
         orders = [0 * c1, c1, c1 * 2e-6 * (1 + 0.2 * world.noise(rng, self.exists)), c1 * cubic]
         tables = self.optics_tables()
-        wide = axis("response_wavelength", np.arange(380.0, 1101), units="nm")
         centre = tables["wavelength"]
+        ends = min(380.0, centre.min().item() - 30), max(1101, centre.max().item() + 31)
+        wide = axis("response_wavelength", np.arange(*ends), units="nm")
         # A narrow peak, and a leak across the silicon range that is worst for the blue detectors.
         leak = 0.0042 * (412 / centre) ** 9 * np.exp(-(((wide - 720) / 260) ** 2))
         nearest = through(_TYPICAL, sensor.wavelength_nm, log=True)

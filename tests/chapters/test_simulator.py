@@ -229,6 +229,11 @@ SENSORS = {
         ("M11",),
         {r", detectors.*\}": " }", "^(solar_spectrum|aggregation|instrument).*": ""},
     ),
+    "a slow scanner with an infrared SDSM and half its striping": (
+        "snpp",
+        ("M1", "M8"),
+        {"935]": "935, 1240]", "period_s = .*": "period_s = 40", r"e-4, 0.33e-2\]": "e-4]"},
+    ),
     "bare m1": (
         "aqua",
         ("3", "9"),
