@@ -2,7 +2,8 @@
 
 import difflib
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class InputError(ValueError):
@@ -20,6 +21,17 @@ class InputWarning(UserWarning):
 def warn(message: str) -> None:
     """Issue an `InputWarning`."""
     warnings.warn(message, InputWarning, stacklevel=3)
+
+
+@contextmanager
+def passing_over(skip_broken: bool) -> Iterator[None]:
+    """With `skip_broken`, turn an `InputError` into a warning; else say that it could."""
+    try:
+        yield
+    except InputError as error:
+        if not skip_broken:
+            raise InputError(f"{error} (skip_broken passes over such a file)") from None
+        warn(f"skipped {error}")
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

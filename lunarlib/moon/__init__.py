@@ -1,5 +1,6 @@
 """From lunar counts to irradiances, ratios, trends and fitted models."""
 
+from lunarlib.moon.damage import fill_lost, mask_damage
 from lunarlib.moon.excluding import exclude
 from lunarlib.moon.fitting import fit_binned, fit_joint, fit_libration, standard_irradiance
 from lunarlib.moon.image import (
@@ -13,14 +14,12 @@ from lunarlib.moon.image import (
 )
 from lunarlib.moon.integration import (
     band_radiance,
-    detector_irradiance,
     integrate_event,
+    launch_and_calibrated,
     observations_from_counts,
-    oversampling_from_geometry,
-    whole_disk_irradiance,
-    whole_disk_scans,
 )
 from lunarlib.moon.judging import judged, over_each, training_years, unseen_scatter
+from lunarlib.moon.patterns import annual_term, find_steps
 from lunarlib.moon.ratios import (
     flag_counts,
     flag_outliers,
@@ -38,23 +37,35 @@ from lunarlib.moon.scans import (
     restore_saturated,
     subtract_background,
 )
+from lunarlib.moon.sums import (
+    detector_irradiance,
+    oversampling_from_geometry,
+    whole_disk_irradiance,
+    whole_disk_scans,
+)
 from lunarlib.moon.trending import (
+    curve_status,
     lunar_coefficient,
     normalise_to_diffuser,
     normalise_to_first,
+    running_curve,
     side_ratio,
     trend_summary,
 )
 
 __all__ = [
+    "annual_term",
     "band_counts",
     "band_radiance",
     "check_disk_size",
     "check_glod_image",
+    "curve_status",
     "detector_irradiance",
     "diameter_mrad",
     "disk_mask",
     "exclude",
+    "fill_lost",
+    "find_steps",
     "fit_binned",
     "fit_joint",
     "fit_libration",
@@ -65,9 +76,11 @@ __all__ = [
     "integrate_event",
     "integrate_glod",
     "judged",
+    "launch_and_calibrated",
     "limb_diameters",
     "lunar_coefficient",
     "lunar_radiance",
+    "mask_damage",
     "measured_over_model",
     "normalise_to_diffuser",
     "normalise_to_first",
@@ -78,6 +91,7 @@ __all__ = [
     "pixel_size_mrad",
     "ratio_table",
     "restore_saturated",
+    "running_curve",
     "select",
     "side_ratio",
     "standard_irradiance",

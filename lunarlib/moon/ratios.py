@@ -19,6 +19,7 @@ from lunarlib.models.base import in_phase_range, in_wavelength_range
 from lunarlib.models.empirical import TYPICAL_LIBRATION, libration_terms
 from lunarlib.moon import mistakes
 from lunarlib.sensors import Sensor, load_sensor
+from lunarlib.stats.smoothing import YEAR_DAYS, days_of
 
 
 def measured_over_model(
@@ -179,23 +180,54 @@ def _in_a_run(ratio: xr.DataArray) -> xr.DataArray:
     return last | last.shift(time=-1, fill_value=False) | last.shift(time=-2, fill_value=False)
 
 
-def flag_outliers(ratios: xr.Dataset, sigma: float = 5.0, steps: Any = ()) -> xr.Dataset:
+def _could_be_the_trend(ratio: xr.DataArray) -> xr.DataArray:
+    """True where neighbours are too sparse to show a bend, and some bend would explain the value.
+
+    That is within 1% of the range spanned by the two neighbours and by the lines that lead in from
+    each side. At an end, the trend may be five times as steep as it is next door.
+    """
+    days = days_of(ratio["time"])
+
+    def one(values: np.ndarray) -> np.ndarray:
+        good, result = values > 0, np.ones(len(values), bool)
+        if good.sum() < 3:
+            return result
+        t, y = days[good], np.log(values[good])
+        sparse = np.searchsorted(t, t + YEAR_DAYS) - np.searchsorted(t, t - YEAR_DAYS) < 6
+        gap, rise = np.maximum(np.diff(t), 1), np.diff(y)
+        guesses = np.full((4, len(y)), np.nan)
+        guesses[0, 1:], guesses[1, :-1] = y[:-1], y[1:]
+        guesses[2, 2:] = y[1:-1] + rise[:-1] / gap[:-1] * gap[1:]
+        guesses[3, :-2] = y[1:-1] - rise[1:] / gap[1:] * gap[:-1]
+        guesses[0, 0] = y[1] + 5 * (guesses[3, 0] - y[1])
+        guesses[1, -1] = y[-2] + 5 * (guesses[2, -1] - y[-2])
+        beyond = np.maximum(np.nanmin(guesses, axis=0) - y, y - np.nanmax(guesses, axis=0))
+        result[good] = sparse & (beyond < 0.01)
+        return result
+
+    return ratio.copy(data=np.apply_along_axis(one, ratio.get_axis_num("time"), ratio.values))
+
+
+def flag_outliers(
+    ratios: xr.Dataset, sigma: float = 5.0, steps: Any = (), annual: Any = 1.0
+) -> xr.Dataset:
     """Flag as ``outlier`` each ratio that is over `sigma` scatters and 1% from its neighbours.
 
     Unscheduled observations are judged apart, once the model's error in phase is taken out of
-    their scatter. Three in a row that agree are a change in the sensor, and are kept. A `sigma`
-    of zero flags nothing.
+    their scatter. Three in a row that agree are a change in the sensor, and are kept. So is a view
+    in a sparse record that a bend in the trend could explain. A `sigma` of zero flags nothing.
+    `annual` is `annual_term`'s factor, which is taken out first.
     """
-    flag = ratios["flag"].copy()
+    flag, steady = ratios["flag"].copy(), ratios.assign(ratio=ratios["ratio"] * annual)
     for kind in ("scheduled", "unscheduled"):
-        events = select(ratios, kind=kind)
+        events = select(steady, kind=kind)
         events = events.sel(time=usable(events, by_side=True).dropna("time", how="all")["time"])
         part = usable(events, by_side=True)
         if sigma > 0 and part.sizes["time"] >= 10:
             if kind == "unscheduled":
                 part = stats.remove_pattern(part, geometry_terms(events), steps=steps)
             bad = stats.outliers(part, 730, sigma, floor=0.01, steps=steps, degree=2)
-            bad = bad & ~_in_a_run(part)
+            bad = bad & ~_in_a_run(part) & ~_could_be_the_trend(part)
             flag = flag.where(~bad.reindex(time=flag["time"], fill_value=False), "outlier")
     return ratios.assign(flag=flag)
 

@@ -1,5 +1,8 @@
 """A whisk-broom scanner's view of the Moon: from one band's counts to its radiance."""
 
+from functools import lru_cache
+
+import numpy as np
 import xarray as xr
 
 from lunarlib import radiometry
@@ -10,21 +13,71 @@ SATURATION_UNCERTAINTY_PCT = 0.5  # Xiong et al. 2022, section 4
 _LEAST_SKY_SAMPLES = 3
 
 
-def band_counts(event: xr.Dataset, band: str) -> xr.DataArray:
-    """One band's counts by ``scan``, ``detector`` and ``sample``, without the padding."""
+def _span(present: np.ndarray) -> slice:
+    where = np.flatnonzero(present)
+    return slice(where[0], where[-1] + 1) if len(where) else slice(None)
+
+
+def band_counts(event: xr.Dataset, band: str, sensor: Sensor | None = None) -> xr.DataArray:
+    """One band's counts by ``scan``, ``detector`` and ``sample``, without the padding.
+
+    Fill inside the padding stays, as NaN. Only the `sensor` can tell a dead detector at the end
+    of the array from padding.
+    """
     counts = event["counts"].sel(band=band, drop=True).transpose("scan", "detector", "sample")
-    counts = counts.dropna("detector", how="all").dropna("sample", how="all").astype(float)
-    return counts.assign_coords(side=event["side"].variable)
+    counts = counts.assign_coords(side=event["side"].variable)
+    if not counts.indexes["detector"].is_monotonic_increasing:
+        counts = counts.sortby("detector")
+    present = np.isfinite(counts.values)
+    live = present.any(axis=(0, 2))
+    detectors = slice(sensor.bands[band].detectors) if sensor else _span(live)
+    if sensor and (len(live) < detectors.stop or live[detectors.stop :].any()):
+        raise InputError(f"{live.sum()} detectors have counts, but the band has {detectors.stop}")
+    scans, samples = _span(present.any(axis=(1, 2))), _span(present.any(axis=(0, 1)))
+    return counts[scans, detectors, samples].astype(float)
+
+
+def _mean(values: np.ndarray, axis: int) -> np.ndarray:
+    count = np.isfinite(values).sum(axis)
+    return np.nansum(values, axis) / np.where(count, count, np.nan)
+
+
+def sky_samples(counts: xr.DataArray) -> np.ndarray:
+    """True for the samples that the Moon never reaches; none, without a Moon and enough sky."""
+    pixels = counts.variable.transpose(..., "sample").values
+    profile = _mean(
+        (pixels - np.fmin.reduce(pixels, -1)[..., None]).reshape(-1, pixels.shape[-1]), 0
+    )
+    signal = profile - np.nanquantile(profile, 0.1)
+    lit = np.convolve(signal > 0.01 * np.nanmax(signal), np.ones(3))[1:-1] > 0
+    return ~lit & ((~lit).sum() >= _LEAST_SKY_SAMPLES and np.nanmax(signal) > 0)
 
 
 def subtract_background(counts: xr.DataArray) -> xr.DataArray:
     """dn: each line's counts minus its own mean over the samples that the Moon never reaches."""
-    profile = counts.mean(["scan", "detector"])
-    signal = profile - profile.quantile(0.1, skipna=True).drop_vars("quantile")
-    lit = (signal > 0.01 * signal.max()).rolling(sample=3, center=True, min_periods=1).max() > 0
-    if int((~lit).sum()) < _LEAST_SKY_SAMPLES or not signal.max() > 0:
+    sky, axis = sky_samples(counts), counts.dims.index("sample")
+    if not sky.any():
         raise InputError("no Moon with dark sky on either side of it along the scan")
-    return counts - counts.where(~lit).mean("sample")
+    dark = _mean(counts.values.compress(sky, axis), axis)
+    return counts.copy(data=counts.values - np.expand_dims(dark, axis))
+
+
+def _at_pixels(event: xr.Dataset, name: str, labels: dict[str, xr.Variable]) -> xr.DataArray:
+    """A calibration variable at the `labels` of each of its dimensions that has some."""
+    variable = event.variables[name]
+    for dim in labels.keys() & set(variable.dims):
+        found = event.indexes[dim].get_indexer(labels[dim].values.ravel())
+        if (found < 0).any():
+            raise InputError(f"{name} has no {dim} {labels[dim].values.ravel()[found < 0][0]}")
+        taken = variable.values.take(found.reshape(labels[dim].shape), variable.dims.index(dim))
+        dims = [new for old in variable.dims for new in (labels[dim].dims if old == dim else [old])]
+        variable = xr.Variable(dims, taken)
+    return xr.DataArray(variable)
+
+
+@lru_cache(maxsize=8)
+def _band_suns(sensor: Sensor) -> dict[str, float]:
+    return dict(zip(sensor.bands, sensor.solar_irradiance().values, strict=True))
 
 
 def lunar_radiance(
@@ -35,21 +88,23 @@ def lunar_radiance(
     With `at_launch`, the launch calibration is used in place of the event's own, so that the
     result falls as the instrument degrades.
     """
-    calibrator = sensor.require_calibrator()
-    own = event.drop_dims(["scan", "sample"]).sel(band=band, drop=True)
-    own = own.sel(detector=dn["detector"]).sel({calibrator.side: dn["side"].variable})
+    calibrator, bare = sensor.require_calibrator(), xr.DataArray(dn.variable)
+    labels = {
+        "band": xr.Variable((), band),
+        "detector": xr.Variable("detector", dn["detector"].values),
+        "subframe": xr.Variable("sample", dn["sample"].values % sensor.bands[band].subframes),
+        calibrator.side: dn["side"].variable,
+    }
     if calibrator.equation == "f_factor":
-        f_factor = 1.0 if at_launch else own["f_factor"]
-        radiance = radiometry.viirs_radiance(dn, own["c"], f_factor, own["rvs"])
+        c, f_factor, rvs = (_at_pixels(event, name, labels) for name in ("c", "f_factor", "rvs"))
         # c0 is not light: with no Moon in it, a pixel must add nothing to the sum.
-        radiance = radiance - radiometry.viirs_radiance(0 * dn, own["c"], f_factor, own["rvs"])
+        c = c * (event["order"] > 0)
+        radiance = radiometry.viirs_radiance(bare, c, 1.0 if at_launch else f_factor, rvs)
     else:
-        own = own.isel(subframe=dn["sample"].variable % sensor.bands[band].subframes)
-        m1, rvs = (own[name + "_launch" * at_launch] for name in ("m1", "rvs"))
-        reflectance = radiometry.modis_reflectance(dn, m1, rvs)
-        radiance = radiometry.radiance_of(
-            reflectance, sensor.solar_irradiance().sel(band=band).item()
-        )
+        m1, rvs = (_at_pixels(event, key + "_launch" * at_launch, labels) for key in ("m1", "rvs"))
+        reflectance = radiometry.modis_reflectance(bare.variable, m1.variable, rvs.variable)
+        sun = _band_suns(sensor)[band]
+        radiance = radiometry.radiance_of(reflectance, sun)
     return dn.copy(data=radiance.transpose(*dn.dims).values).assign_attrs(
         units=radiometry.RADIANCE_UNITS
     )
@@ -65,11 +120,14 @@ def restore_saturated(
     """
     if radiance.shape != reference.shape:
         raise InputError("a band and its saturation reference must have the same pixels")
-    good = reference.where(~saturated & radiance.notnull())
-    if int((good > 0.05 * good.max()).sum()) < 10:
+    own, guide, clipped = (
+        part.transpose(*radiance.dims).values for part in (radiance, reference, saturated)
+    )
+    good = ~clipped & np.isfinite(own * guide)
+    if (guide[good] > 0.05 * guide[good].max(initial=0)).sum() < 10:
         raise InputError("too few unsaturated pixels to scale the reference band")
-    slope = (radiance * good).sum() / (good * good).sum()
-    return radiance.where(~saturated, slope * reference)
+    slope = (own[good] @ guide[good]) / (guide[good] @ guide[good])
+    return radiance.copy(data=np.where(clipped, slope * guide, own))
 
 
 def pixel_size_mrad(event: xr.Dataset, sensor: Sensor, band: str) -> tuple[float, float]:

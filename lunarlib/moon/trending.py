@@ -6,10 +6,12 @@ import numpy as np
 import xarray as xr
 
 from lunarlib import stats
-from lunarlib.errors import InputError
+from lunarlib.errors import InputError, first_few, warn
 from lunarlib.io.formats.records import SIDES
 from lunarlib.moon.ratios import geometry_terms, select, usable
 from lunarlib.stats.smoothing import YEAR_DAYS, days_of
+
+_LEAST_IN_WINDOW, _MISFIT = 3, 0.005
 
 
 def lunar_coefficient(ratios: xr.Dataset) -> xr.DataArray:
@@ -50,6 +52,47 @@ def normalise_to_diffuser(
     ).squeeze("time", drop=True)
 
 
+def running_curve(points: xr.DataArray, window_days: float, steps: Any = ()) -> xr.DataArray:
+    """A line fitted in a moving window, which never reaches beyond the window for its points.
+
+    Where the window holds under three, a line would cut the trend's corners. There the curve
+    goes through the points, straight from one to the next.
+    """
+    points = points.transpose("time", ...)
+    days, present = days_of(points["time"]), points.notnull().values
+    order, segment = np.argsort(days), np.r_[-np.inf, np.sort(days_of(steps)), np.inf]
+    after = np.searchsorted(segment, days, "right")
+    ends = np.clip(days + np.array([[-0.5], [0.5]]) * window_days, *segment[[after - 1, after]])
+    # Views on the same day are one visit.
+    day = np.floor(days[order]).reshape(-1, *[1] * (present.ndim - 1))
+    latest = np.maximum.accumulate(np.where(present[order], day, -1e9))
+    visits = np.cumsum(np.diff(latest, axis=0, prepend=-1e9) > 0, axis=0)
+    first, last = np.insert(visits, 0, 0, axis=0)[np.searchsorted(days[order], ends)]
+    dense = points.copy(data=last - first >= _LEAST_IN_WINDOW)
+    line = stats.local_fit(points, window_days, degree=1, steps=steps)
+    anchors = line.where(dense, points).where(points.notnull())
+    return line.where(dense, stats.interpolate(anchors, points["time"], steps))
+
+
+def curve_status(points: xr.DataArray, curve: xr.DataArray, steps: xr.Dataset) -> xr.DataArray:
+    """Whether each value of a `curve` through `points` is measured, bridged or extrapolated.
+
+    `steps` is `find_steps`' result. Between the two views that bracket an undeclared step, the
+    curve is extrapolated. A curve that is over 0.5% RMS from its points gets a warning.
+    """
+    status = stats.coverage(points, curve["time"], steps["step_time"].values)["status"]
+    unsure = (curve["time"] > steps["step_earliest"]) & (curve["time"] < steps["step_latest"])
+    misfit = ((points / curve - 1) ** 2).mean([dim for dim in curve.dims if dim != "band"]) ** 0.5
+    missed = misfit["band"].values[misfit.values > _MISFIT]
+    if len(missed):
+        warn(
+            f"the curve misses the views of band(s) {first_few(missed)} "
+            f"by up to {100 * misfit.max().item():.1f}% RMS: the views scatter, or it needs a "
+            "shorter window, more knots or a step"
+        )
+    return stats.as_status(status.where(~unsure.any("step"), 2))
+
+
 def side_ratio(coefficient: xr.DataArray) -> xr.DataArray:
     """The second mirror side's coefficient over the first's."""
     side = next((side for side in SIDES if coefficient.sizes.get(side) == 2), None)
@@ -58,12 +101,15 @@ def side_ratio(coefficient: xr.DataArray) -> xr.DataArray:
     return coefficient.isel({side: 1}, drop=True) / coefficient.isel({side: 0}, drop=True)
 
 
-def trend_summary(ratios: xr.Dataset, fit: xr.DataArray, steps: Any = ()) -> xr.Dataset:
+def trend_summary(
+    ratios: xr.Dataset, fit: xr.DataArray, steps: Any = (), annual: Any = 1.0
+) -> xr.Dataset:
     """Drift, scatter and the annual oscillation, for each kind of event and for all together.
 
     `fit` is a smooth curve through `lunar_coefficient` at the same times, on any scale. The
     result is by ``kind`` and ``band``, with mirror sides averaged. The drift is the
-    coefficient's, so it is positive when the sensor's response falls.
+    coefficient's, so it is positive when the sensor's response falls. `annual` is `annual_term`'s
+    factor, which is kept out of the drift.
     """
     rows = {}
     for kind in ("scheduled", "unscheduled", "all"):
@@ -74,7 +120,8 @@ def trend_summary(ratios: xr.Dataset, fit: xr.DataArray, steps: Any = ()) -> xr.
         sides = [side for side in SIDES if side in coefficient.dims]
         residual = coefficient / fit
         residual = (residual / residual.mean("time")).mean(sides) - 1
-        summary = stats.drift(coefficient.mean(sides, skipna=False), geometry_terms(events), steps)
+        steady = (coefficient / annual).mean(sides, skipna=False)
+        summary = stats.drift(steady, geometry_terms(events), steps)
         summary["scatter_pct"] = (100 * residual.std("time")).assign_attrs(units="percent")
         rows[kind] = summary.assign(annual_pct=stats.annual_amplitude(residual))
     if not rows:

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from lunarlib.errors import InputError, warn
+from lunarlib.errors import InputError, passing_over, warn
 from lunarlib.io import (
     open_events,
     read_calibrator_file,
@@ -88,19 +88,30 @@ class Mission:
         title = f"{observations.sizes['time']} lunar views"
         _say_saved(name, title, provenance.data_kind(observations))
 
-    def lunar_view(self, event: int) -> xr.Dataset:
-        """One file of ``lunar_counts``, counting from 0 in order of name."""
+    def lunar_view(self, event: int, skip_broken: bool = False) -> xr.Dataset:
+        """One file of ``lunar_counts``, counting from 0 in order of name.
+
+        With `skip_broken`, the next that can be read stands in for one that cannot.
+        """
         files = netcdf_files(self.path("lunar_counts"))
         if event >= len(files):
             raise InputError(
                 f"parameter event = {event}: there are {len(files)} files, counted from 0"
             )
-        return read_calibrator_file(files[event], "lunar_counts", self.sensor)
+        return next(self._lunar_views(files[event:] + files[:event], skip_broken))
 
-    def lunar_views(self) -> Iterator[xr.Dataset]:
-        """Every file of ``lunar_counts``, read one at a time."""
-        for file in netcdf_files(self.path("lunar_counts")):
-            yield read_calibrator_file(file, "lunar_counts", self.sensor)
+    def lunar_views(self, skip_broken: bool = False) -> Iterator[xr.Dataset]:
+        """Every file of ``lunar_counts``, read one at a time; `skip_broken` warns and goes on."""
+        return self._lunar_views(netcdf_files(self.path("lunar_counts")), skip_broken)
+
+    def _lunar_views(self, files: list[Path], skip_broken: bool) -> Iterator[xr.Dataset]:
+        read = 0
+        for file in files:
+            with passing_over(skip_broken):
+                yield read_calibrator_file(file, "lunar_counts", self.sensor)
+                read += 1
+        if not read:
+            raise InputError(f"{files[0].parent}: none of the files can be read")
 
     def diffuser_coefficient(self, file: str) -> xr.DataArray:
         """The high-gain F-factor in a ``f_factor_lut.nc``, or m1 in a ``modis_lut.nc``."""

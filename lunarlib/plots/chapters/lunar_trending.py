@@ -6,6 +6,7 @@ import pandas as pd
 import xarray as xr
 
 from lunarlib import plots
+from lunarlib.errors import InputError
 from lunarlib.io.formats.records import SIDES
 from lunarlib.plots.canvas import Figure
 from lunarlib.sensors import Sensor
@@ -13,8 +14,12 @@ from lunarlib.sensors import Sensor
 
 def shown_bands(names: Sequence[str], coefficient: xr.DataArray, sensor: Sensor) -> list[str]:
     """The bands that were asked for, or else the four bluest that have a coefficient."""
-    bluest = sensor.wavelength_nm.sel(band=coefficient["band"]).to_series().nsmallest(4).index
-    return [sensor.band(name) for name in names or bluest]
+    have = coefficient.dropna("band", how="all")["band"].values
+    wanted = [sensor.band(name) for name in names]
+    if not len(have) or set(wanted) - set(have):
+        lacking = ", ".join(band for band in wanted if band not in have)
+        raise InputError(f"no usable lunar view in {f'band {lacking}' if lacking else 'any band'}")
+    return wanted or list(sensor.wavelength_nm.sel(band=have).to_series().nsmallest(4).index)
 
 
 def trend(
@@ -46,6 +51,30 @@ def trend(
     top.set(ylabel="Coefficient")
     bottom.set(ylabel=f"Band {plots.plain(bands[0])} over its curve (%)")
     return fig
+
+
+def annual(term: xr.Dataset, ratios: xr.Dataset, sensor: Sensor, bands: Sequence[str]) -> Figure:
+    """The yearly oscillation's amplitude in each period, with twice its uncertainty."""
+    fig, ax = plots.figure("The yearly oscillation, period by period", ratios)
+    length = term["period_end"] - term["period_start"]
+    for place, band in enumerate(bands):
+        one = term.sel(band=band)
+        middle = term["period_start"] + length * (0.5 + 0.1 * ((place + 0.5) / len(bands) - 0.5))
+        size, error = one["annual_amplitude_pct"], 2 * one["annual_uncertainty_pct"]
+        tint = plots.colour(sensor.bands[band].wavelength_nm)
+        ax.vlines(middle.values, size - error, size + error, tint, linewidth=1)
+        plots.bands(ax, size, sensor, "points", middle)
+        plots.bands(ax, size, sensor, "line", middle, label=False)
+    ax.set(ylabel="Amplitude (%), ± 2 σ", ylim=(0, max(ax.get_ylim()[1], 0.5)))
+    ax.set_xlim(term["period_start"].values[0], term["period_end"].values[-1])
+    return fig
+
+
+def steps(found: xr.Dataset, bands: Sequence[str]) -> pd.DataFrame:
+    """`find_steps`' result: a row for each step, and a column for each of some bands."""
+    dates = {name: found[f"step_{name}"].dt.strftime("%Y-%m-%d") for name in ("earliest", "latest")}
+    sizes = {f"band {band}_pct": found["step_pct"].sel(band=band) for band in bands}
+    return pd.DataFrame({**dates, "declared": found["step_declared"], **sizes})
 
 
 def sides(ratio: xr.DataArray, ratios: xr.Dataset, sensor: Sensor, bands: Sequence[str]) -> Figure:

@@ -1,0 +1,145 @@
+"""Lunar records, altered by hand, through the two lunar chapters and the commands."""
+
+import warnings
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import xarray as xr
+
+from helpers import command, run_chapter, series, table
+from lunarlib import InputError, InputWarning, io, moon, notebook, stats
+from lunarlib.sensors import load_sensor
+
+pytestmark = pytest.mark.filterwarnings("ignore::lunarlib.InputWarning")
+BANDS = {"aqua": ["8", "1"], "snpp": ["M1", "M7"]}
+
+
+def trend(folder, sensor, seen=None, **options):
+    """The chapter's product, with the run's warnings as its attribute ``said``."""
+    if seen is not None:
+        options["observations"] = str(io.write_observations(seen, folder / "seen.csv"))
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        run_chapter("lunar_trending", folder, sensor=sensor, **options)
+    said = " | ".join(str(w.message) for w in caught if w.category is InputWarning)
+    return io.read_netcdf(folder / "lunar_trend.nc").assign_attrs(said=said)
+
+
+@pytest.fixture(scope="module", params=list(BANDS))
+def tidy(request, tmp_path_factory):
+    name = request.param
+    seen = notebook.Mission(load_sensor(name)).observations(name="lunar_launch.csv")
+    seen = seen.sel(band=BANDS[name], time=seen.kind == "scheduled")
+    return name, seen, trend(tmp_path_factory.mktemp(name), name, seen)
+
+
+def changed(tidy, folder, factor, **options):
+    name, seen, _ = tidy
+    return trend(folder, name, seen.assign(irradiance=seen.irradiance / factor), **options)
+
+
+def test_a_tidy_record_raises_no_alarm(tidy):
+    *_, product = tidy
+    assert not product.said and not product.sizes["step"]
+    assert (product.annual_factor == 1).all() and product.annual_amplitude_pct.max() < 0.2
+    assert (product.fit_status.where(product.flag == "", 0) == 0).all()
+
+
+def test_an_undeclared_step_is_found_dated_and_kept_sharp(tidy, tmp_path):
+    _, seen, before = tidy
+    when = np.datetime64("2017-02-01")
+    step = 1 + 0.03 * (seen.time > when)
+    after = changed(tidy, tmp_path, step)
+    assert after.sizes["step"] == 1 and after.step_earliest < when < after.step_latest
+    assert after.step_latest - after.step_earliest < np.timedelta64(65, "D")
+    np.testing.assert_allclose(after.step_pct, 3, atol=0.3)
+    assert f"steps between {after.step_earliest.values[0].astype('datetime64[D]')}" in after.said
+    declared = trend(tmp_path, tidy[0], seen, breaks=str(when))
+    assert declared.step_declared.all() and not declared.said
+    assert abs(after.fit / step / declared.fit - 1).max() < 0.001
+    assert abs(after.fit / step / before.fit - 1).max() < 0.005
+
+
+@pytest.mark.parametrize("grows", [False, True])
+def test_a_yearly_term_is_measured_and_biases_nothing(tidy, tmp_path, grows):
+    _, seen, before = tidy
+    years = (seen.time - seen.time[0]) / np.timedelta64(8766, "h")
+    size = years / years[-1] if grows else 1
+    after = changed(tidy, tmp_path, 1 + 0.01 * size * np.cos(2 * np.pi * years))
+    middle = (np.arange(after.sizes["period"]) + 0.5) / after.sizes["period"]
+    expected = xr.DataArray(middle if grows else 1 + 0 * middle, dims="period")
+    assert abs(after.annual_amplitude_pct - expected).max() < 0.15
+    assert abs(after.fit / before.fit - 1).max() < 0.0015
+    assert abs(after.drift_pct_per_year - before.drift_pct_per_year).max() < 0.01
+    assert not after.sizes["step"] and (after.flag == before.flag).all()
+
+
+def test_excluded_views_leave_the_curve_bridged_or_extrapolated(tidy, tmp_path):
+    name, seen, _ = tidy
+    dates = seen.time.dt.strftime("%Y-%m-%d").values[[*range(40, 48), *range(-5, 0)]]
+    (tmp_path / "out.csv").write_text("time,reason\n" + "".join(f"{day},x\n" for day in dates))
+    product = trend(tmp_path, name, seen, exclude=str(tmp_path / "out.csv"))
+    assert (product.flag[40:48] == "excluded").all() and product.coefficient[40:48].isnull().all()
+    assert (product.fit_status[40:48] == 1).all() and (product.fit_status[-1] == 2).all()
+
+
+def test_knots_let_the_piecewise_fit_bend(tidy, tmp_path):
+    _, seen, before = tidy
+    knots = ["2011-01-01", "2013-06-01", "2016-01-01", "2020-01-01"]
+    first, second = ((seen.time - np.datetime64(k)) / np.timedelta64(365, "D") for k in knots[2:])
+    bend = 1 + 0.04 * (first.clip(0) - 2 * second.clip(0))
+    assert "curve misses" in changed(tidy, tmp_path, bend, fit="piecewise").said
+    after = changed(tidy, tmp_path, bend, fit="piecewise", knots=knots)
+    assert ((after.fit / bend / before.fit - 1) ** 2).mean() ** 0.5 < 0.003 and not after.said
+
+
+def test_a_sparse_curve_joins_its_points():
+    points = series([1, 1.2, np.nan, 1.3, 1.31], step=800)
+    np.testing.assert_allclose(moon.running_curve(points, 365), [1, 1.2, 1.25, 1.3, 1.31])
+
+
+@pytest.fixture
+def counts(tmp_path):
+    """Two bands of Aqua's ten simulated views."""
+    folder = tmp_path / "lunar_counts"
+    folder.mkdir()
+    for file in notebook.Mission(load_sensor("aqua")).path("lunar_counts").glob("*.nc"):
+        xr.load_dataset(file).sel(band=["8", "9"]).drop_encoding().to_netcdf(folder / file.name)
+    return sorted(folder.iterdir())
+
+
+def test_ten_views(counts, tmp_path):
+    product = trend(tmp_path, "aqua", data_dir=str(tmp_path), source="counts")
+    assert (product.flag == "").all() and not product.said
+    truth = notebook.Mission(load_sensor("aqua")).truth("coefficient", "lunar_launch.csv")
+    error = product.fit / stats.interpolate(truth, product.time)
+    assert abs(error / error.mean("time") - 1).max() < 0.005
+    blunder = product.time == product.time[6]
+    ratios = product.assign(ratio=(1 - 0.1 * blunder) / product.coefficient)
+    assert ((moon.flag_outliers(ratios).flag == "outlier") == blunder).all()
+
+
+def test_faults_in_the_files_reach_the_tables_and_commands(counts, tmp_path):
+    cut, dead = (xr.load_dataset(file).drop_encoding() for file in counts[:2])
+    cut.isel(sample=slice(7, None)).to_netcdf(counts[0])
+    dead.assign(counts=dead.counts.where(dead.detector != 4)).to_netcdf(counts[1])
+    counts[2].write_bytes(counts[2].read_bytes()[:900])
+    options = {"data_dir": str(tmp_path), "event": 0}
+    with pytest.raises(InputError, match=f"{counts[2].name}.*skip_broken"):
+        run_chapter("lunar_irradiance", tmp_path / "out", **options)
+    with pytest.warns(InputWarning, match=f"skipped .*{counts[2].name}"):
+        run_chapter("lunar_irradiance", tmp_path / "out", skip_broken=True, **options)
+    product = trend(tmp_path, "aqua", data_dir=str(tmp_path / "out"))
+    assert product.sizes["time"] == 9 and (product.flag[0] == "partial_disk").all()
+    assert product.repaired[1].all() and (product.flag[1:] == "").all()
+    run = command("predict", tmp_path / "out" / "observations.csv", "--sensor", "aqua")
+    assert table(run.stdout).flag.fillna("").tolist() == ["partial_disk"] * 4 + [""] * 32
+
+
+def test_a_sensor_without_aggregation_has_square_pixels():
+    snpp = load_sensor("snpp")
+    plain = replace(snpp, calibrator=replace(snpp.calibrator, aggregation=()))
+    view = notebook.Mission(snpp).lunar_view(0).sel(band=["M1"])
+    square = moon.integrate_event(view.drop_vars("aggregation"), plain).irradiance
+    narrow = moon.integrate_event(view, snpp).irradiance
+    np.testing.assert_allclose(square, narrow * 3 / view.aggregation.item())
