@@ -180,16 +180,16 @@ def _in_a_run(ratio: xr.DataArray) -> xr.DataArray:
     return last | last.shift(time=-1, fill_value=False) | last.shift(time=-2, fill_value=False)
 
 
-def _could_be_the_trend(ratio: xr.DataArray) -> xr.DataArray:
-    """True where neighbours are too sparse to show a bend, and some bend would explain the value.
+def _beyond_any_bend(ratio: xr.DataArray) -> xr.DataArray:
+    """Where neighbours are too sparse to show a bend, how far a value is from any; else NaN.
 
-    That is within 1% of the range spanned by the two neighbours and by the lines that lead in from
-    each side. At an end, the trend may be five times as steep as it is next door.
+    A bend may reach the two neighbours, and the lines that lead in from each side. At an end, the
+    trend may be five times as steep as it is next door.
     """
     days = days_of(ratio["time"])
 
     def one(values: np.ndarray) -> np.ndarray:
-        good, result = values > 0, np.ones(len(values), bool)
+        good, result = values > 0, np.full(len(values), np.nan)
         if good.sum() < 3:
             return result
         t, y = days[good], np.log(values[good])
@@ -202,7 +202,7 @@ def _could_be_the_trend(ratio: xr.DataArray) -> xr.DataArray:
         guesses[0, 0] = y[1] + 5 * (guesses[3, 0] - y[1])
         guesses[1, -1] = y[-2] + 5 * (guesses[2, -1] - y[-2])
         beyond = np.maximum(np.nanmin(guesses, axis=0) - y, y - np.nanmax(guesses, axis=0))
-        result[good] = sparse & (beyond < 0.01)
+        result[good] = np.where(sparse, beyond, np.nan)
         return result
 
     return ratio.copy(data=np.apply_along_axis(one, ratio.get_axis_num("time"), ratio.values))
@@ -227,7 +227,10 @@ def flag_outliers(
             if kind == "unscheduled":
                 part = stats.remove_pattern(part, geometry_terms(events), steps=steps)
             bad = stats.outliers(part, 730, sigma, floor=0.01, steps=steps, degree=2)
-            bad = bad & ~_in_a_run(part) & ~_could_be_the_trend(part)
+            beyond = _beyond_any_bend(part)
+            # In a sparse record a fit follows a blunder, so one that stands alone is taken too.
+            alone = (beyond > sigma / 100) & ((beyond > 0.01).sum("time") == 1)
+            bad = (bad | alone) & ~_in_a_run(part) & ~(beyond < 0.01)
             flag = flag.where(~bad.reindex(time=flag["time"], fill_value=False), "outlier")
     return ratios.assign(flag=flag)
 
