@@ -230,7 +230,7 @@ def flag_outliers(
             beyond = _beyond_any_bend(part)
             # In a sparse record a fit follows a blunder, so one that stands alone is taken too.
             alone = (beyond > sigma / 100) & ((beyond > 0.01).sum("time") == 1)
-            bad = (bad | alone) & ~_in_a_run(part) & ~(beyond < 0.01)
+            bad = alone | (bad & ~_in_a_run(part) & ~(beyond < 0.01))
             flag = flag.where(~bad.reindex(time=flag["time"], fill_value=False), "outlier")
     return ratios.assign(flag=flag)
 

@@ -8,20 +8,24 @@ import pytest
 import xarray as xr
 
 from helpers import command, run_chapter, series, table
-from lunarlib import InputError, InputWarning, io, moon, notebook, stats
+from lunarlib import InputError, io, moon, notebook, stats
 from lunarlib.sensors import load_sensor
 
 pytestmark = pytest.mark.filterwarnings("ignore::lunarlib.InputWarning")
 BANDS = {"aqua": ["8", "1"], "snpp": ["M1", "M7"]}
 
 
+def notes(chapter, folder, **options):
+    """Run a chapter, and return the warnings at its top."""
+    with warnings.catch_warnings(record=True, action="always"):
+        return " | ".join(run_chapter(chapter, folder, **options)["answer"]._notes)
+
+
 def trend(folder, sensor, seen=None, **options):
     """The chapter's product, with the run's warnings as its attribute ``said``."""
     if seen is not None:
         options["observations"] = str(io.write_observations(seen, folder / "seen.csv"))
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        run_chapter("lunar_trending", folder, sensor=sensor, **options)
-    said = " | ".join(str(w.message) for w in caught if w.category is InputWarning)
+    said = notes("lunar_trending", folder, sensor=sensor, **options)
     return io.read_netcdf(folder / "lunar_trend.nc").assign_attrs(said=said)
 
 
@@ -127,8 +131,8 @@ def test_faults_in_the_files_reach_the_tables_and_commands(counts, tmp_path):
     options = {"data_dir": str(tmp_path), "event": 0}
     with pytest.raises(InputError, match=f"{counts[2].name}.*skip_broken"):
         run_chapter("lunar_irradiance", tmp_path / "out", **options)
-    with pytest.warns(InputWarning, match=f"skipped .*{counts[2].name}"):
-        run_chapter("lunar_irradiance", tmp_path / "out", skip_broken=True, **options)
+    said = notes("lunar_irradiance", tmp_path / "out", skip_broken=True, **options)
+    assert f"skipped {counts[2]}" in said and "partial_disk" in said and "repaired" in said
     product = trend(tmp_path, "aqua", data_dir=str(tmp_path / "out"))
     assert product.sizes["time"] == 9 and (product.flag[0] == "partial_disk").all()
     assert product.repaired[1].all() and (product.flag[1:] == "").all()
