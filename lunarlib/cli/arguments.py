@@ -45,11 +45,18 @@ def _model_flags(command: argparse.ArgumentParser) -> None:
     )
 
 
-def _distance_flag(command: argparse.ArgumentParser, tail: str, whose: str) -> None:
+def _record_flags(command: argparse.ArgumentParser, tail: str, whose: str) -> None:
     command.add_argument(
         f"--standard-distances{tail}",
         action="store_true",
         help=f"{whose} irradiances are already scaled to 1 AU and 384,400 km",
+    )
+    command.add_argument(
+        f"--elements{tail}",
+        nargs="+",
+        default=[],
+        metavar="FILE",
+        help=f"TLE or OMM files, for {whose} observations that have no position",
     )
 
 
@@ -84,7 +91,7 @@ def _compare_flags(command: argparse.ArgumentParser) -> None:
             metavar="PATH",
             help=f"files or a folder of measured responses for {side.upper()}",
         )
-        _distance_flag(command, f"-{side}", f"{side.upper()}'s")
+        _record_flags(command, f"-{side}", f"{side.upper()}'s")
     command.add_argument(
         "--data-dir", default="", metavar="DIR", help="a folder holding one folder for each sensor"
     )
@@ -132,7 +139,7 @@ def parser() -> argparse.ArgumentParser:
         metavar="PATH",
         help="response files or a folder; with --sensor, they replace its own",
     )
-    _distance_flag(command, "", "the")
+    _record_flags(command, "", "the")
     _model_flags(command)
 
     command = add("plan", "tables", "print the chances to see the Moon through the space view")

@@ -3,7 +3,7 @@
 import sys
 from argparse import Namespace
 
-from lunarlib import io, models, moon, planning, sensors
+from lunarlib import geometry, io, models, moon, planning, sensors
 from lunarlib.errors import InputError, warn
 from lunarlib.io.formats.records import POSITION
 from lunarlib.io.storage.products import csv_text
@@ -25,6 +25,7 @@ def predict(arguments: Namespace) -> None:
         date_order=arguments.date_order,
         skip_broken=arguments.skip_broken,
         standard_distances=arguments.standard_distances,
+        track=geometry.read_track(arguments.elements, sensor),
     )
     ratios = moon.measured_over_model(observations, sensor, model)
     (ratios,) = moon.exclude([ratios], [sensor], arguments.exclude, arguments.date_order)

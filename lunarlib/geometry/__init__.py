@@ -3,6 +3,7 @@
 import importlib
 from typing import Any
 
+from lunarlib.geometry.tracks import read_track
 from lunarlib.geometry.view import (
     distance_factor,
     earth_sun_au,
@@ -17,6 +18,7 @@ __all__ = [
     "observation_geometry",
     "phase_sweep",
     "plan",
+    "read_track",
     "view_geometry",
 ]
 

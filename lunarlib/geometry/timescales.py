@@ -7,6 +7,8 @@ import astropy_iers_data
 import erfa
 import numpy as np
 
+from lunarlib.io.parsing.counts import tai_minus_utc
+
 J2000_JD = 2451545.0
 _J2000 = np.datetime64("2000-01-01T12:00:00", "ns")
 _DAY = np.timedelta64(86400, "s")
@@ -22,19 +24,9 @@ def from_utc_days(days: np.ndarray) -> np.ndarray:
     return _J2000 + np.rint(days * 86400e3).astype("timedelta64[ms]")
 
 
-@cache
-def _leap_seconds() -> tuple[np.ndarray, np.ndarray]:
-    table = erfa.leap_seconds.get()
-    table = table[table["year"] >= 1972]
-    months = ((table["year"] - 1970) * 12 + table["month"] - 1).astype("datetime64[M]")
-    return months.astype("datetime64[ns]"), table["tai_utc"]
-
-
 def tt_days(time: np.ndarray) -> np.ndarray:
     """Terrestrial Time in days since J2000. It stays within 2 ms of the ephemeris's TDB."""
-    starts, tai_minus_utc = _leap_seconds()
-    index = np.maximum(np.searchsorted(starts, time, side="right") - 1, 0)
-    return utc_days(time) + (tai_minus_utc[index] + erfa.TTMTAI) / 86400
+    return utc_days(time) + (tai_minus_utc(time) + erfa.TTMTAI) / 86400
 
 
 @cache

@@ -8,13 +8,13 @@ import xarray as xr
 from lunarlib.errors import InputError
 from lunarlib.geometry import ephemeris
 from lunarlib.geometry.frames import to_j2000
+from lunarlib.geometry.stated import STANDARD_DISTANCE_KM, with_stated
 from lunarlib.geometry.timescales import tt_days
 from lunarlib.io.formats.records import ANGLES, position_fault
 from lunarlib.io.parsing.names import frame_name
 from lunarlib.io.parsing.times import as_times
 
 MOON_RADIUS_KM = 1737.4
-STANDARD_DISTANCE_KM = 384_400.0
 _BLOCK = 4096  # observations at a time: the working arrays then stay in the processor's cache
 
 
@@ -93,25 +93,17 @@ def view_geometry(time: Any, position_km: Any, frame: Any = "J2000") -> xr.Datas
 
 
 def observation_geometry(observations: xr.Dataset) -> xr.Dataset:
-    """The geometry of observations, from their positions or else from the angles they state."""
+    """The geometry of observations, from their positions or else from the angles they state.
+
+    Stated angles and distances are checked against each other, the time and any position.
+    """
     placed = np.isfinite(observations["position_km"].values).all(axis=1)
     geometry = view_geometry(
         observations["time"],
         np.where(placed[:, None], observations["position_km"], 0.0),
         np.where(placed, observations["frame"], "J2000"),
     )
-    for name in set(ANGLES) & set(observations.data_vars):
-        stated = ~placed & np.isfinite(observations[name].values)
-        geometry[name].values[stated] = observations[name].values[stated]
-    if not placed.all():
-        # Some files give the phase without its sign; the two longitudes settle it.
-        east = np.sin(np.radians((geometry["observer_lon_deg"] - geometry["sun_lon_deg"]).values))
-        geometry["phase_deg"].values[:] = np.copysign(geometry["phase_deg"].values, east)
-        sun_lon = geometry["sun_lon_deg"].values
-        sun_lon[np.abs(sun_lon) > 180] = (sun_lon[np.abs(sun_lon) > 180] + 180) % 360 - 180
-        lon = geometry["observer_lon_deg"].values
-        lon[lon > 180] -= 360
-    return geometry
+    return with_stated(geometry, observations, placed)
 
 
 def distance_factor(geometry: xr.Dataset) -> xr.DataArray:

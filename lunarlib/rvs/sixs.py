@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from lunarlib.errors import InputError
+from lunarlib.io.storage.paths import load_dataset
 from lunarlib.support.paths import DATA
 
 DEFAULT_WATER_CM = 1.5
@@ -32,7 +33,7 @@ _VAPOUR_G_M3 = (
 
 @cache
 def _table() -> xr.Dataset:
-    return xr.load_dataset(DATA / "atmosphere" / "sixs.nc")
+    return load_dataset(DATA / "atmosphere" / "sixs.nc")
 
 
 def _within(axis: str, values: Any, label: str) -> np.ndarray:

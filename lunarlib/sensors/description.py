@@ -1,6 +1,7 @@
 """What lunarlib knows of a sensor."""
 
 import html
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -16,6 +17,7 @@ from lunarlib.geometry.orbits import NominalOrbit
 from lunarlib.io.formats.records import IRRADIANCE_UNITS
 from lunarlib.io.parsing.names import band_name
 from lunarlib.io.parsing.times import as_times
+from lunarlib.sensors import series
 from lunarlib.support.catalog import squeeze
 
 
@@ -116,11 +118,21 @@ class Sensor:
     def answers_to(self, name: str) -> bool:
         """Whether `name` is this sensor's name, title or an alias, in any spelling."""
         names = (self.name, self.title, *self.aliases)
-        return squeeze(name) in {squeeze(n + tail) for n in names for tail in ("", self.instrument)}
+        own = {squeeze(n + tail) for n in names for tail in ("", self.instrument)}
+        bare = series.without(name, self.instrument)
+        return bool({squeeze(name), re.sub(r"(?<=\D)0+(?=\d)", "", squeeze(bare))} & own - {""})
 
     def mistaken_for(self, name: str) -> bool:
-        """Whether `name` belongs to another built-in sensor."""
-        return squeeze(name) in self.other_names and not self.answers_to(name)
+        """Whether `name` belongs to another built-in sensor, or to another of a series."""
+        if self.answers_to(name):
+            return False
+        names = (self.name, self.title, *self.aliases)
+        ours = series.members(names)
+        theirs = series.members([name, series.without(name, self.instrument)])
+        known = {stem for stem, _ in ours | series.members(self.other_names)}
+        strangers = {stem for stem, _ in theirs - ours} - {stem for stem, _ in theirs & ours}
+        others = series.phrases(name) & self.other_names
+        return bool(strangers & known) or not all(map(self.answers_to, others))
 
     def find_band(self, name: str | int) -> str | None:
         """This sensor's own name for a band, or None."""

@@ -10,6 +10,7 @@ import xarray as xr
 from lunarlib.errors import InputError
 from lunarlib.io import write_observations
 from lunarlib.io.storage.cache import cached_folder
+from lunarlib.io.storage.paths import load_dataset
 from lunarlib.io.storage.products import atomic, write_netcdf
 from lunarlib.sensors import Sensor, load_sensor
 from lunarlib.simulate import observations, world
@@ -120,7 +121,7 @@ def write_mission(
             if file.is_file() and file.name != "truth.nc":
                 with atomic(folder / file.relative_to(source)) as temporary:
                     shutil.copyfile(file, temporary)
-    truths = [xr.load_dataset(source / "truth.nc") for source in sources]
+    truths = [load_dataset(source / "truth.nc") for source in sources]
     truth = xr.merge(truths, join="exact", compat="no_conflicts")
     if faults.rough:
         truth.attrs["faults"] = "\n".join(faults.lines())

@@ -1,119 +1,112 @@
 """GSICS lunar observation (GLOD) files."""
 
-from functools import cache
 from pathlib import Path
 from typing import Any
 
+import erfa
 import netCDF4
 import numpy as np
 import xarray as xr
 
-from lunarlib.errors import InputError
+from lunarlib.errors import InputError, warn
 from lunarlib.io.formats import netcdf
-from lunarlib.io.formats.records import ANGLES, IRRADIANCE_UNITS, POSITION
+from lunarlib.io.formats.records import ANGLES, IRRADIANCE_UNITS
+from lunarlib.io.formats.viewpoints import SELENOGRAPHIC, viewpoint
 from lunarlib.io.parsing import limits
+from lunarlib.io.parsing.counts import UNIX, named_count
 from lunarlib.io.parsing.names import at_standard, band_name, frame_name
-from lunarlib.io.parsing.times import as_times, iso, parse_times
-from lunarlib.io.parsing.units import unit_factor
+from lunarlib.io.parsing.times import iso, parse_times
 from lunarlib.io.storage.products import write_netcdf
 from lunarlib.io.storage.provenance import input_files, origin
+from lunarlib.support.catalog import squeeze
 
-# The selenographic extension, with the unit that each variable has when it states none.
-_SELENOGRAPHIC = {
-    "phase_deg": ("phase_angle", "deg"),
-    "sun_lon_deg": ("sun_sel_lon", "rad"),
-    "sun_lat_deg": ("sun_sel_lat", "rad"),
-    "observer_lon_deg": ("sat_sel_lon", "deg"),
-    "observer_lat_deg": ("sat_sel_lat", "deg"),
-    "sun_moon_au": ("distance_sun_moon", "au"),
-    "observer_moon_km": ("distance_sat_moon", "km"),
-}
 _IMAGE_SCALARS = ("pix_solid_ang", "ovrsamp_fa", "moon_pix_num", "moon_pix_thld", "dc_obs_offset")
-_UNIX = "seconds since 1970-01-01T00:00:00Z"
-
-
-@cache
-def _epoch(units: str) -> tuple[np.datetime64, float]:
-    """The origin of a CF time unit, and its step in microseconds."""
-    zero, one = np.asarray(netCDF4.num2date([0, 1], units, only_use_cftime_datetimes=False))
-    return np.datetime64(zero.isoformat(), "us"), (one - zero).total_seconds() * 1e6
+_BARE_SECONDS = ("", "s", "sec", "seconds", "secondssinceepoch", "secondssincetheepoch")
+_UNIX_JD = 2440587.5
+_IGNORED = "the LIME Toolbox ignores 'to_correct_distance' in a file that has a position"
 
 
 def _times(path: Path, file: netCDF4.Dataset) -> np.ndarray:
     name = next((name for name in ("date", "time") if name in file.variables), None)
     if name is None:
         raise InputError(f"{path}: no variable 'date'; is this a GLOD observation file?")
+    place, attrs = f"{path}, variable {name!r}", dict(file[name].__dict__)
     if file[name].dtype in (str, "S1"):
-        return parse_times(netcdf.strings(file, name), where=lambda _: f"{path}, variable {name!r}")
-    values = netcdf.numbers(file, name).ravel()
-    try:
-        units = str(getattr(file[name], "units", ""))
-        zero, step = _epoch(
-            _UNIX if units in ("", "s", "seconds", "seconds since epoch") else units
+        time = parse_times(netcdf.strings(file, name), where=lambda _: place)
+    else:
+        values = netcdf.numbers(file, name).ravel()
+        if squeeze(str(attrs.get("units", ""))) in _BARE_SECONDS:
+            named = named_count(str(attrs.get("long_name", "")))
+            if not named and (values < 1e8).any():
+                raise InputError(f"{place}: is not GLOD's {UNIX}; state its units")
+            attrs["units"], attrs["calendar"] = named or (UNIX, attrs.get("calendar", ""))
+        time = netcdf.decoded_times(values, attrs, file[name].dtype, place)
+    if np.isnat(time).all():
+        raise InputError(f"{place}: it holds no time")
+    if {"date", "time"} <= file.variables.keys() and (time == time.astype("M8[D]")).all():
+        raise InputError(f"{place}: has no time of day, and 'time' may hold it; put both in 'date'")
+    return time
+
+
+def _switch(path: Path, file: netCDF4.Dataset, name: str) -> bool | None:
+    """One of the LIME Toolbox's attributes that are 0 or 1; None if it is not there."""
+    if name not in file.ncattrs():
+        return None
+    text = str(file.getncattr(name)).strip().lower().removesuffix(".0")
+    if text not in ("0", "1", "false", "true"):
+        raise InputError(f"{path}, attribute {name!r}: is 0 or 1, not {text!r}")
+    return text in ("1", "true")
+
+
+def _standard_distances(path: Path, file: netCDF4.Dataset, placed: bool) -> float:
+    """As `at_standard`, from lunarlib's attribute or from the LIME Toolbox's."""
+    standard = at_standard(str(getattr(file, "distances", "")), f"{path}, attribute 'distances'")
+    if _switch(path, file, "to_correct_distance"):
+        if standard == 0:
+            raise InputError(f"{path}: 'distances' says observed, but 'to_correct_distance' is 1")
+        if placed and np.isnan(standard):
+            warn(f"{path}: the irradiance is taken to be at standard distances, though {_IGNORED}")
+        return 1.0
+    if {"geom_factor", "geom_const"} & set(file.variables) and np.isnan(standard):
+        raise InputError(
+            f"{path}: 'geom_factor' says that the irradiance was normalised; give it as it was "
+            "observed, or set the attribute 'distances' to 'standard' or 'observed'"
         )
-        if not (values.size and np.all(np.abs(values * step) < 1e18)):
-            raise ValueError("it holds no time")
-        return as_times(zero + np.rint(values * step).astype("timedelta64[us]"))
-    except ValueError as error:
-        raise InputError(f"{path}, variable {name!r}: {error}") from None
+    return standard
 
 
-def _shaped(path: Path, file: netCDF4.Dataset, name: str, quantity: str, shape: tuple) -> Any:
-    values = netcdf.numbers(file, name, quantity)
-    if values.size != np.prod(shape):
-        raise InputError(f"{path}, variable {name!r}: has shape {values.shape}, not {shape}")
-    by_time_last = values.ndim == 2 and file[name].dimensions[1] in ("date", "time")
-    return (values.T if by_time_last else values).reshape(shape)
+def _owner(file: netCDF4.Dataset) -> str:
+    """The satellite and the instrument, from wherever the file names them."""
+    instrument = str(getattr(file, "instrument", "")).replace("LIME TBX", "")
+    names = netcdf.strings(file, "sat_name") if "sat_name" in file.variables else []
+    names += [str(getattr(file, key, "")) for key in ("platform", "satellite", "platform_name")]
+    satellite = next((name for name in names if squeeze(name) not in ("", "na")), "")
+    return instrument if squeeze(satellite) in squeeze(instrument) else f"{satellite} {instrument}"
 
 
-def _viewpoint(path: Path, file: netCDF4.Dataset, count: int) -> dict[str, Any]:
-    columns: dict[str, Any] = {}
-    if "sat_pos" in file.variables:
-        position = _shaped(path, file, "sat_pos", "length", (count, 3))
-        if not np.isnan(position).all():
-            frames = netcdf.strings(file, "sat_pos_ref")
-            try:
-                frames = [frame_name(frame) for frame in frames]
-            except InputError as error:
-                raise InputError(f"{path}, variable 'sat_pos_ref': {error}") from None
-            return dict(zip(POSITION, position.T, strict=True), frame=np.resize(frames, count))
-    for column, (name, default) in _SELENOGRAPHIC.items():
-        if name in file.variables:
-            quantity = "angle" if column.endswith("deg") else "length"
-            values = _shaped(path, file, name, quantity, (count,))
-            if not getattr(file[name], "units", ""):
-                values = values * unit_factor(default, quantity)
-                if default == "rad" and np.any(np.abs(values) > 360):
-                    raise InputError(f"{path}, variable {name!r}: not radians; state its units")
-            columns[column] = values / (unit_factor("au", "length") if default == "au" else 1)
-        elif not column.startswith("sun"):  # the Sun's place follows from the time
-            raise InputError(f"{path}: no position in 'sat_pos', and no variable {name!r}")
-    return columns
-
-
-def glod_rows(path: Path) -> dict[str, np.ndarray]:
+def glod_rows(path: Path, has_orbit: bool = False) -> dict[str, np.ndarray]:
     """One file's observations as columns, one row for each time and channel. No image is read."""
     with netcdf.raw(path) as file:
         time = _times(path, file)
         bands = [band_name(name) for name in netcdf.strings(file, "channel_name")]
-        irradiance = _shaped(path, file, "irr_obs", "irradiance", (len(time), len(bands)))
-        events = {"time": time, **_viewpoint(path, file, len(time))}
-        attrs = file.__dict__
-        standard = at_standard(str(attrs.get("distances", "")), f"{path}, attribute 'distances'")
-        if {"geom_factor", "geom_const"} & set(file.variables) and np.isnan(standard):
-            raise InputError(
-                f"{path}: 'geom_factor' says that the irradiance was normalised; give it as it was "
-                "observed, or set the attribute 'distances' to 'standard' or 'observed'"
-            )
+        # In the toolbox's results irr_obs is its own model, and any measurement is irr_comp.
+        compared = _switch(path, file, "is_comparison")
+        measured = "irr_comp" if compared else "irr_obs"
+        irradiance = netcdf.shaped(file, measured, "irradiance", (len(time), len(bands)))
+        events = {"time": time, **viewpoint(path, file, len(time), has_orbit)}
+        standard = _standard_distances(path, file, bool(np.isfinite(events["x_km"]).any()))
         if not np.isnan(standard):
             events["standard_distances"] = np.full(len(time), standard)
+        labels = {
+            "sensor": _owner(file).strip(),
+            "kind": getattr(file, "observation_kind", ""),
+            "data_kind": getattr(file, "data_kind", "measured"),
+            "file": path,
+        }
+    if compared is False:
+        labels["data_kind"] = "simulated"
+        warn(f"{path}: holds the LIME Toolbox's simulated irradiance, and no measurement")
     columns = {name: np.repeat(values, len(bands)) for name, values in events.items()}
-    labels = {
-        "sensor": attrs.get("instrument", ""),
-        "kind": attrs.get("observation_kind", ""),
-        "data_kind": attrs.get("data_kind", "measured"),
-        "file": path,
-    }
     size = irradiance.size
     columns |= {name: np.full(size, str(text), dtype=object) for name, text in labels.items()}
     band = np.array(bands * len(time), dtype=object)
@@ -157,12 +150,27 @@ def read_glod_image(path: str | Path) -> xr.Dataset:
     return data.dropna("band", how="all", subset=["counts"])
 
 
+def _for_spice(event: xr.Dataset, seconds: float) -> tuple[Any, str]:
+    """A position and the name that SPICE has for its frame. It has none for TEME."""
+    position = event["position_km"].values
+    if not np.isfinite(position).all():
+        return np.full(3, np.nan), "J2000"
+    frame = frame_name(str(event["frame"].values))
+    if frame == "TEME":
+        date = _UNIX_JD, seconds / 86400
+        position = erfa.rz(erfa.eqeq94(*date), erfa.pnm80(*date)).T @ position
+    return position, "ITRF93" if frame == "ITRF" else "J2000"
+
+
 def write_glod(observations: xr.Dataset, folder: str | Path, instrument: str) -> list[Path]:
-    """Write observations as GLOD, one file for each time, and return the paths."""
+    """Write observations as GLOD, one file for each time, and return the paths.
+
+    The files have the layout that ESA's LIME Toolbox reads. TEME positions are turned to J2000.
+    """
     if set(observations["irradiance"].dims) != {"time", "band"}:
         raise InputError("GLOD holds one irradiance for each band; average the mirror sides first")
-    paths = []
-    names = observations["band"].values.astype(str)
+    paths, ignored = [], 0
+    names = np.char.encode(observations["band"].values.astype(str), "utf-8")  # as characters
     for index in range(observations.sizes["time"]):
         event = observations.isel(time=index)
         time = event["time"].values
@@ -172,7 +180,7 @@ def write_glod(observations: xr.Dataset, folder: str | Path, instrument: str) ->
                 "channel_name": ("chan", names, {"standard_name": "sensor_band_identifier"}),
                 "irr_obs": ("chan", event["irradiance"].values, {"units": IRRADIANCE_UNITS}),
             },
-            {"date": ("date", [seconds], {"units": _UNIX, "standard_name": "time"})},
+            {"date": ("date", [seconds], {"units": UNIX, "standard_name": "time"})},
             {
                 "title": f"{instrument} lunar observation file",
                 "instrument": instrument,
@@ -181,16 +189,17 @@ def write_glod(observations: xr.Dataset, folder: str | Path, instrument: str) ->
                 "observation_kind": str(event["kind"].values) if "kind" in event else "",
             },
         )
+        position, frame = _for_spice(event, seconds)
+        file["sat_pos"] = ("sat_xyz", position, {"units": "km"})
+        file["sat_pos_ref"] = np.array(frame.encode())
         if event.get("standard_distances", False):
-            file.attrs["distances"] = "standard"
-        if np.isfinite(event["position_km"]).all():
-            frame = str(event["frame"].values)
-            file["sat_pos"] = ("sat_xyz", event["position_km"].values, {"units": "km"})
-            file["sat_pos_ref"] = {"ITRF": "ITRF93"}.get(frame, frame)
-        else:
-            for column in set(_SELENOGRAPHIC) & set(event):
-                values = [float(event[column])]
-                file[_SELENOGRAPHIC[column][0]] = ("date", values, {"units": ANGLES[column]})
+            file.attrs.update(distances="standard", to_correct_distance=np.int32(1))
+            ignored += bool(np.isfinite(position).all())
+        for column, (name, *_) in SELENOGRAPHIC.items():
+            if column in event and np.isfinite(event[column]):
+                file[name] = ("date", [float(event[column])], {"units": ANGLES[column]})
         stamp = str(iso(time)).replace("-", "").replace(":", "")
         paths.append(write_netcdf(file, Path(folder) / f"moon_{stamp}.nc"))
+    if ignored:
+        warn(f"{folder}: {ignored} file(s) are at standard distances, but {_IGNORED}")
     return paths

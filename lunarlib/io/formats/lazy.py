@@ -10,6 +10,7 @@ import xarray as xr
 
 from lunarlib.errors import InputError
 from lunarlib.io.parsing import limits
+from lunarlib.io.storage.paths import open_dataset
 
 EVENTS_PER_CHUNK = 250
 _HDF5 = threading.Lock()  # the library is not safe to enter from two threads
@@ -34,7 +35,7 @@ class _OnDisk:
 
     def __getitem__(self, key: Any) -> np.ndarray:
         try:
-            with _HDF5, xr.open_dataset(self.path, engine="netcdf4", decode_times=False) as file:
+            with _HDF5, open_dataset(self.path, decode_times=False) as file:
                 return file[self.name].variable[key].values
         except (OSError, RuntimeError) as error:
             raise InputError(f"{self.path}, variable {self.name!r}: unreadable ({error})") from None

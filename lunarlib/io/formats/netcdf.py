@@ -1,7 +1,8 @@
 """Open netCDF input safely, and check it against the variables that a reader needs."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +10,13 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
-from lunarlib.errors import InputError
+from lunarlib.errors import InputError, warn
 from lunarlib.io.parsing import limits
+from lunarlib.io.parsing.counts import counted_times, named_count
 from lunarlib.io.parsing.names import band_name
+from lunarlib.io.parsing.times import parse_times
 from lunarlib.io.parsing.units import unit_factor
+from lunarlib.io.storage.paths import open_dataset, open_file
 from lunarlib.io.storage.provenance import FORMAT_VERSION, origin
 
 _SMALL = 5_000_000
@@ -32,7 +36,7 @@ def raw(path: Path) -> Iterator[netCDF4.Dataset]:
     """A netCDF file whose failures, on opening or on reading, become an `InputError`."""
     limits.check_file(path)
     try:
-        with netCDF4.Dataset(path) as file:
+        with open_file(path) as file:
             yield file
     except InputError:
         raise
@@ -70,6 +74,63 @@ def numbers(file: netCDF4.Dataset, name: str, quantity: str = "", limit: int = _
             f"{file.filepath()}, variable {name!r}: {unit!r} is not a known unit of {quantity}"
         )
     return np.where(fill, np.nan, values * factor)
+
+
+def shaped(file: netCDF4.Dataset, name: str, quantity: str, shape: tuple[int, ...]) -> Any:
+    """`numbers` in a given shape, with time first."""
+    values = numbers(file, name, quantity)
+    if values.size != np.prod(shape):
+        raise InputError(
+            f"{file.filepath()}, variable {name!r}: has shape {values.shape}, not {shape}"
+        )
+    time_last = values.ndim == 2 and file[name].dimensions[1] in ("date", "time", "number_obs")
+    return (values.T if time_last else values).reshape(shape)
+
+
+def decoded_times(values: np.ndarray, attrs: Mapping[Any, Any], stored: Any, place: str) -> Any:
+    """UTC times from a variable's numbers, by its attributes; `stored` is its type on disk."""
+    units, calendar = str(attrs.get("units", "")), str(attrs.get("calendar", ""))
+    if "since" not in units.lower():
+        units, calendar = named_count(units) or (units, calendar)
+    if "leap_seconds: utc" in str(attrs.get("units_metadata", "")):
+        calendar = "utc"
+    time = counted_times(values, units, calendar, lambda _: place)
+    if stored == np.float32 and values.size:
+        beside = np.nextafter(np.float32(values), np.float32(0))
+        step = counted_times(beside, units, calendar, lambda _: place) - time
+        coarse = np.abs(step[~np.isnat(step)] / np.timedelta64(1, "s")).max(initial=0)
+        if coarse > 30:
+            warn(f"{place}: single precision holds these times only to {coarse:.0f} s")
+    return time
+
+
+def _decode_times(data: xr.Dataset, path: Path) -> None:
+    for name, variable in list(data.variables.items()):
+        units, place = str(variable.attrs.get("units", "")), f"{path}, variable {name!r}"
+        counted = re.search(r"(?i)\ssince\s+-?\d", units) or (name == "time" and units)
+        if variable.dtype.kind in "fiu" and counted:
+            limits.check_shape(place, variable.shape)
+            stored = variable.encoding.get("dtype")
+            time = decoded_times(variable.values, variable.attrs, stored, place)
+        elif name == "time" and variable.dtype.kind in "OSU":
+            texts = list(variable.values.astype(str).ravel())
+            time = parse_times(texts, where=lambda _: f"{path}, variable 'time'")
+        else:
+            continue
+        used = ("units", "calendar", "units_metadata")
+        attrs = {key: value for key, value in variable.attrs.items() if key not in used}
+        data[name] = (variable.dims, time.reshape(variable.shape), attrs)
+
+
+def _dataset(path: Path, lazy: bool) -> xr.Dataset:
+    spans = xr.coders.CFTimedeltaCoder(decode_via_units=False)
+    with ExitStack() as stack:
+        data = stack.enter_context(open_dataset(path, decode_times=False, decode_timedelta=spans))
+        _decode_times(data, path)
+        if not lazy:
+            return data.load()
+        stack.pop_all()
+        return data
 
 
 def strings(file: netCDF4.Dataset, name: str) -> list[str]:
@@ -113,7 +174,9 @@ def read_netcdf(
                 f"(up to {FORMAT_VERSION}); upgrade lunarlib"
             )
     try:
-        data = (xr.open_dataset if lazy else xr.load_dataset)(path, engine="netcdf4")
+        data = _dataset(path, lazy)
+    except InputError:
+        raise
     except (OSError, RuntimeError, ValueError, OverflowError) as error:
         raise InputError(f"{path}: not a readable netCDF file ({error})") from error
     for name, dims in (variables or {}).items():

@@ -10,23 +10,19 @@ import pandas as pd
 import xarray as xr
 
 from lunarlib.errors import InputError, first_few, warn
-from lunarlib.io.formats import netcdf
+from lunarlib.io.formats import netcdf, positions
 from lunarlib.io.formats.glod import glod_rows
-from lunarlib.io.formats.records import POSITION, SIDES, assemble
-from lunarlib.io.parsing.names import at_standard, frame_name
-from lunarlib.io.parsing.tables import FILL_VALUES, Column, Table, read_table
+from lunarlib.io.formats.records import POSITION, SIDES, assemble, located
+from lunarlib.io.parsing.fields import DAY_S
+from lunarlib.io.parsing.names import at_standard
+from lunarlib.io.parsing.stamps import table_times
+from lunarlib.io.parsing.tables import Column, read_table
 from lunarlib.io.storage import provenance
 from lunarlib.io.storage.products import write_csv
 from lunarlib.support.progress import progress
 
-TIME_COLUMNS = {
-    "time": Column(("utc", "datetime", "timestamp", "epoch", "decimal_year"), "time"),
-    "date": Column((), "time"),
-}
 _COLUMNS = {
-    **TIME_COLUMNS,
-    **{axis: Column((f"sat_{axis}", f"pos_{axis}"), "length") for axis in "xyz"},
-    "frame": Column(("reference_frame", "sat_pos_ref"), "text"),
+    **positions.COLUMNS,
     "band": Column(("channel", "band_name", "channel_name"), "text"),
     "irradiance": Column(("irr_obs", "irradiance_measured", "measured_irradiance"), "irradiance"),
     **dict.fromkeys(("kind", "sensor", "data_kind", "distances", "flag"), Column((), "text")),
@@ -36,22 +32,13 @@ _SUFFIXES = (".nc", ".nc4", ".csv", ".tsv", ".xlsx")
 Columns = dict[str, np.ndarray]
 
 
-def table_times(table: Table, date_order: str) -> np.ndarray:
-    """The times in a table's `TIME_COLUMNS`."""
-    if "date" in table and "time" in table:
-        # A workbook gives a bare date a midnight, and a column called time may hold the date too.
-        table.cells["time"] = np.array(
-            [
-                f"{day.removesuffix(' 00:00:00')} {clock}" if ":" in clock[:3] else clock
-                for day, clock in zip(table.cells["date"], table.cells["time"], strict=True)
-            ],
-            dtype=object,
-        )
-    return table.times("time" if "time" in table else "date", date_order)
-
-
-def _table_rows(path: Path, date_order: str) -> Columns:
-    table = read_table(path, _COLUMNS, ["time|date", "x", "y", "z", "frame"], keep_others=True)
+def _table_rows(path: Path, date_order: str, sensor: Any, has_orbit: bool) -> Columns:
+    required = [] if has_orbit else [f"{name}|longitude" for name in (*"xyz", "frame")]
+    table = read_table(
+        path, _COLUMNS, required, True, is_list=has_orbit, dated=True, advice=positions.ADVICE
+    )
+    if not len(table):
+        raise InputError(f"{path}: no rows under the header")
     for header in set(table.cells) - set(_COLUMNS):
         if "irradiance" not in table and header.lower().startswith("irr"):
             raise InputError(f"{path}: column {header!r} is not an irradiance in a known unit")
@@ -62,21 +49,14 @@ def _table_rows(path: Path, date_order: str) -> Columns:
         and (table.numbers("format_version") > provenance.FORMAT_VERSION).any()
     ):
         raise InputError(f"{path}: written in a newer format; upgrade lunarlib")
-    position = np.array([table.numbers(axis, fills=False) for axis in "xyz"])
-    stored = position[0] / table.factors.get("x", 1.0)
-    # One coordinate can truly be -999 km; all three cannot.
-    fill = np.isin(stored.round(6), FILL_VALUES) & (position == position[0]).all(axis=0)
-    position[:, fill | table.blank("frame")] = np.nan
-    rows: Columns = {
-        "time": table_times(table, date_order),
-        **dict(zip(POSITION, position, strict=True)),
-    }
-    rows["frame"] = np.full(len(table), "", dtype=object)
-    for row in np.flatnonzero(~table.blank("frame")).tolist():
-        try:
-            rows["frame"][row] = frame_name(table.cells["frame"][row])
-        except InputError as error:
-            raise InputError(f"{table.where(row, 'frame')}: {error}") from None
+    time, reach_s = table_times(table, date_order)
+    bare = np.flatnonzero((reach_s == DAY_S) & ~np.isnat(time))
+    if len(bare):
+        warn(
+            f"{table.where(bare[0])}: {len(bare)} row(s) have a date but no time of day, and are "
+            "taken at 00:00; the Moon's irradiance changes by about 1% an hour"
+        )
+    rows: Columns = {"time": time, **positions.table_positions(table, sensor, has_orbit)}
     if "band" in table:
         rows["band"] = table.bands()
     for name in {"irradiance", *SIDES} & set(table.cells):
@@ -165,6 +145,19 @@ def _own_rows(rows: pd.DataFrame, sensor: Any, notes: list[str]) -> pd.DataFrame
     return rows.assign(band=rows["band"].map(names_of))
 
 
+def _on_track(rows: pd.DataFrame, track: Any, notes: list[str]) -> pd.DataFrame:
+    """Rows with J2000 positions from a track, wherever they have none of their own."""
+    lacking = ~located(rows) & rows["time"].notna()
+    if not lacking.any():
+        notes.append("the element sets are not used: every row has its own position")
+        return rows
+    times, index = np.unique(rows.loc[lacking, "time"].to_numpy("M8[ns]"), return_inverse=True)
+    rows = rows.copy()
+    rows.loc[lacking, POSITION] = track.position_km(times)[index]
+    rows.loc[lacking, "frame"] = "J2000"
+    return rows
+
+
 def read_observations(
     paths: str | Path | Iterable[str | Path],
     sensor: Any = None,
@@ -172,6 +165,7 @@ def read_observations(
     date_order: str = "",
     skip_broken: bool = False,
     standard_distances: bool = False,
+    track: Any = None,
 ) -> xr.Dataset:
     """Read lunar observations.
 
@@ -179,6 +173,7 @@ def read_observations(
     ----------
     paths
         GLOD files, tables with ``time, x_km, y_km, z_km, frame, band, irradiance``, or folders.
+        The manual's formats page gives the other ways to write a time and a position.
     sensor : Sensor, optional
         Check the bands against this sensor's, and leave out other instruments' files.
     date_order
@@ -187,6 +182,8 @@ def read_observations(
         Warn of a file that cannot be read and go on, instead of stopping.
     standard_distances
         The irradiances were scaled to 1 AU and 384,400 km, wherever a file does not say.
+    track
+        From `lunarlib.geometry.read_track`: it places the rows that have no position.
 
     Returns
     -------
@@ -200,9 +197,10 @@ def read_observations(
     parts, notes = [], []
     for path in progress(_files(given), "Reading observations"):
         try:
-            parts.append(
-                glod_rows(path) if netcdf.is_netcdf(path) else _table_rows(path, date_order)
-            )
+            if netcdf.is_netcdf(path):
+                parts.append(glod_rows(path, track is not None))
+            else:
+                parts.append(_table_rows(path, date_order, sensor, track is not None))
         except InputError as error:
             if not skip_broken:
                 raise
@@ -210,6 +208,7 @@ def read_observations(
     if not parts:
         raise InputError(f"no observations could be read: {first_few(notes or given, 3)}")
     rows = _own_rows(_join(parts), sensor, notes)
+    rows = rows if track is None else _on_track(rows, track, notes)
     if standard_distances or "standard_distances" in rows:
         stated = rows.reindex(columns=["standard_distances"])["standard_distances"]
         rows = rows.assign(standard_distances=stated.fillna(float(standard_distances)) > 0)
@@ -218,7 +217,7 @@ def read_observations(
         warn(note)
     kinds = " ".join(rows["data_kind"].unique())
     kind = " and ".join(kind for kind in provenance.KINDS if kind in kinds) or "measured"
-    data.attrs = provenance.origin(rows["file"].unique(), kind)
+    data.attrs |= provenance.origin([*rows["file"].unique(), *getattr(track, "files", ())], kind)
     data.attrs["notes"] = json.dumps(notes + more)
     return data
 

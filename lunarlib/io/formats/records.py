@@ -1,5 +1,6 @@
 """Lunar observations as flat rows, and their assembly into one dataset by time and band."""
 
+import json
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from lunarlib.errors import InputError, first_few
+from lunarlib.io.parsing.times import iso
 
 POSITION = ["x_km", "y_km", "z_km"]
 ANGLES = {
@@ -19,6 +21,7 @@ ANGLES = {
     "sun_moon_au": "au",
     "observer_moon_km": "km",
 }
+OBSERVER = ["observer_lon_deg", "observer_lat_deg", "observer_moon_km"]
 SIDES = ("ham_side", "mirror_side")
 # What a table's flag can say of a view: why it has no irradiance, or that its pixels were mended.
 LOST_FLAGS = ("partial_disk", "saturated", "damaged")
@@ -47,6 +50,12 @@ def position_fault(position_km: np.ndarray) -> tuple[int, str] | None:
     return row, f"a position {radius[row]:.6g} km from the Earth's centre is {cause}"
 
 
+def located(rows: pd.DataFrame) -> pd.Series:
+    """True where a row has a position, or the observer's selenographic place."""
+    placed, seen = (rows.reindex(columns=c).notna().all(axis=1) for c in (POSITION, OBSERVER))
+    return placed | seen
+
+
 def _place(row: Any) -> str:
     return f"{row['file']}, line {row['line']}" if row["line"] else str(row["file"])
 
@@ -72,10 +81,7 @@ def assemble(rows: pd.DataFrame) -> tuple[xr.Dataset, list[str]]:
             place = _place({"file": Path(row["file"]).name, "line": row["line"]})
             notes.append(f"{int(mask.sum())} row(s) {what} (the first in {place})")
 
-    located = rows.reindex(columns=POSITION).notna().all(axis=1)
-    if "phase_deg" in rows:
-        located |= rows["phase_deg"].notna()
-    usable = located & rows["time"].notna()
+    usable = located(rows) & rows["time"].notna()
     if "band" in rows:
         usable &= rows["band"].fillna("") != ""
     note(~usable, "left out for a missing time, position or band")
@@ -111,6 +117,9 @@ def assemble(rows: pd.DataFrame) -> tuple[xr.Dataset, list[str]]:
         data[name] = ("time", np.array(labels, dtype=str))
     for name in set(ANGLES) & set(events):
         data[name] = ("time", events[name].to_numpy(float), {"units": ANGLES[name]})
+    if set(ANGLES) & set(events):  # they are checked later, and an error must name the file
+        seconds = (text[:19] for text in iso(data["time"].values))
+        data.attrs["angle_files"] = json.dumps(dict(zip(seconds, events["file"], strict=True)))
     if "standard_distances" in events:
         data["standard_distances"] = ("time", events["standard_distances"].to_numpy(bool))
     if "band" in rows:

@@ -10,10 +10,11 @@ import xarray as xr
 
 from lunarlib.errors import InputError, first_few, warn
 from lunarlib.io.parsing.names import band_name
+from lunarlib.io.parsing.stamps import table_times
 from lunarlib.io.parsing.tables import Column, Table, read_table
 from lunarlib.io.storage.provenance import origin
 
-_TIME = {"time": Column(("decimal_year", "utc", "date"), "time"), "data_kind": Column((), "text")}
+_KIND = {"data_kind": Column((), "text")}
 _ANGLES = {
     "view_zenith": ("vza", "sensor_zenith"),
     "view_azimuth": ("vaa", "sensor_azimuth"),
@@ -53,9 +54,9 @@ def read_desert(path: str | Path, date_order: str = "") -> xr.Dataset:
     Returns the four angles [deg] and any ``water_cm`` by ``time``, and ``reflectance`` and its
     spatial ``std`` by ``time``, ``band`` and, if the table has that column, ``mirror_side``.
     """
-    columns = _TIME | {name: Column(aliases, "angle") for name, aliases in _ANGLES.items()}
+    columns = _KIND | {name: Column(aliases, "angle") for name, aliases in _ANGLES.items()}
     columns |= {"mirror_side": Column(), "water_cm": Column(("water_vapour_cm", "water_vapor_cm"))}
-    table = read_table(path, columns, ["time", *_ANGLES], keep_others=True)
+    table = read_table(path, columns, [*_ANGLES], keep_others=True, dated=True)
     found = (re.fullmatch(r"(?i)(reflectance|std)[\s_-]*(.+)", name) for name in table.cells)
     measured = {(match[1].lower(), band_name(match[2])): match[0] for match in found if match}
     bands = [band for quantity, band in measured if quantity == "reflectance"]
@@ -63,7 +64,7 @@ def read_desert(path: str | Path, date_order: str = "") -> xr.Dataset:
         raise InputError(f"{path}: no column such as reflectance_8")
     names = [name for name in (*_ANGLES, "mirror_side", "water_cm") if name in table]
     rows = pd.DataFrame({name: table.numbers(name) for name in (*names, *measured.values())})
-    rows["time"] = table.times("time", date_order)
+    rows["time"] = table_times(table, date_order).time
     keys = ["time", "mirror_side"] if "mirror_side" in table else ["time"]
     rows = _complete(table, rows, [*keys, *_ANGLES], keys)
     for band in bands:
@@ -90,16 +91,18 @@ def read_desert(path: str | Path, date_order: str = "") -> xr.Dataset:
 
 def read_matchups(path: str | Path, date_order: str = "") -> pd.DataFrame:
     """Read observed and predicted radiances by time, band, mirror side, detector and scan angle."""
-    columns = _TIME | dict.fromkeys(("mirror_side", "detector"), Column())
+    columns = _KIND | dict.fromkeys(("mirror_side", "detector"), Column())
     columns |= dict.fromkeys(("observed", "predicted"), Column((), "radiance"))
     columns |= {"band": Column((), "text"), "scan_angle": Column((), "angle")}
     needed = [name for name in columns if name != "data_kind"]
-    table = read_table(path, columns, needed)
-    values: dict[str, Any] = {n: table.numbers(n) for n in needed if n not in ("time", "band")}
+    table = read_table(path, columns, needed, dated=True)
+    values: dict[str, Any] = {n: table.numbers(n) for n in needed if n != "band"}
     values["band"] = [name or None for name in table.bands()]
-    rows = pd.DataFrame(values | {"time": table.times("time", date_order)})
+    rows = pd.DataFrame(values | {"time": table_times(table, date_order).time})
     for name in ("observed", "predicted"):
         rows[name] = rows[name].where(rows[name] > 0)
-    rows = _complete(table, rows, needed, []).astype({"mirror_side": int, "detector": int})
+    rows = _complete(table, rows, ["time", *needed], []).astype(
+        {"mirror_side": int, "detector": int}
+    )
     rows.attrs = dict(_origin(table))
     return rows

@@ -9,7 +9,7 @@ from lunarlib.support.catalog import squeeze
 
 _FRAMES = {
     "J2000": r"J2000|J2K|EME2000|ICRF\d?|ICRS|GCRF|GCRS|ECIJ2000",
-    "ITRF": r"ITRF(\d\d|\d{4})?|ITRS|ECEF|ECR|WGS84",
+    "ITRF": r"ITRF(\d\d|\d{4})?|ITRS|ECEF|ECR|WGS84|IAUEARTH|EARTHFIXED",
     "TEME": r"TEME",
 }
 

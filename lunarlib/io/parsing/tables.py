@@ -11,6 +11,7 @@ import pandas as pd
 
 from lunarlib.errors import InputError, first_few
 from lunarlib.io.parsing.cells import Rows, find_table
+from lunarlib.io.parsing.headings import heading
 from lunarlib.io.parsing.names import band_name
 from lunarlib.io.parsing.text import UNKNOWN
 from lunarlib.io.parsing.times import parse_times
@@ -25,10 +26,14 @@ _COMMENT = ("#", "!", "%", "//")
 
 @dataclass(frozen=True)
 class Column:
-    """A column that a reader looks for: its other names, and the quantity its unit measures."""
+    """A column that a reader looks for: its other names, and the quantity its unit measures.
+
+    It is not looked for in a table that has the column named by `unless`.
+    """
 
     aliases: tuple[str, ...] = ()
     quantity: str = ""
+    unless: str = ""
 
 
 def _identify(header: str, columns: Mapping[str, Column]) -> tuple[str, str] | None:
@@ -62,7 +67,10 @@ def _decimal_mark(cells: Sequence[str], delimiter: str) -> str:
 
 @dataclass
 class Table:
-    """The text of a table, by column, with the line that each row came from."""
+    """The text of a table, by column, with the line that each row came from.
+
+    `spare` lists the keys of the columns that may hold a dated table's times.
+    """
 
     path: Path
     headers: dict[str, str]
@@ -70,6 +78,7 @@ class Table:
     lines: np.ndarray
     factors: dict[str, float] = field(default_factory=dict)
     decimal_mark: str = "."
+    spare: list[str] = field(default_factory=list)
 
     def __contains__(self, name: str) -> bool:
         return name in self.cells
@@ -162,12 +171,24 @@ def _body(path: Path, header: list[str], rows: Rows) -> tuple[list[int], list[li
     return lines, body
 
 
+def _holds_units(
+    row: list[str], header: list[str], quantities: Mapping[int, str], spare: Mapping[str, int]
+) -> bool:
+    """Whether the first row under the header gives units and formats."""
+    return any(row[i] != "1" and unit_factor(row[i], q) for i, q in quantities.items()) or any(
+        heading(header[i]).may_date and heading(row[i]).may_date and not row[i][0].isdigit()
+        for i in spare.values()
+    )
+
+
 def read_table(
     path: str | Path,
     columns: Mapping[str, Column],
     required: Sequence[str],
     keep_others: bool = False,
     is_list: bool = False,
+    dated: bool = False,
+    advice: str = "",
 ) -> Table:
     """Read a delimited text file or an xlsx workbook.
 
@@ -184,15 +205,24 @@ def read_table(
         Keep the other columns too, under their own headers.
     is_list
         The table may have a single column, and no rows.
+    dated
+        Each row has a time, in whichever columns; `lunarlib.io.parsing.stamps` reads it.
+    advice
+        What to add to the error if a required column is missing.
     """
     path = Path(path)
     best: list[str] = []
+    required = ["time", *required] if dated else required
 
     def is_header(cells: list[str]) -> bool:
         if not cells:
             return False
         named = [_identify(cell, columns) for cell in cells if cell[:1] not in "-+.0123456789"]
         names = [found[0] for found in named if found]
+        if dated and any(heading(cell).may_date for cell in cells):
+            # Beside a value, as in "Date, 2020-03-04", the word is part of a title.
+            titled = not names and any(re.match(r"\d+[-/.:]\d", cell) for cell in cells)
+            names += [] if titled else ["time"]
         if len(names) > len(best):
             best[:] = names
         enough = sum(map(bool, cells)) > 1 and not cells[0].startswith(tuple(f"{c} " for c in "#!"))
@@ -204,12 +234,20 @@ def read_table(
         missing = [need.split("|")[0] for need in required if not set(need.split("|")) & set(best)]
         raise InputError(
             f"{path}: no header row has the column(s) {first_few(missing or required)}"
+            + (advice if "time" not in missing else "")
         )
     header_line, header, rows, delimiter = found
     lines, body = _body(path, header, rows)
     places: dict[str, tuple[int, str]] = {}
+    present = {one[0] for cell in header if (one := _identify(cell, columns))}
+    columns = {name: column for name, column in columns.items() if column.unless not in present}
+    spare: dict[str, int] = {}
     for index, cell in enumerate(header):
-        name, unit = _identify(cell, columns) or (cell if keep_others else "", "")
+        timely = dated and heading(cell).role and not heading(cell).foreign
+        named = None if timely else _identify(cell, columns)
+        if dated and not named and any(header[index:]):
+            spare[f"column {index + 1}"] = index
+        name, unit = named or (cell if keep_others and not timely else "", "")
         if name in places:
             raise InputError(
                 f"{path}, line {header_line}: {header[places[name][0]]!r} and {cell!r} both "
@@ -218,11 +256,10 @@ def read_table(
         if name:
             places[name] = (index, unit)
     quantity = {name: columns.get(name, Column()).quantity for name in places}
-    if body and any(
-        body[0][i] != "1" and unit_factor(body[0][i], quantity[name])
-        for name, (i, _) in places.items()
-    ):
+    if body and _holds_units(body[0], header, {places[n][0]: quantity[n] for n in places}, spare):
         row = body.pop(0)
+        for i in spare.values():
+            header[i] += f" ({row[i].strip('()[]')})" if row[i].strip("-") else ""
         header_line = lines.pop(0)
         places = {name: (i, unit or row[i].strip("-")) for name, (i, unit) in places.items()}
     if not body and not is_list:
@@ -243,10 +280,15 @@ def read_table(
                     f"{unit!r} is not a known unit of {quantity[name]}"
                 )
             table.factors[name] = factor
-    if any("," in "".join(column) for column in table.cells.values()):
+    timely_cells = [grid[i] for i in spare.values() if heading(header[i]).role]
+    if any("," in "".join(column) for column in (*table.cells.values(), *timely_cells)):
         numeric = re.compile(r"[-+−]?[\d.,\s'’]+([eEdD][-+−]?\d+)?")
         dates = [name for name in places if quantity[name] in ("time", "text")]
+        dates += [name for name in places if dated and heading(name).role]
         sample = [c for n, col in table.cells.items() if n not in dates for c in col]
         sample = [cell for cell in sample if numeric.fullmatch(cell)]
         table.decimal_mark = _decimal_mark(sample, delimiter)
+    for key, i in spare.items():
+        table.headers[key], table.cells[key] = header[i], grid[i].to_numpy()
+    table.spare = list(spare)
     return table

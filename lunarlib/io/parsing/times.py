@@ -31,6 +31,7 @@ _DATES = [
 ]
 _PLAIN_ISO = re.compile(r"(19|20|21)\d\d-\d\d-\d\d[T ]([01]\d|2[0-3])(:[0-5]\d){2}(\.\d{1,9})?Z?")
 _EXAMPLES = "write it as 2020-03-04T12:30:00Z, 2020-064T12:30:00 or 2020.1736"
+_COUNTS = "; for a count, put MJD, JD, Unix, TAI93 or Excel in the header"
 
 
 def from_decimal_year(year: Any) -> np.ndarray:
@@ -41,7 +42,16 @@ def from_decimal_year(year: Any) -> np.ndarray:
     return (start + offset).astype("datetime64[ns]")
 
 
+def _padded(clock: re.Match[str]) -> str:
+    zero = "" if clock[3][:2].isdigit() and len(clock[3]) > 1 else "0"
+    return f"{clock[1]}:{clock[2]:0>2}:{zero}{clock[3]}"
+
+
 def _add_clock(day: dt.datetime, text: str) -> dt.datetime:
+    text = re.sub(
+        r"^(\d\d?) ?[h: ] ?(\d\d?) ?(?:min|[m: ]) ?(\d\d?(?:[.,]\d+)?) ?s?", _padded, text
+    )
+    text = re.sub(r"^(\d\d?) ?h ?(\d\d) ?(?:min|m)?", r"\1:\2", text).replace(".m.", "m")
     clock = _CLOCK.fullmatch(text)
     if clock is None:
         raise ValueError("the time of day or its zone is not understood; give UTC or an offset")
@@ -95,7 +105,7 @@ def _parse(text: str, day_first: bool | None) -> Any:
         text = re.sub(r"^(\d{8})(\d{6})$", r"\1t\2", text)
         match = next(filter(None, (pattern.fullmatch(text) for pattern in _DATES)), None)
         if match is None:
-            raise ValueError(_EXAMPLES)
+            raise ValueError(_EXAMPLES + _COUNTS * bool(re.fullmatch(r"[\d.,e+]+", text)))
         day = _day(match.groupdict(), day_first)
         moment = np.array(_add_clock(day, match["clock"]) if match["clock"] else day, "M8[us]")
     if not FIRST_YEAR <= moment.astype("datetime64[Y]").astype(int) + 1970 <= LAST_YEAR:

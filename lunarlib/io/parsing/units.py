@@ -15,11 +15,12 @@ _SPELLINGS = (
     (r"micro", "u"),
 )
 _NANOMETRES = {"nm": 1.0, "um": 1e3, "aa": 0.1, "a": 0.1, "m": 1e9}
+_HEMISPHERES = {"latitude": {"north": 1.0, "south": -1.0}, "longitude": {"east": 1.0, "west": -1.0}}
 _PREFIX = {"": 1.0, "m": 1e-3, "u": 1e-6, "n": 1e-9}
 _SIMPLE: dict[str, dict[str, float]] = {
     "length": {"km": 1.0, "m": 1e-3, "au": 149_597_870.7},
     "wavelength": _NANOMETRES,
-    "angle": dict.fromkeys(("deg", "degree", "degrees", "°"), 1.0)
+    "angle": dict.fromkeys(("deg", "degree", "degrees", "decimaldegrees", "°"), 1.0)
     | dict.fromkeys(("rad", "radian", "radians"), 180 / math.pi),
     "time": dict.fromkeys(("utc", "ut", "gmt", "z", "iso", "iso8601"), 1.0),
     "ratio": {"1": 1.0, "relative": 1.0, "dimensionless": 1.0, "unitless": 1.0, "none": 1.0}
@@ -44,6 +45,11 @@ def unit_factor(unit: str, quantity: str) -> float | None:
     text = _symbols(unit)
     if quantity == "radiance":
         return unit_factor(text.replace("sr", "", 1), "irradiance") if "sr" in text else None
+    for word, sign in _HEMISPHERES.get(quantity, {}).items():
+        if re.fullmatch(f"(deg|degrees?|°)?({word}|{word[0]})", text):
+            return sign
+    if quantity in _HEMISPHERES:
+        return unit_factor(unit, "angle")
     if quantity != "irradiance":
         return _SIMPLE.get(quantity, {}).get(text)
     match = re.fullmatch(r"([mun]?)w(?:(c?m)2(nm|um|aa|a|m)|(nm|um|aa)(c?m)2)", text)

@@ -18,6 +18,7 @@ from lunarlib.errors import InputError
 from lunarlib.io.parsing.times import iso
 from lunarlib.io.storage import provenance
 from lunarlib.io.storage.long_names import long_name
+from lunarlib.io.storage.paths import save_dataset
 from lunarlib.io.storage.provenance import FORMAT_VERSION
 
 # Coordinates that mean the same in every file.
@@ -72,7 +73,7 @@ def write_netcdf(data: xr.Dataset, path: str | Path) -> Path:
     for name in [name for name, item in data.variables.items() if item.dtype.kind == "M"]:
         data[name] = data[name].dt.round("us").assign_attrs(data[name].attrs)
     with atomic(path) as temporary:
-        data.to_netcdf(temporary, engine="netcdf4", encoding=encoding)
+        save_dataset(data, temporary, encoding)
     return Path(path)
 
 

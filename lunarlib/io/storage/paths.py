@@ -1,0 +1,65 @@
+"""netCDF under any path, in any locale.
+
+netCDF4 encodes a path strictly, so it fails on a name whose bytes the locale cannot decode. Such a
+name is passed as Latin-1, which maps every byte to itself.
+"""
+
+import os
+import sys
+from pathlib import Path
+from typing import Any
+
+import netCDF4
+import xarray as xr
+
+
+class _Bytewise(netCDF4.Dataset):
+    __slots__ = ()  # `__dict__` must stay the file's attributes
+
+    def filepath(self, encoding: str | None = None) -> str:
+        return os.fsdecode(super().filepath("latin-1").encode("latin-1"))
+
+
+def _is_plain(path: str | Path) -> bool:
+    try:
+        str(Path(path).absolute()).encode(sys.getfilesystemencoding())
+    except UnicodeEncodeError:
+        return False
+    return True
+
+
+def open_file(path: str | Path, mode: Any = "r") -> Any:
+    """`netCDF4.Dataset`, for any path."""
+    if _is_plain(path):
+        return netCDF4.Dataset(path, mode)
+    try:
+        return _Bytewise(os.fsencode(path).decode("latin-1"), mode, encoding="latin-1")
+    except UnicodeDecodeError:  # netCDF4 failed to put the name in its own error
+        raise OSError("netCDF cannot open it") from None
+
+
+def _store(path: str | Path, mode: str) -> xr.backends.NetCDF4DataStore:
+    manager = xr.backends.CachingFileManager(open_file, Path(path).absolute(), mode=mode)
+    return xr.backends.NetCDF4DataStore(manager, mode=mode)
+
+
+def open_dataset(path: str | Path, **options: Any) -> xr.Dataset:
+    """`xarray.open_dataset`, for any path."""
+    if _is_plain(path):
+        return xr.open_dataset(path, engine="netcdf4", **options)
+    return xr.open_dataset(_store(path, "r"), **options)
+
+
+def load_dataset(path: str | Path) -> xr.Dataset:
+    """`xarray.load_dataset`, for any path."""
+    with open_dataset(path) as data:
+        return data.load()
+
+
+def save_dataset(data: xr.Dataset, path: str | Path, encoding: dict[Any, dict[str, Any]]) -> None:
+    """`xarray.Dataset.to_netcdf`, for any path."""
+    if _is_plain(path):
+        data.to_netcdf(path, engine="netcdf4", encoding=encoding)
+        return
+    with _store(path, "w") as store:
+        data.compute().dump_to_store(store, encoding=encoding)
