@@ -100,7 +100,7 @@ def starting_h(
             screen = stats.interpolate(earlier["screen_change"], first).item()
         if "h_factor_uncertainty_pct" in earlier:
             stated = stats.interpolate(earlier["h_factor_uncertainty_pct"], first)
-            doubt = stated.squeeze("time", drop=True).sel(wavelength=wavelength)
+            doubt = stated.squeeze("time", drop=True) * xr.ones_like(h)
     else:
         return None
     if calibrator.equation == "m1":

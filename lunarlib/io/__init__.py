@@ -7,7 +7,7 @@ from lunarlib.io.formats.glod import files_with_images, read_glod_image, write_g
 from lunarlib.io.formats.netcdf import read_netcdf
 from lunarlib.io.formats.observations import read_observations, write_observations
 from lunarlib.io.formats.responses import read_responses
-from lunarlib.io.formats.sites import read_desert, read_matchups
+from lunarlib.io.formats.sites import read_desert, read_matchups, read_rvs
 from lunarlib.io.storage.products import write_product
 from lunarlib.io.storage.provenance import data_kind
 
@@ -24,6 +24,7 @@ __all__ = [
     "read_netcdf",
     "read_observations",
     "read_responses",
+    "read_rvs",
     "write_glod",
     "write_observations",
     "write_product",

@@ -7,9 +7,20 @@ from lunarlib.diffuser.m1 import usable_when_open
 from lunarlib.notebook.display import say
 from lunarlib.notebook.files import Mission
 
+_COVERED = (
+    " The truth is within twice the stated uncertainty for **{m1_share:.0%}** of m1's entries and "
+    "**{rvs_share:.0%}** of RVS's."
+)
+
 
 def _rms_pct(over_truth: xr.DataArray, by: str = "band") -> xr.DataArray:
     return 100 * ((over_truth - 1) ** 2).mean(set(over_truth.dims) - {by}) ** 0.5
+
+
+def _within_twice(over_truth: xr.DataArray, uncertainty_pct: xr.DataArray) -> float:
+    """The share of the entries whose error is at most twice their uncertainty."""
+    error_pct = 100 * abs(over_truth - 1)
+    return float((error_pct <= 2 * uncertainty_pct + 1e-4).sum() / error_pct.count())
 
 
 def of_h_factor(mission: Mission, h: xr.DataArray) -> None:
@@ -47,9 +58,16 @@ def of_modis_gain(mission: Mission, lut: xr.Dataset, linearity: xr.DataArray, me
     m1, rvs, open_over_closed = truths
     at_open = diffuser.recipe(method).screen_open & usable_when_open(linearity)
     in_m1 = lut["m1"] / m1 / open_over_closed.where(at_open, 1)
+    shares = {
+        f"{name}_share": _within_twice(over_truth, lut[f"{name}_uncertainty_pct"])
+        for name, over_truth in (("m1", in_m1), ("rvs", lut["rvs"] / rvs))
+        if f"{name}_uncertainty_pct" in lut
+    }
     say(
         "**Closure.** In the worst band, m1 is within **{m1:.2f}% RMS** of the simulator's, at "
-        "the recipe's light level, and m1/RVS is within **{both:.2f}% RMS** across the scan.",
+        "the recipe's light level, and m1/RVS is within **{both:.2f}% RMS** across the scan."
+        + (_COVERED if shares else ""),
+        **shares,
         m1=_rms_pct(in_m1).max(),
         both=_rms_pct(diffuser.detector_mean(in_m1) * rvs / lut["rvs"]).max(),
     )

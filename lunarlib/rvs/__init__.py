@@ -1,9 +1,11 @@
 """MODIS's response versus scan angle: desert trends, the Moon, and the residual correction."""
 
+from lunarlib.rvs.account import corrections
 from lunarlib.rvs.desert import (
+    air_over_site,
+    angle_groups,
     angular_spread_pct,
     clear_sky,
-    desert_trend,
     drift_by_angle,
     median_by_angle,
     relative_to_atmosphere,
@@ -11,20 +13,30 @@ from lunarlib.rvs.desert import (
     repeat_angles,
     scan_angle,
     side_mean,
+    usable_overpasses,
 )
-from lunarlib.rvs.fitting import lunar_trend, rvs_table
+from lunarlib.rvs.diffuser_check import corrected_h, corrected_trend, diffuser_error, tie_m1
+from lunarlib.rvs.fitting import rvs_table, starting_rvs
 from lunarlib.rvs.lut import apply_m1
-from lunarlib.rvs.ocean import ocean_bias, ocean_spectrum
+from lunarlib.rvs.ocean import earlier_throughput, ocean_bias, ocean_spectrum
 from lunarlib.rvs.residual import fit_m11, normalise_m11, scene_mean, vicarious_gain
 from lunarlib.rvs.sixs import atmosphere, surface_reflectance, toa_reflectance
+from lunarlib.rvs.trends import desert_trend, lunar_trend, under_m1, with_detector_m1
 
 __all__ = [
+    "air_over_site",
+    "angle_groups",
     "angular_spread_pct",
     "apply_m1",
     "atmosphere",
     "clear_sky",
+    "corrected_h",
+    "corrected_trend",
+    "corrections",
     "desert_trend",
+    "diffuser_error",
     "drift_by_angle",
+    "earlier_throughput",
     "fit_m11",
     "lunar_trend",
     "median_by_angle",
@@ -38,7 +50,12 @@ __all__ = [
     "scan_angle",
     "scene_mean",
     "side_mean",
+    "starting_rvs",
     "surface_reflectance",
+    "tie_m1",
     "toa_reflectance",
+    "under_m1",
+    "usable_overpasses",
     "vicarious_gain",
+    "with_detector_m1",
 ]

@@ -1,4 +1,4 @@
-"""Trends of a desert site at each of the orbit's repeat view angles."""
+"""A desert site's overpasses: their view angles, which are clear, and their seasons."""
 
 from collections.abc import Callable
 from typing import Any
@@ -7,15 +7,17 @@ import numpy as np
 import xarray as xr
 
 from lunarlib import stats
-from lunarlib.errors import InputError
+from lunarlib.errors import InputError, first_few, warn
 from lunarlib.geometry.orbits import EARTH_RADIUS_KM
-from lunarlib.rvs.sixs import surface_reflectance, toa_reflectance
+from lunarlib.rvs.brdf import fit_brdf, without_seasons
+from lunarlib.rvs.sixs import atmosphere, surface_reflectance, toa_reflectance
 from lunarlib.sensors import Sensor
 from lunarlib.stats.smoothing import YEAR_DAYS, days_of
-from lunarlib.stats.trends import annual_terms
 
 _LEAST_OVERPASSES = 10
 _GAP_DEG = 0.6
+_MOST_GROUPS = 16
+_LOWEST_DEG = 75.0
 _VAPOUR_NM = ((890, 990), (1330, 1430))
 
 
@@ -24,6 +26,25 @@ def in_water_vapour(wavelength_nm: Any) -> Any:
     return np.any(
         [(wavelength_nm > low) & (wavelength_nm < high) for low, high in _VAPOUR_NM], axis=0
     )
+
+
+def usable_overpasses(desert: xr.Dataset, sensor: Sensor) -> xr.Dataset:
+    """The overpasses with the Sun and the sensor within 75 deg of the zenith.
+
+    The others are left out with a warning. The bands take the sensor's own names.
+    """
+    low = np.maximum(*(desert[f"{who}_zenith_deg"].values for who in ("solar", "view")))
+    low = low > _LOWEST_DEG
+    if low.all():
+        raise InputError(f"every desert overpass has a zenith angle over {_LOWEST_DEG:g} deg")
+    if low.any():
+        first = desert["time"].values[low][0].astype("datetime64[D]")
+        warn(
+            f"{low.sum()} desert overpass(es) with a zenith angle over {_LOWEST_DEG:g} deg left "
+            f"out, the first on {first}"
+        )
+    names = [sensor.band(name) for name in desert["band"].values]
+    return desert.isel(time=~low).assign_coords(band=names)
 
 
 def scan_angle(desert: xr.Dataset, sensor: Sensor) -> xr.DataArray:
@@ -60,6 +81,30 @@ def repeat_angles(angle_deg: xr.DataArray) -> xr.DataArray:
     return angle_deg.copy(data=median.to_numpy())
 
 
+def angle_groups(angle_deg: xr.DataArray) -> xr.DataArray:
+    """Give each overpass the nearest of a few scan angles, at which trends can be made.
+
+    They are the `repeat_angles`, if half of the overpasses lie on those. Otherwise they are the
+    medians of up to 16 groups of equal size. An overpass over 10 deg from any gives NaN.
+    """
+    values = angle_deg.values
+    if len(values) < 2 * _LEAST_OVERPASSES:
+        raise InputError(
+            f"the desert record has {len(values)} overpasses; a trend needs {2 * _LEAST_OVERPASSES}"
+        )
+    try:
+        repeats = repeat_angles(angle_deg).values
+    except InputError:
+        repeats = np.full_like(values, np.nan)
+    nodes = np.unique(repeats[np.isfinite(repeats)])
+    if len(nodes) > 1.5 * _MOST_GROUPS or np.mean(abs(repeats - values) < _GAP_DEG) < 0.5:
+        count = min(len(values) // (2 * _LEAST_OVERPASSES), _MOST_GROUPS)
+        parts = np.array_split(np.sort(values), count)
+        nodes = np.unique([np.median(part).round(1) for part in parts])
+    nearest = nodes[np.abs(values[:, None] - nodes).argmin(axis=1)]
+    return angle_deg.copy(data=np.where(abs(nearest - values) <= 10, nearest, np.nan))
+
+
 def side_mean(data: Any) -> Any:
     """The mean over ``mirror_side``. A record that is not by side is returned as it is."""
     return data.mean("mirror_side") if "mirror_side" in data.dims else data
@@ -73,10 +118,6 @@ def _by_angle(data: Any, angle: xr.DataArray, function: Callable[[Any], Any]) ->
     }
 
 
-def _in_time(parts: dict[float, xr.DataArray], like: xr.DataArray) -> xr.DataArray:
-    return xr.concat(list(parts.values()), "time").reindex(time=like["time"]).transpose(*like.dims)
-
-
 def _in_angle(parts: dict[float, Any]) -> Any:
     angle = xr.DataArray(
         list(parts), dims="scan_angle", name="scan_angle", attrs={"units": "degree"}
@@ -84,40 +125,30 @@ def _in_angle(parts: dict[float, Any]) -> Any:
     return xr.concat(list(parts.values()), angle)
 
 
-def _solar_terms(geometry: xr.Dataset) -> np.ndarray:
-    sun = np.radians(geometry["solar_zenith_deg"].values)
-    azimuth = np.radians((geometry["view_azimuth_deg"] - geometry["solar_azimuth_deg"]).values)
-    across = np.sin(sun) * np.cos(azimuth)
-    return np.column_stack([np.cos(sun), np.cos(sun) ** 2, across, across**2])
-
-
 def clear_sky(
     desert: xr.Dataset, angle: xr.DataArray, sensor: Sensor, sigma: float = 4.0
 ) -> xr.DataArray:
-    """True for each overpass free of cloud and dust.
+    """True for each overpass free of cloud and dust, and with a view `angle`.
 
     Broken cloud makes the site uneven: its spatial deviation is over twice the usual. Sheet cloud
-    and dust move its brightness: over `sigma` scatters from the season's value at that view
-    angle. Both tests take the median over the bands outside water vapour's absorption.
+    and dust move its brightness: over `sigma` scatters from a fit in time and in the Sun's and
+    the sensor's angles. Both tests take the median over the bands outside water vapour's
+    absorption.
     """
     centre = sensor.wavelength_nm.sel(band=desert["band"])
     window = ~in_water_vapour(centre)
     data = side_mean(desert.isel(band=window if window.any() else slice(None)))
     texture = (data["std"] / data["reflectance"]).to_pandas()
     even = ~((texture / texture.median()).median(axis=1) > 2).to_xarray()
-
-    def anomaly(part: xr.Dataset) -> xr.DataArray:
-        values, keep = part["reflectance"], even.sel(time=part["time"])
-        for _ in range(2):
-            flat = stats.remove_pattern(values.where(keep), _solar_terms(part), 4 * YEAR_DAYS)
-            season = stats.interpolate(values.where(keep) / flat, part["time"])
-            residual = values / season / stats.local_fit(flat, 2 * YEAR_DAYS) - 1
-            score = (abs(residual) / stats.robust_std(residual)).to_pandas()
-            bluest = score[score.columns[centre.sel(band=score.columns).values.argmin()]]
-            keep = keep & ~((score.median(axis=1) > sigma) | (bluest > 1.5 * sigma)).to_xarray()
-        return keep
-
-    return _in_time(_by_angle(data, angle, anomaly), even) == 1
+    even = even & angle.notnull() & data["reflectance"].notnull().any("band")
+    own, keep = scan_angle(desert, sensor), even
+    for limit in (sigma / 2, sigma / 2, sigma, sigma):  # strict at first, while cloud sways the fit
+        residual = fit_brdf(data["reflectance"], desert, own, angle, keep)["residual"] - 1
+        scatter = stats.robust_std(residual.where(even)).clip(min=1e-4)
+        score = (abs(residual) / scatter).to_pandas()
+        bluest = score[score.columns[centre.sel(band=score.columns).values.argmin()]]
+        keep = even & ~((score.median(axis=1) > limit) | (bluest > 1.5 * limit)).to_xarray()
+    return keep.drop_attrs()
 
 
 def angular_spread_pct(reflectance: xr.DataArray, angle: xr.DataArray) -> xr.DataArray:
@@ -133,66 +164,80 @@ def median_by_angle(reflectance: xr.DataArray, angle: xr.DataArray) -> xr.DataAr
     )
 
 
-def relative_to_atmosphere(toa: xr.DataArray, air: xr.Dataset, angle: xr.DataArray) -> xr.DataArray:
+def air_over_site(desert: xr.Dataset, sensor: Sensor, altitude_km: float = 0.0) -> xr.Dataset:
+    """The `atmosphere` at each overpass and in each of the record's bands.
+
+    A band that is none of MODIS's has no gas absorption in it, and is warned of.
+    """
+    centres = sensor.wavelength_nm.sel(band=desert["band"])
+    site: dict[str, Any] = {"altitude_km": altitude_km, "water_above_site": True}
+    try:
+        return atmosphere(desert, centres, **site)
+    except InputError:
+        plain = atmosphere(desert, centres, gases=False, **site)
+    parts, strangers = [], []
+    for band in centres["band"].values:
+        try:
+            parts.append(atmosphere(desert, centres.sel(band=[band]), **site))
+        except InputError as error:
+            if "MODIS's bands" not in str(error):
+                raise
+            parts.append(plain.sel(band=[band]))
+            strangers.append(band)
+    warn(
+        f"gas absorption is tabulated for MODIS's bands only, so it is left to the fitted BRDF in "
+        f"band(s) {first_few(strangers)}"
+    )
+    return xr.concat(parts, "band")
+
+
+def relative_to_atmosphere(
+    toa: xr.DataArray,
+    air: xr.Dataset,
+    angle: xr.DataArray,
+    geometry: xr.Dataset | None = None,
+    scan_angle_deg: xr.DataArray | None = None,
+) -> xr.DataArray:
     """Measured over predicted reflectance, for a surface that stays as in its first year.
 
     Lee et al. 2019 subtract the atmosphere and trend what is left. A change of gain scales the
     atmosphere's light too, so in the blue that would show it two or three times too large. The
     ratio shows it at its true size. The season that the surface's own BRDF leaves is removed.
+
+    Give `geometry` and `scan_angle_deg`, as to `relative_to_brdf`, unless the orbit repeats
+    throughout: the surface's BRDF is then fitted too.
     """
-
-    def ratio(part: xr.DataArray) -> xr.DataArray:
-        own = air.sel(time=part["time"])
-        start = part["time"].values[0]
-        early = surface_reflectance(part, own).sel(
-            time=slice(start, start + np.timedelta64(365, "D"))
-        )
-        days = days_of(part["time"])
-        season = np.hstack([annual_terms(days), annual_terms(2 * days)])
-        return stats.remove_pattern(
-            part / toa_reflectance(early.mean("time"), own), season, 3 * YEAR_DAYS
-        )
-
-    return _in_time(_by_angle(toa.dropna("time", how="all"), angle, ratio), toa).assign_attrs(
-        units="1"
-    )
+    surface = surface_reflectance(toa, air)
+    seen = toa["time"].copy(data=days_of(toa["time"])).where(surface.notnull())
+    early = surface.where(seen <= seen.min("time") + YEAR_DAYS).mean("time")
+    ratio = toa / toa_reflectance(early, air)
+    return relative_to_brdf(ratio, geometry, angle, scan_angle_deg)
 
 
-def relative_to_brdf(toa: xr.DataArray, geometry: xr.Dataset, angle: xr.DataArray) -> xr.DataArray:
-    """Reflectance over an empirical BRDF, fitted to the Sun's angles at each view angle (MCST)."""
+def relative_to_brdf(
+    toa: xr.DataArray,
+    geometry: xr.Dataset | None,
+    angle: xr.DataArray,
+    scan_angle_deg: xr.DataArray | None = None,
+) -> xr.DataArray:
+    """Reflectance over an empirical BRDF, fitted to the Sun's and the sensor's angles (MCST).
 
-    def ratio(part: xr.DataArray) -> xr.DataArray:
-        terms = _solar_terms(geometry.sel(time=part["time"]))
-        flat = stats.remove_pattern(part, terms, 3 * YEAR_DAYS)
-        flat = stats.remove_pattern(flat, terms, 3 * YEAR_DAYS)  # the first pass was of a 30% swing
-        return flat / flat.mean("time")
-
-    return _in_time(_by_angle(toa.dropna("time", how="all"), angle, ratio), toa).assign_attrs(
-        units="1"
-    )
-
-
-def desert_trend(relative: xr.DataArray, angle: xr.DataArray, at: Any) -> xr.Dataset:
-    """The one-year running mean at each view angle, scaled to 1 at the first of the times `at`.
-
-    Returns ``trend`` by ``scan_angle`` and ``time``, and its ``uncertainty`` (the standard error
-    of a year's mean). The first value is carried back from the first three years along a
-    parabola, since its noise would otherwise stay in the whole trend.
+    `angle` is from `angle_groups`. With each overpass's own `scan_angle_deg`, its value is moved
+    to its group's angle, so that the view angles need not repeat.
     """
-
-    def smooth(part: xr.DataArray) -> xr.Dataset:
-        start = stats.local_fit(part, 6 * YEAR_DAYS, 2, at=at[:1]).squeeze("time", drop=True)
-        scatter = stats.robust_std(part / stats.local_fit(part, 2 * YEAR_DAYS) - 1)
-        per_year = part.count("time") * YEAR_DAYS / max(np.ptp(days_of(part["time"])), YEAR_DAYS)
-        trend = stats.interpolate(stats.local_fit(part, YEAR_DAYS, at=at), at) / start
-        return xr.Dataset(
-            {"trend": trend, "uncertainty": scatter / per_year.where(per_year > 0) ** 0.5}
-        )
-
-    result = _in_angle(_by_angle(relative.dropna("time", how="all"), angle, smooth))
-    return result.map(lambda variable: variable.assign_attrs(units="1"))
+    own = angle if scan_angle_deg is None else scan_angle_deg
+    if (toa.notnull() & angle.notnull()).sum() == 0:
+        raise InputError("no desert overpass is clear")
+    return without_seasons(fit_brdf(toa, geometry, own, angle), angle)
 
 
 def drift_by_angle(relative: xr.DataArray, angle: xr.DataArray) -> xr.Dataset:
-    """Each series' drift [% per year] and its 95% half-width, by ``scan_angle``."""
-    return _in_angle(_by_angle(relative, angle, stats.drift))
+    """Each series' drift [% per year] and its 95% half-width, by ``scan_angle``.
+
+    It is positive when the sensor's reading rises.
+    """
+    drift = _in_angle(_by_angle(relative, angle, stats.drift))
+    drift["drift_pct_per_year"].attrs.update(
+        long_name="drift of the desert", comment="positive when the sensor's reading rises"
+    )
+    return drift

@@ -1,11 +1,16 @@
 """The bias that degraded optics put on an ocean's spectrum, through the out-of-band response."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
 from lunarlib import spectra
 from lunarlib.diffuser.response import spectrum_bias
 from lunarlib.diffuser.spectrum import GRID_NM
+from lunarlib.diffuser.start import starts_late, value_at_start
+from lunarlib.errors import warn
 from lunarlib.io import read_responses
 from lunarlib.rvs.sixs import atmosphere, toa_reflectance
 from lunarlib.sensors import Sensor
@@ -37,3 +42,21 @@ def ocean_bias(
     responses = read_responses(path) if path else dict(sensor.responses)
     bias = spectrum_bias(responses, scene, transmission, spectra.solar_spectrum("thuillier"), True)
     return bias.reindex(band=list(sensor.bands), fill_value=1.0)
+
+
+def earlier_throughput(
+    time: Any, sensor: Sensor, earlier: Mapping[str, xr.DataArray] | None = None
+) -> xr.DataArray | float:
+    """What the optics had lost before a record that starts late, as a transmission; else 1.
+
+    It is the ``throughput`` among the `earlier` tables. Without one, the lack is warned of.
+    """
+    if not starts_late(time, sensor):
+        return 1.0
+    if earlier and "throughput" in earlier:
+        return value_at_start(earlier["throughput"], time).drop_attrs()
+    warn(
+        "throughput and rvs_ocean have only the optics' change since this record's start; for "
+        "what came before, give a modis_lut.nc in earlier_files"
+    )
+    return 1.0

@@ -1,4 +1,4 @@
-"""Tables of Earth views: desert overpasses, and observed against predicted radiances."""
+"""Tables of Earth views: desert overpasses, observed against predicted radiances, and RVS."""
 
 import re
 from pathlib import Path
@@ -106,3 +106,27 @@ def read_matchups(path: str | Path, date_order: str = "") -> pd.DataFrame:
     )
     rows.attrs = dict(_origin(table))
     return rows
+
+
+def read_rvs(path: str | Path) -> xr.DataArray:
+    """Read RVS at one time, by ``band``, ``scan_angle`` and, if it is given, ``mirror_side``."""
+    columns = {"band": Column((), "text"), "scan_angle": Column((), "angle"), "rvs": Column()}
+    needed = list(columns)
+    table = read_table(path, columns | {"mirror_side": Column()} | _KIND, needed)
+    keys = ["band", "scan_angle"] + ["mirror_side"] * ("mirror_side" in table)
+    values: dict[str, Any] = {name: table.numbers(name) for name in (*keys[1:], "rvs")}
+    values["band"] = [name or None for name in table.bands()]
+    rows = _complete(table, pd.DataFrame(values), [*keys, "rvs"], keys)
+    odd = ~rows["rvs"].between(0.3, 3)
+    if odd.any():
+        raise InputError(f"{table.where(rows.index[odd][0])}: rvs is a ratio near 1, from 0.3 to 3")
+    if "mirror_side" in rows:
+        if set(rows["mirror_side"]) != {1, 2}:
+            raise InputError(f"{path}: give mirror sides 1 and 2, or leave that column out")
+        rows = rows.astype({"mirror_side": int})
+    curves = rows.set_index(keys).sort_index()["rvs"].to_xarray()
+    holes = curves.isnull().any(keys[1:]).values
+    if holes.any():
+        band = curves["band"].values[holes][0]
+        raise InputError(f"{path}: band {band} lacks a scan angle or a side that other rows have")
+    return curves.assign_attrs(_origin(table), units="1")

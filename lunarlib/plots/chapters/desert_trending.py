@@ -16,7 +16,7 @@ def _series(data: xr.DataArray, band: str) -> xr.DataArray:
 
 
 def _example(angle: xr.DataArray) -> tuple[float, xr.DataArray]:
-    """One repeat angle, and the times of its overpasses."""
+    """One group's angle, and the times of its overpasses."""
     example = angle.values[np.nanargmin(abs(angle.values - _EXAMPLE_DEG))]
     return example, angle["time"][angle == example]
 

@@ -1,6 +1,7 @@
 """The figures of the ``modis_gain`` chapter."""
 
 import xarray as xr
+from matplotlib.axes import Axes
 
 from lunarlib import plots, rvs
 from lunarlib.plots.canvas import Figure
@@ -41,7 +42,7 @@ def light_levels(events: xr.Dataset, linearity: xr.DataArray, sensor: Sensor) ->
     plots.bands(left, dn.where(closed), sensor, "dots", label=False)
     plots.bands(left, dn.where(~closed), sensor, "open", label=False)
     plots.key(left, sensor.marker, dots="screen closed", open="screen open")
-    two = linearity.sel(band=land).isel(detector=[0, 9])
+    two = linearity.sel(band=land).isel(detector=[0, min(9, sensor.bands[land].detectors - 1)])
     plots.curves(right, two, "detector", "points", "detector {}")
     left.set(ylabel=f"Band {ocean} dn")
     right.set(ylabel=f"Band {land} m1, open / closed")
@@ -64,17 +65,70 @@ def smoothing(
     return fig
 
 
+def _measured_and_not(ax: Axes, values: xr.DataArray, status: xr.DataArray, sensor: Sensor) -> None:
+    """Each band's line, dashed where it is bridged or extrapolated."""
+    plots.bands(ax, values.where(status == 0), sensor)
+    if (values.notnull() & (status > 0)).any():
+        near = (status > 0).rolling(time=3, center=True, min_periods=1).max() > 0
+        plots.bands(ax, values.where(near), sensor, "dashed", label=False)
+        plots.key(ax, dashed="not measured")
+
+
 def lunar_trend(lunar: xr.Dataset, observations: xr.Dataset, sensor: Sensor) -> Figure:
     """The lunar points and their trends, on each mirror side."""
     shown = lunar.sel(band=_bands(sensor))
     title = "The change of RVS at the space view, from the Moon"
     fig, axes = plots.figure(title, observations, columns=2, sharey=True)
     for side, ax in enumerate(axes):
-        plots.bands(ax, shown["points"].isel(mirror_side=side), sensor, "dots", label=False)
-        plots.bands(ax, shown["trend"].isel(mirror_side=side), sensor)
+        own = shown.isel(mirror_side=side, missing_dims="ignore")
+        plots.bands(ax, own["points"], sensor, "dots", label=False)
+        _measured_and_not(ax, own["trend"], own["trend_status"], sensor)
         ax.set(title=f"Mirror side {side + 1}")
     axes[0].set(ylabel="Over the first value")
     return fig
+
+
+def disagreement(error: xr.Dataset, sensor: Sensor, *inputs: xr.Dataset) -> Figure:
+    """How far the diffuser's m1 is above the desert's and the Moon's, and what was taken out."""
+    checked = error["by_desert_pct"].dropna("band", how="all")["band"].values
+    shown = error.sel(band=_bands(sensor.select(checked), 412, 466, 645, 857))
+    title = "The diffuser's m1 against the desert and the Moon"
+    fig, axes = plots.figure(title, *inputs, columns=2, sharex=True, sharey=True)
+    for ax, witness in zip(axes, ("desert", "Moon"), strict=True):
+        ax.axhline(0, color="0.4", linewidth=0.8)
+        plots.bands(ax, shown[f"by_{witness.lower()}_pct"], sensor)
+        if (shown["correction"] != 1).any():
+            plots.bands(ax, 100 * (1 / shown["correction"] - 1), sensor, "dashed", label=False)
+            plots.key(ax, dashed="taken out")
+        ax.set(title=f"By the {witness}")
+    axes[0].set(ylabel="Excess of m1 (%)")
+    return fig
+
+
+def uncertainties(lut: xr.Dataset, sensor: Sensor, *inputs: xr.Dataset) -> Figure:
+    """The standard uncertainty of m1 and of RVS in time."""
+    shown = lut.sel(band=_bands(sensor, 412, 487, 645, 867)).isel(mirror_side=0)
+    of_m1 = shown["m1_uncertainty_pct"].mean(["detector", "subframe"])
+    m1_status = shown["m1_status"].min("detector")
+    title = "Standard uncertainty of the table, on mirror side 1"
+    fig, (left, right) = plots.figure(title, *inputs, columns=2, height=2.4)
+    _measured_and_not(left, of_m1, m1_status, sensor)
+    of_rvs = shown["rvs_uncertainty_pct"].max("scan_angle")
+    _measured_and_not(right, of_rvs, shown["rvs_status"], sensor)
+    left.set(title="m1, mean of the detectors", ylabel="%", ylim=(0, None))
+    right.set(title="RVS, at the worst angle", ylim=(0, None))
+    return fig
+
+
+def summary(lut: xr.Dataset, change_pct: xr.DataArray) -> xr.Dataset:
+    """For each band: m1's change, what RVS rests on, and how many entries are measured."""
+    columns = {
+        "change_of_m1_pct": change_pct,
+        "m1_measured_pct": 100 * (lut["m1_status"].min("detector") == 0).mean("time"),
+        "RVS_from": lut["rvs_source"].isel(mirror_side=0, drop=True),
+        "RVS_measured_pct": 100 * (lut["rvs_status"] == 0).mean(["time", "mirror_side"]),
+    }
+    return xr.Dataset(columns)
 
 
 def rvs_in_time(rvs_table: xr.DataArray, sensor: Sensor, *inputs: xr.Dataset) -> Figure:
@@ -89,18 +143,19 @@ def rvs_in_time(rvs_table: xr.DataArray, sensor: Sensor, *inputs: xr.Dataset) ->
 
 
 def ocean_bias(
-    bias: xr.DataArray, desert: xr.DataArray, tables: xr.Dataset, sensor: Sensor
+    bias: xr.DataArray, desert: xr.DataArray | None, tables: xr.Dataset, sensor: Sensor
 ) -> Figure:
     """The spectra of the ocean, the clear `desert` and the diffuser, and the ocean's bias."""
     ocean = rvs.ocean_spectrum().sel(wavelength=slice(380, 1000))
-    sand = desert.isel(time=slice(365)).mean(set(desert.dims) - {"band"})
-    centres = sensor.wavelength_nm.sel(band=sand["band"])
     title, curves = "Scenes, and the bias on the ocean", "measured responses; a simulated ocean"
     fig, (left, right) = plots.figure(title, tables, curves, columns=2)
     plots.draw(left, ocean["wavelength"], ocean, label="ocean")
     white = [tables["sd_screen"].mean().item()] * ocean.size
     plots.draw(left, ocean["wavelength"], white, "dashed", label="diffuser, screen closed")
-    plots.draw(left, centres.where(centres < 880), sand, "open", sensor.marker, label="desert")
+    if desert is not None:
+        sand = desert.isel(time=slice(365)).mean(set(desert.dims) - {"band"})
+        centres = sensor.wavelength_nm.sel(band=sand["band"])
+        plots.draw(left, centres.where(centres < 880), sand, "open", sensor.marker, label="desert")
     plots.bands(right, 100 * (bias.sel(band=_bands(sensor, 412, 443, 487, 547, 867)) - 1), sensor)
     left.set(xlabel="Wavelength (nm)", ylabel="Reflectance")
     right.set(ylabel="Bias (%)")

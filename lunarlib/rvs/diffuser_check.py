@@ -1,0 +1,240 @@
+"""The diffuser's trend against the desert's and the Moon's.
+
+The SDSM sees the diffuser from another direction than the telescope does, and all its detectors
+are measured against the last. An error from either cause is in m1, and so in every target alike.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+
+from lunarlib import stats
+from lunarlib.diffuser.sd import detector_mean
+from lunarlib.diffuser.start import starts_late, value_at_start
+from lunarlib.errors import InputError, first_few, warn
+from lunarlib.rvs.desert import in_water_vapour, side_mean
+from lunarlib.rvs.fitting import as_trends, from_diffuser
+from lunarlib.rvs.scan import fit_across, from_one_start
+from lunarlib.sensors import Sensor
+from lunarlib.stats.smoothing import YEAR_DAYS, days_of
+
+# Allowed for when nothing checks the diffuser: a share of ln H, and a drift in each year.
+_DIRECTION, _DRIFT = 0.08, 0.0004
+# The site's own drift in a year, the scatter of its yearly means, and how long they stay alike.
+_SITE_DRIFT, _LEAST_SCATTER, _ALIKE_YEARS = 0.0001, 0.002, 1.5
+_LEAST_ERROR, _SIGMAS, _LEAST_YEARS = 0.005, 3.0, 3.0
+# One band's error says nothing of another's that is this far away in ln(wavelength).
+_REACH = 0.6
+# The standard error of a year's mean that a band in water vapour must beat, and the least in H [%].
+_QUIET, _H_PCT = 0.002, 0.15
+
+
+def _disagreement(lunar: xr.Dataset, desert: xr.Dataset, sensor: Sensor) -> np.ndarray:
+    """One band's log error of m1 by the desert, its uncertainty, and the error by the Moon."""
+    site = as_trends(desert, from_diffuser(desert["scan_angle"], sensor))
+    site, moon = from_one_start(site, days_of(desert["time"])), as_trends(lunar, np.ones(1))
+    design, ends = (np.vander(u, 4) for u in (site.u, np.array([0.0, 1.0])))
+    fit, sigma = fit_across(design, site, np.ones(len(site.u)), ends)
+    at_diffuser, at_moon = np.log1p(fit).T
+    by_moon = np.log(np.where(moon.known[0], moon.values[0], np.nan)) - (at_moon - at_diffuser)
+    return np.array([at_diffuser, sigma[:, 0], by_moon])
+
+
+def _growth(
+    y: np.ndarray, weight: np.ndarray, shape: np.ndarray, days: np.ndarray
+) -> tuple[float, float, float]:
+    """Fit ``y = level + size * shape``: the level, the size and its standard error."""
+    good = np.isfinite(y * weight)
+    years = good.sum() * np.median(np.diff(days)) / YEAR_DAYS if len(days) > 1 else 0.0
+    if years < _LEAST_YEARS or not np.ptp(shape[good]) > 0:
+        return np.nan, np.nan, np.inf
+    size, level = np.polyfit(shape[good], y[good], 1, w=weight[good])
+    scatter = max(np.std(y[good] - level - size * shape[good]), _LEAST_SCATTER)
+    return level, size, scatter / np.std(shape[good]) / (years / _ALIKE_YEARS) ** 0.5
+
+
+def _to_every_band(
+    values: np.ndarray, checked: np.ndarray, centres_nm: np.ndarray, allowed: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The `checked` bands' errors carried to the others, and the uncertainty of doing so.
+
+    The error's share of what is `allowed` is straight in ln(wavelength), and held past the ends.
+    """
+    x, order = np.log(centres_nm), np.flatnonzero(checked)[np.argsort(centres_nm[checked])]
+    carried = allowed * np.interp(x, x[order], (values / allowed)[order])
+    away = abs(x[:, None] - x[order])
+    far = (away.min(axis=1) / _REACH).clip(max=1)
+    between = (x > x[order[0]]) & (x < x[order[-1]])
+    at_stake = np.where(between, carried - values[order[away.argmin(axis=1)]], carried)
+    return carried, far * np.hypot(allowed, at_stake)
+
+
+def _too_noisy(desert: xr.Dataset, centre_nm: float) -> bool:
+    """Whether a band is in water vapour's absorption, and the vapour has not been taken out."""
+    return bool(in_water_vapour(centre_nm) and not desert["uncertainty"].median() < _QUIET)
+
+
+def diffuser_error(
+    lunar: xr.Dataset,
+    desert: xr.Dataset | None,
+    h_band: xr.DataArray,
+    sensor: Sensor,
+    correct: bool = True,
+    earlier: Mapping[str, xr.DataArray] | None = None,
+) -> xr.Dataset:
+    """How far the diffuser's m1 has drifted from what the desert and the Moon show.
+
+    With a right m1, the desert is steady at the diffuser's own scan angle, and the Moon follows
+    the curve that the desert's other angles make. The error is fitted in each desert band as a
+    multiple of the diffuser's loss, and carried to the other bands in wavelength. If it is over
+    0.5% and three standard errors in any band, that is warned of.
+
+    Parameters
+    ----------
+    lunar, desert
+        The results of `lunar_trend` and of `desert_trend` (or None).
+    h_band
+        H by ``time`` and ``band``.
+    correct
+        Take such an error out, unless the Moon fails to show it.
+    earlier
+        Earlier tables by name. If `tie_m1` takes m1's first values from them, the error counts
+        from there, and their uncertainty is added. Otherwise it counts from launch.
+
+    Returns
+    -------
+    xarray.Dataset
+        By ``time`` and ``band``: how far m1 is too high ``by_desert_pct`` and ``by_moon_pct``;
+        the ``correction`` to multiply it by; and the ``uncertainty_pct`` that is then left. With
+        no desert that is 8% of ln H and 0.04% for each year.
+    """
+    time, bands = lunar["time"].values, lunar["band"].values
+    days, centres = days_of(time), sensor.wavelength_nm.sel(band=bands).values
+    h = stats.local_fit(stats.interpolate(h_band.sel(band=bands), time), 2 * YEAR_DAYS)
+    loss = -np.log(h.values)
+    earlier = earlier if earlier and starts_late(time, sensor) else {}
+    from_launch = "m1" not in earlier
+    years = (days - (days_of(sensor.launch)[0] if from_launch else days[0])) / YEAR_DAYS
+    loss = loss - loss[0] * (not from_launch or not starts_late(time, sensor))
+    allowed = np.hypot(_DIRECTION * loss, _DRIFT * years[:, None]).clip(1e-9)
+    # One course in time serves all the bands. It ends at 1.
+    shape = allowed.mean(axis=1) / allowed[-1].mean()
+    shape = shape - shape[0] * (not starts_late(time, sensor))
+    prior = allowed[-1]
+
+    seen = np.full((2, len(days), len(bands)), np.nan)
+    size, error, lunar_size = np.full((3, len(bands)), np.nan)
+    misfit = np.zeros(seen.shape[1:])
+    for b, band in enumerate(bands):
+        if desert is None or band not in desert["band"]:
+            continue
+        if _too_noisy(desert.sel(band=band), centres[b]):
+            continue
+        own = (side_mean(part.sel(band=band)) for part in (lunar.drop_dims("lunar_time"), desert))
+        by_desert, sigma, by_moon = _disagreement(next(own), next(own), sensor)
+        level, size[b], error[b] = _growth(by_desert, 1 / sigma, shape, days)
+        lunar_level, lunar_size[b], _ = _growth(by_moon, 1 / sigma, shape, days)
+        seen[:, :, b] = by_desert - level, by_moon - lunar_level
+        misfit[:, b] = seen[0, :, b] - size[b] * shape
+
+    checked = np.isfinite(size)
+    found = checked & (abs(size) > np.maximum(_LEAST_ERROR, _SIGMAS * error))
+    witness = found & np.isfinite(lunar_size)
+    denied = lunar_size[witness] @ size[witness] < 0.4 * size[witness] @ size[witness]
+    applied = bool(correct and found.any() and not denied)
+    estimate, left, slow = np.zeros(len(bands)), prior, np.zeros(misfit.shape)
+    if checked.any():
+        error = np.hypot(error, _SITE_DRIFT * years[-1])
+        # What the record finds beyond the allowance widens the allowance.
+        room = np.maximum(prior, np.nan_to_num(abs(size)))
+        trust = room**2 / (room**2 + error**2)
+        apart = np.nan_to_num(lunar_size - size) / 2
+        estimate, guessed = _to_every_band(trust * size, checked, centres, prior)
+        left = _to_every_band(np.hypot(error * trust**0.5, apart), checked, centres, prior)[0]
+        left = np.hypot(left, guessed)
+        rest = xr.DataArray(misfit, {"time": time, "band": bands})
+        rest = stats.local_fit(rest, 6 * YEAR_DAYS, 0).fillna(0)
+        slow = np.array([_to_every_band(row, checked, centres, prior)[0] for row in rest.values])
+    if found.any():
+        worst = np.flatnonzero(found)[np.argmax(abs(size[found]))]
+        _report(bands[found], bands[worst], size[worst], lunar_size[worst], applied, denied)
+
+    drift = np.outer(shape, estimate)
+    # Past the desert's years, the error's course is only a guess.
+    covered = np.isfinite(seen[0]).any(axis=1)
+    beyond = abs(shape - shape.clip(*np.sort(shape[covered])[[0, -1]])) if covered.any() else 0
+    parts = [np.outer(shape, left), slow, drift * (0.05 if applied else 1)]
+    parts.append(np.outer(beyond + 0 * shape, 0.3 * estimate))
+    if "m1_uncertainty_pct" in earlier:
+        stated = earlier["m1_uncertainty_pct"]
+        stated = stats.interpolate(stated.mean(set(stated.dims) - {"time", "band"}), time[:1])
+        stated = stated.reindex(band=bands) if "band" in stated.dims else stated
+        parts.append(np.broadcast_to(stated.fillna(0).values / 100, drift.shape))
+    values = {
+        "by_desert_pct": (100 * seen[0], "percent", "excess of the diffuser's m1, by the desert"),
+        "by_moon_pct": (100 * seen[1], "percent", "excess of the diffuser's m1, by the Moon"),
+        "correction": (np.exp(-drift * applied), "1", "factor that made m1 follow the desert"),
+        "uncertainty_pct": (
+            100 * np.linalg.norm(parts, axis=0),
+            "percent",
+            "standard uncertainty of m1 from the diffuser's trend",
+        ),
+    }
+    variables = {
+        name: (("time", "band"), data, {"units": units, "long_name": meaning})
+        for name, (data, units, meaning) in values.items()
+    }
+    return xr.Dataset(variables, {"time": time, "band": bands})
+
+
+def _report(
+    bands: np.ndarray, worst: str, size: float, by_moon: float, applied: bool, denied: bool
+) -> None:
+    moon = f" ({100 * by_moon:+.1f}% by the Moon)" if np.isfinite(by_moon) else ""
+    outcome = "m1 is corrected by the desert" if applied else "that is in m1's uncertainty"
+    if denied:
+        outcome = f"the Moon does not bear it out, so the site may have changed; {outcome}"
+    warn(
+        f"the diffuser disagrees with the desert in band(s) {first_few(bands, 9)}: by the end, "
+        f"its m1 is off by {100 * size:+.1f}% in band {worst}{moon}; {outcome}"
+    )
+
+
+def corrected_trend(trend: xr.Dataset | None, correction: xr.DataArray) -> xr.Dataset | None:
+    """A lunar or desert trend as it would be with m1 times `correction`."""
+    if trend is None:
+        return None
+    factor = correction / correction.isel(time=0, drop=True)
+    # A trend that is held must stay so.
+    factor = stats.interpolate(factor.where(trend["trend_status"] == 0), trend["time"])
+    factor = factor / factor.isel(time=0, drop=True)
+    return trend.assign(trend=trend["trend"] * factor)
+
+
+def corrected_h(degradation: xr.Dataset, correction: xr.DataArray) -> xr.Dataset:
+    """H with the last detector's drift left out of its uncertainty, if m1 has been corrected.
+
+    `diffuser_error`'s uncertainty then stands for what is left of that drift.
+    """
+    if (correction == 1).all() or "reference_drift_pct" not in degradation:
+        return degradation
+    stated = degradation["h_factor_uncertainty_pct"]
+    rest = (stated**2 - degradation["reference_drift_pct"] ** 2).clip(min=0) ** 0.5
+    return degradation.assign(h_factor_uncertainty_pct=np.maximum(rest, stated.clip(max=_H_PCT)))
+
+
+def tie_m1(
+    m1: xr.DataArray, sensor: Sensor, earlier: Mapping[str, xr.DataArray] | None = None
+) -> xr.DataArray:
+    """m1, scaled in each band to continue an `earlier` table's, if the record starts late."""
+    if not earlier or "m1" not in earlier or not starts_late(m1["time"], sensor):
+        return m1
+    before = side_mean(value_at_start(detector_mean(earlier["m1"]).rename("m1"), m1["time"]))
+    now = side_mean(detector_mean(m1)).isel(time=0, drop=True)
+    scale = before.reindex(band=m1["band"]) / now
+    lacking = (scale.isnull() & now.notnull()).values
+    if lacking.any():
+        bands = first_few(m1["band"].values[lacking])
+        raise InputError(f"the earlier table has no m1 in band {bands}")
+    return (m1 * scale.fillna(1).astype(m1.dtype)).assign_attrs(m1.attrs)

@@ -1,0 +1,225 @@
+"""The change of RVS in time at one scan angle: the Moon's, or one of the desert's."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from lunarlib import stats
+from lunarlib.diffuser.lut import table_at
+from lunarlib.diffuser.m1 import m1_change as change_of
+from lunarlib.errors import first_few, warn
+from lunarlib.io.parsing.times import as_times
+from lunarlib.moon import geometry_terms, usable
+from lunarlib.sensors import Sensor
+from lunarlib.stats.bridging import Status
+from lunarlib.stats.smoothing import YEAR_DAYS, days_of
+
+# A yearly mean spans a gap of half a year, and a trend is carried back as far to its start.
+REACH_DAYS = YEAR_DAYS / 2
+_PAST_DAYS = 60.0
+_LEAST_VIEWS = 6
+_M1_HOLDS = np.timedelta64(10, "D")
+# What a year's mean keeps of the lunar model's error, and of the haze over a desert.
+_LUNAR_FLOOR, _DESERT_FLOOR = 0.0015, 0.003
+# The share of a band's daily scatter over the desert that is allowed to last for a year.
+_LASTING = 0.5
+# The BRDF's error equals one overpass's scatter when the mean Sun has moved by this much.
+_SUN_SHIFT_DEG = 10.0
+
+
+def under_m1(
+    record: xr.Dataset | None, m1: xr.DataArray, steps: xr.Dataset, what: str, least: int = 1
+) -> xr.Dataset | None:
+    """The part of a lunar or desert record to which m1 can be applied.
+
+    That leaves out other bands, times outside the diffuser's record, and the days in which a step
+    of gain may have come. `steps` is from `diffuser.find_steps`, and `what` names the views in
+    a warning. With no record, or fewer than `least` left, the result is None.
+    """
+    if record is None:
+        return None
+    time, (first, last) = record["time"].values, m1["time"].values[[0, -1]]
+    keep = (time >= first - _M1_HOLDS) & (time <= last + _M1_HOLDS)
+    if np.any((time < first - 9 * _M1_HOLDS) | (time > last + 9 * _M1_HOLDS)):
+        warn(f"{np.sum(~keep)} {what} lie outside the diffuser's record, and are left out")
+    for earliest, latest in zip(steps["step_earliest"], steps["step_latest"], strict=True):
+        keep &= ~((time > earliest.values) & (time < latest.values))
+    bands = record["band"].isin(m1["band"]).values
+    if keep.sum() < least or not bands.any():
+        count = keep.sum() * bands.any()
+        warn(f"{count} {what} in the diffuser's bands and years are too few, and none is used")
+        return None
+    return record.isel(time=keep, band=bands)
+
+
+def with_detector_m1(view: xr.Dataset, m1: xr.DataArray) -> xr.Dataset:
+    """A lunar view whose ``m1_launch`` has each detector's change against its band's mean.
+
+    The Moon falls more on the middle detectors, so their drift against the others would pass for
+    RVS (Lee et al. 2019, section 4.2). Integrate the result at the launch calibration:
+    `lunar_trend` then applies the band's mean, and each detector has had its own m1.
+    """
+    time = np.clip(view["time"].values, *m1["time"].values[[0, -1]])
+    own = table_at(m1, time) / table_at(change_of(m1), time)
+    launch = view["m1_launch"]
+    own = own.reindex_like(launch)
+    # A detector that has no m1 keeps its place in the band.
+    own = own.fillna(launch * (own / launch).mean(["detector", "subframe"])).fillna(launch)
+    return view.assign(m1_launch=own.transpose(*launch.dims).assign_attrs(launch.attrs))
+
+
+def usual_rate(trend: xr.DataArray) -> xr.DataArray:
+    """The RMS change in a year of the trends, which are NaN where they are not measured."""
+    days = days_of(trend["time"])
+    lag = int(np.searchsorted(days, days[0] + min(2 * YEAR_DAYS, np.ptp(days) / 4)))
+    years = trend["time"].copy(data=days / YEAR_DAYS)
+    rate = (trend / trend.shift(time=lag) - 1) / (years - years.shift(time=lag))
+    return ((rate**2).mean("time") ** 0.5).fillna(0)
+
+
+def _graded(
+    points: xr.DataArray, curve: xr.DataArray, start: xr.DataArray, floor: Any, moved: Any = 0
+) -> xr.Dataset:
+    """A smooth `curve` through `points`, over the `start` curve's value where they begin.
+
+    It is straight across a long gap and held past the ends, and its uncertainty grows there.
+    That has a `floor`, and `moved` times one point's scatter.
+    """
+    at = curve["time"].values
+    cover = stats.coverage(points, at)
+    outside = cover["beyond_days"] > _PAST_DAYS
+    known = ~outside & (cover["gap_days"] < REACH_DAYS) & curve.notnull()
+    on_time = cover["beyond_days"].isel(time=0, drop=True) <= REACH_DAYS
+    first = known.argmax("time").where(~on_time, 0)
+    level = start.isel(time=first).drop_vars("time")
+    level = level.fillna(stats.interpolate(curve.where(known), at).isel(time=0, drop=True))
+    trend = (curve / level).where(known)
+    rate = usual_rate(trend).clip(min=5e-4)
+    launch = (curve["time"] == at[0]) & on_time & ~known
+    trend = stats.interpolate(trend.where(~launch, 1.0), at)
+
+    scatter = stats.robust_std(points / stats.interpolate(curve, points["time"]) - 1)
+    near = abs(days_of(at)[:, None] - days_of(points["time"])) <= YEAR_DAYS / 2
+    window = xr.DataArray(near.astype(float), {"time": at}, ("time", "point"))
+    good = points.notnull().astype(float).drop_vars("time").rename(time="point")
+    count = xr.dot(window, good, dim="point", optimize=True).clip(min=1)
+    noise = scatter**2 * (1 / count + 1 / count.isel(time=first).drop_vars("time") + moved**2)
+    unseen = rate * (cover["gap_days"] / 4 + cover["beyond_days"].where(outside, 0)) / YEAR_DAYS
+    total = (noise + floor**2 + unseen**2) ** 0.5
+    status = xr.where(known, Status.MEASURED, Status.BRIDGED).where(~outside, Status.EXTRAPOLATED)
+    about = {"units": "percent", "long_name": "standard uncertainty of the trend"}
+    variables = {
+        "trend": trend.assign_attrs(units="1", long_name="reading over its first value"),
+        "trend_status": stats.as_status(status),
+        "trend_uncertainty_pct": (100 * total).where(trend.notnull()).drop_attrs(),
+    }
+    variables["trend_uncertainty_pct"].attrs.update(about)
+    result = xr.Dataset({name: part.transpose(*trend.dims) for name, part in variables.items()})
+    return result.assign(level=level, scatter=scatter)
+
+
+def _enough(points: xr.DataArray) -> xr.DataArray:
+    """True for each series with six points, over half a year."""
+    days = points["time"].copy(data=days_of(points["time"])).where(points.notnull())
+    span = days.fillna(-np.inf).max("time") - days.fillna(np.inf).min("time")
+    return (points.count("time") >= _LEAST_VIEWS) & (span >= REACH_DAYS)
+
+
+def lunar_trend(
+    ratios: xr.Dataset | None, m1_change: xr.DataArray, sensor: Sensor, knots: Sequence = ()
+) -> xr.Dataset:
+    """The change of RVS at the space view, at `m1_change`'s times; Lee et al. 2019, section 4.2.2.
+
+    Parameters
+    ----------
+    ratios
+        Measured over model, with the launch calibration; None if the Moon was not seen.
+    m1_change
+        Band-mean m1 over its first value, with an entry on each side of every step of gain. With
+        it, what is left in the ratios is RVS.
+    knots
+        Dates at which the pieces meet, in place of those in the sensor's file.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``trend``, 1 where the views begin: a one-year running mean, or for the bands that the
+        sensor's file marks piecewise, cubics that meet at the knots. It has a ``trend_status``
+        and a ``trend_uncertainty_pct``, and is NaN without six views over half a year. ``points``
+        are the observations by ``lunar_time``, with their libration pattern divided out.
+    """
+    at, joints = m1_change["time"].values, list(knots) or sensor.require_calibrator().knots
+    points = np.nan * m1_change.isel(time=[0])
+    if ratios is not None and ratios.sizes["time"]:
+        points = usable(ratios, by_side=True) * stats.interpolate(m1_change, ratios["time"])
+        points = stats.remove_pattern(points, geometry_terms(ratios), 3 * YEAR_DAYS)
+    few = (~_enough(points) & points.notnull().any("time")).to_series().groupby("band").any()
+    if few.any():
+        warn(
+            f"the Moon is not used in band(s) {first_few(few.index[few])}: a trend needs "
+            f"{_LEAST_VIEWS} usable views over half a year"
+        )
+    points = points.where(_enough(points)).reindex(band=m1_change["band"])
+    if points.isnull().all():
+        blank = np.nan * m1_change
+        status = stats.as_status(blank.fillna(Status.EXTRAPOLATED))
+        trend = xr.Dataset({"trend": blank, "trend_status": status, "trend_uncertainty_pct": blank})
+        return trend.assign(points=points.rename(time="lunar_time"))
+    points = points.dropna("time", how="all")
+    piecewise = sensor.by_band("piecewise").sel(band=points["band"])
+    pieces = stats.piecewise_fit(points, 3, joints, at=at)
+    running = stats.local_fit(points, YEAR_DAYS, at=at)
+    start = stats.local_fit(points, 6 * YEAR_DAYS, 2, at=at).where(~piecewise, pieces)
+    # Where the pieces miss a turn, the running mean shows by how much.
+    misfit = (pieces / running - 1).where(piecewise).fillna(0)
+    floor = np.hypot(_LUNAR_FLOOR * (1 + (points.count("time") < 24)), misfit)
+    result = _graded(points, running.where(~piecewise, pieces), start, floor)
+    result["points"] = (points / result["level"]).rename(time="lunar_time").drop_attrs()
+    return result.drop_vars(["level", "scatter"])
+
+
+def desert_trend(
+    relative: xr.DataArray, angle: xr.DataArray, at: Any, geometry: xr.Dataset | None = None
+) -> xr.Dataset:
+    """The one-year running mean at each view angle, at the times `at`; 1 where the record begins.
+
+    The first value is carried back from the first three years along a parabola, since its noise
+    would otherwise stay in the whole trend.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``trend`` by ``scan_angle`` and ``time``, with its ``trend_status`` and
+        ``trend_uncertainty_pct``; and ``uncertainty``, the standard error of a usual year's mean.
+        Given the overpasses' `geometry`, an entry is less certain where a drifting orbit has
+        moved the Sun.
+    """
+    at, relative = as_times(at), relative.dropna("time", how="all")
+    moved = xr.DataArray(np.zeros(len(at)), {"time": at})
+    if geometry is not None:
+        moved = _sun_shift_deg(geometry, at) / _SUN_SHIFT_DEG
+    moved = (moved**2 + _LASTING**2) ** 0.5
+
+    group = angle.sel(time=relative["time"].values).drop_attrs()
+    angles = np.unique(group.dropna("time"))
+    own = xr.DataArray(angles, {"scan_angle": ("scan_angle", angles, {"units": "degree"})})
+    points = relative.where(group == own)
+    running = stats.local_fit(points, YEAR_DAYS, at=at)
+    start = stats.local_fit(points, 6 * YEAR_DAYS, 2, at=at)
+    result = _graded(points, running, start, _DESERT_FLOOR, moved)
+    years = max(np.ptp(days_of(points["time"])) / YEAR_DAYS, 1)
+    usual = (result["scatter"] / (points.count("time").clip(min=1) / years) ** 0.5).drop_attrs()
+    usual.attrs.update(units="1", long_name="standard error of a usual year's mean")
+    result = result.drop_vars(["level", "scatter"]).assign(uncertainty=usual)
+    return result.transpose("scan_angle", ...)
+
+
+def _sun_shift_deg(geometry: xr.Dataset, at: np.ndarray) -> xr.DataArray:
+    """How far the Sun's zenith angle is from its first years', at the same season."""
+    zenith = geometry["solar_zenith_deg"].to_series()
+    month = zenith.index.month
+    early = zenith.where(zenith.index < zenith.index[0] + np.timedelta64(3 * 365, "D"))
+    shift = (zenith - early.groupby(month).transform("mean")).to_xarray()
+    return stats.interpolate(stats.local_fit(shift, YEAR_DAYS, at=at), at).fillna(0)

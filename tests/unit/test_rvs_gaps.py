@@ -1,0 +1,67 @@
+"""RVS from records that start late, end early or are missing."""
+
+import numpy as np
+import pytest
+import xarray as xr
+from hypothesis import given
+from hypothesis import strategies as st
+
+from helpers import days, labelled, series
+from lunarlib import InputError, io, rvs
+from lunarlib.rvs.scan import Trends, change_across_scan
+from lunarlib.sensors import load_sensor
+
+DAYS = 91.3 * np.arange(60)
+GRID, PLACES = np.linspace(-0.4, 1, 15), np.linspace(-0.35, 0.98, 12)
+
+
+def true_change(u):
+    return 1 + np.outer(0.7 * u + 0.3 * u**2, 0.15 * np.sin(DAYS / 2500))
+
+
+def seen(u, first, last):
+    """The true change as a record of those entries has it: 1 at its start, and held outside."""
+    index = np.arange(len(DAYS))
+    values = true_change(u)[:, index.clip(first, last)]
+    known = np.tile((index >= first) & (index <= last), (len(u), 1))
+    return Trends(u, values / values[:, :1], np.full(values.shape, 5e-4), known)
+
+
+@given(st.booleans(), st.integers(4, 25), st.integers(40, 59), st.integers(40, 59))
+def test_a_late_record_is_tied_and_what_is_not_measured_is_marked(moon_late, first, end, last):
+    moon = seen(np.ones(1), first * moon_late, end)
+    desert = seen(PLACES, first * (not moon_late), last)
+    found = change_across_scan(moon, desert, np.full(12, 1e-3), 2, GRID, GRID, DAYS, 0.02)
+    error = abs(found.values / true_change(GRID).T - 1)
+    np.testing.assert_array_equal(found.status == 0, desert.known[0])
+    assert error[found.status == 0].max() < 0.003
+    assert (error <= 2 * found.sigma + 1e-9).all()
+
+
+def test_overpasses_that_never_repeat_fall_into_equal_groups():
+    groups = rvs.angle_groups(series(np.random.default_rng(0).uniform(-55, 55, 3200)))
+    sizes = groups.to_series().value_counts()
+    assert len(sizes) == 16 and sizes.sum() == 3200 and sizes.min() > 150
+
+
+def test_lunar_pieces_meet_at_each_of_a_list_of_knots():
+    time = days(30 * np.arange(120))
+    true = np.interp(np.arange(120), [0, 40, 80, 119], [1, 1.1, 1.04, 1.09])
+    ratio = labelled(true[:, None], time=time, band=["8"])
+    ratios = xr.Dataset({"ratio": ratio, "flag": xr.full_like(ratio, "", object)})
+    for name in ("phase_deg", "observer_lon_deg", "observer_lat_deg", "sun_lat_deg"):
+        ratios[name] = 0 * ratio.isel(band=0, drop=True)
+    aqua, unchanged = load_sensor("aqua"), xr.ones_like(ratio)
+    found = rvs.lunar_trend(ratios, unchanged, aqua, time[[40, 80]])
+    np.testing.assert_allclose(found.trend, ratio, atol=1e-9)
+    assert abs(rvs.lunar_trend(ratios, unchanged, aqua).trend - ratio).max() > 0.01
+
+
+@pytest.mark.parametrize(
+    ("rows", "words"),
+    [("8,-55,110\n8,0,1\n8,55,1", "line 2.*near 1"), ("8,-55,1\n8,0,1\n9,0,1", "band 9 lacks")],
+)
+def test_a_bad_table_of_starting_rvs_is_named(tmp_path, rows, words):
+    (tmp_path / "rvs.csv").write_text(f"band,scan_angle_deg,rvs\n{rows}\n")
+    with pytest.raises(InputError, match=words):
+        io.read_rvs(tmp_path / "rvs.csv")
