@@ -5,7 +5,9 @@ import pandas as pd
 import xarray as xr
 
 from lunarlib.errors import InputError, warn
+from lunarlib.io.formats.records import RELATIVE
 from lunarlib.models import departure
+from lunarlib.moon.marks import marked
 from lunarlib.moon.ratios import flag_counts, usable
 from lunarlib.sensors import Sensor
 from lunarlib.support.paths import DATA
@@ -132,6 +134,12 @@ def common_period(
     Records that do not overlap are an error, or with
     `allow_no_overlap` are kept whole with a warning.
     """
+    for ratios in (a, b):
+        if marked(ratios, RELATIVE).any():
+            raise InputError(
+                f"{ratios.attrs.get('sensor', 'one sensor')}'s record is relative, so it has no "
+                "scale to compare; ingest its granules with --lut"
+            )
     a, b = by_any_side(a), by_any_side(b)
     times = [usable_times(ratios) for ratios in (a, b)]
     first = max(time[0] for time in times) - _HALF_LUNATION

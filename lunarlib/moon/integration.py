@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 
 from lunarlib.errors import InputError, first_few, passing_over, warn
-from lunarlib.io.formats.records import IRRADIANCE_UNITS, VIEW_FLAGS
+from lunarlib.io.formats.records import IRRADIANCE_UNITS, LEAK_CORRECTED, VIEW_FLAGS
 from lunarlib.io.storage import provenance
-from lunarlib.moon import damage, scans, sums
+from lunarlib.moon import damage, marks, scans, sums
 from lunarlib.sensors import Sensor
 from lunarlib.support.progress import progress
 
@@ -18,6 +18,7 @@ _SUMS = ("whole_disk", "one_detector", "all_detectors")
 _AGREEMENT = 0.01
 _ONE_DETECTOR_AT_LAUNCH = 0.05  # detectors age differently, which the launch calibration leaves in
 _MOST_REPAIRED = 0.5
+_MOST_ABSENT = 0.25  # of the scans; VIIRS sees space in low gain in half of them
 _NOTES = {
     "partial_disk": "left out as partial_disk, since the sector's edge or the end of the "
     "detectors cuts the Moon",
@@ -73,7 +74,10 @@ class _View:
             radiance = scans.restore_saturated(radiance, counts.copy(data=saturated), guide)
         elif saturated.any():
             return radiance.where(~saturated), saturated, lost
-        return damage.fill_lost(radiance, self.oversampling(band)), saturated, lost
+        filled, absent = damage.fill_lost(radiance, self.oversampling(band)), lost.all(axis=(1, 2))
+        if absent.mean() > _MOST_ABSENT:  # too many to fill, but the other scans are sound
+            filled = filled.where(xr.DataArray(~absent, dims="scan"))
+        return filled, saturated, lost
 
     def _summed(self, band: str, at_launch: bool, sides: np.ndarray) -> dict[str, Any]:
         radiance, saturated, lost = self.pixels(band, at_launch)
@@ -106,7 +110,8 @@ class _View:
         blank = {"irradiance": [np.nan] * 3, "irradiance_by_side": [np.nan] * len(sides)}
         bands = [self.sensor.band(band) for band in self.event["band"].values]
         for band in bands:
-            crosstalk = self.sensor.bands[band].crosstalk
+            corrected = marks.marked(self.event.sel(band=band), LEAK_CORRECTED)
+            crosstalk = self.sensor.bands[band].crosstalk and not corrected
             try:
                 flag = "crosstalk" if crosstalk and not include_crosstalk else self.lost(band)
                 row = {"flag": flag} if flag else self._summed(band, at_launch, sides)
@@ -121,6 +126,8 @@ class _View:
             {"summed_by": list(_SUMS), side: sides, "band": bands},
             provenance.inherit(self.event),
         )
+        if "calibration" in self.event:
+            result["calibration"] = "band", self.event["calibration"].values.astype(object)
         for name in dims:
             result[name].attrs["units"] = IRRADIANCE_UNITS
         result["repaired_share"].attrs.update(units="1", long_name="share of light filled in")
@@ -180,6 +187,8 @@ def integrate_event(
     """
     result = _View(event, sensor).integrate(at_launch, include_crosstalk)
     _report({_stamp(event): _faults(result, at_launch)})
+    for note in marks.mark_notes(result):
+        warn(note)
     return result
 
 
@@ -201,7 +210,7 @@ def _records(
         raise InputError("no lunar view could be summed")
     _report(faults)
     return [
-        xr.concat(record, "time", data_vars="all", join="outer", fill_value={"flag": ""})
+        xr.concat(record, "time", data_vars="all", join="outer", fill_value=marks.BLANK)
         .sortby("time")
         .drop_attrs(deep=False)
         .assign_attrs(provenance.inherit(*record))
@@ -212,6 +221,8 @@ def _records(
 def _observation(viewpoint: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
     flag = "band", np.array([f if f in VIEW_FLAGS else "" for f in result["flag"].values], object)
     row = viewpoint.assign(irradiance=result["irradiance_by_side"], flag=flag)
+    if "calibration" in result:
+        row["calibration"] = result["calibration"]
     return row.assign_attrs(result.attrs)
 
 

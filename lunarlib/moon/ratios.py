@@ -11,13 +11,13 @@ import xarray as xr
 from lunarlib import stats
 from lunarlib.errors import InputError, first_few, warn
 from lunarlib.geometry import distance_factor, observation_geometry
-from lunarlib.io.formats.records import ANGLES, LOST_FLAGS, SIDES
+from lunarlib.io.formats.records import ANGLES, LEAK_CORRECTED, LOST_FLAGS, SIDES
 from lunarlib.io.parsing.times import period
 from lunarlib.io.storage import provenance
 from lunarlib.models import LunarModel, band_irradiance, load_model
 from lunarlib.models.base import in_phase_range, in_wavelength_range
 from lunarlib.models.empirical import TYPICAL_LIBRATION, libration_terms
-from lunarlib.moon import mistakes
+from lunarlib.moon import marks, mistakes
 from lunarlib.sensors import Sensor, load_sensor
 from lunarlib.stats.smoothing import YEAR_DAYS, days_of
 
@@ -59,6 +59,7 @@ def measured_over_model(
     ratio = (measured / predicted).drop_attrs().assign_attrs(units="1")
     where = first_few(provenance.input_files(observations), 2) or "observations"
     crosstalk = sensor.by_band("crosstalk") & ratio.notnull() & (not include_crosstalk)
+    crosstalk = crosstalk & ~marks.marked(observations, LEAK_CORRECTED)
     misfits, unit_notes = mistakes.wrong_units(ratio.where(~crosstalk), where)
     hidden = mistakes.obstructed(observations, result)
     reasons = {
@@ -77,6 +78,9 @@ def measured_over_model(
     result["flag"] = (ratio.dims, np.array(["", *reasons], dtype=object)[codes])
     result["kind"] = observations.get("kind", ("time", np.full(result.sizes["time"], "")))
     doubts = mistakes.ground_notes(observations) + ([] if misfits else unit_notes)
+    if "calibration" in observations:
+        result["calibration"] = observations["calibration"]
+        doubts += marks.mark_notes(observations)
     if "anchors_deg" not in observations.attrs:
         # A wrong clock can put the Moon behind the Earth, so those views still bear witness.
         witness = np.isin(codes, [0, 1 + list(reasons).index("below_horizon")])
@@ -244,5 +248,6 @@ def ratio_table(ratios: xr.Dataset) -> pd.DataFrame:
     """One row for each time and band, with the columns that ``lunarlib predict`` prints."""
     sides = [side for side in SIDES if side in ratios.dims]
     values = [*ANGLES, "irradiance_model", "irradiance_measured", "ratio", "flag"]
-    table = ratios[values].to_dataframe(["time", "band", *sides]).reset_index()
-    return table[["time", "band", *values, *sides]]
+    mark = ["calibration"] * ("calibration" in ratios)
+    table = ratios[values + mark].to_dataframe(["time", "band", *sides]).reset_index()
+    return table[["time", "band", *values, *sides, *mark]]

@@ -10,7 +10,7 @@ from lunarlib.io.parsing.names import frame_name
 from lunarlib.moon import scans
 from lunarlib.sensors import Sensor
 
-_EARTH_SPIN_RAD_S = 7.292115e-5
+EARTH_SPIN_RAD_S = 7.292115e-5
 
 
 def moon_rate_mrad_s(event: xr.Dataset) -> float:
@@ -25,7 +25,7 @@ def moon_rate_mrad_s(event: xr.Dataset) -> float:
     frame = frame_name(str(event["frame"].values))
     position, velocity = event["position_km"].values, event["velocity_km_s"].values
     if frame == "ITRF":
-        velocity = velocity + np.cross([0, 0, _EARTH_SPIN_RAD_S], position)
+        velocity = velocity + np.cross([0, 0, EARTH_SPIN_RAD_S], position)
     position, velocity = to_j2000(time, np.array([[position], [velocity]]), frame)[:, 0]
     before, moon, after = ephemeris.moon_km(tt_days(time) + np.array([-60, 0, 60]) / 86400).T
     spin = np.cross(position, velocity) / (position @ position)
@@ -38,7 +38,8 @@ def moon_rate_mrad_s(event: xr.Dataset) -> float:
 
 def moon_step_mrad(event: xr.Dataset, sensor: Sensor) -> float:
     """How far the Moon moves across the detectors in one scan [mrad]."""
-    return moon_rate_mrad_s(event) * sensor.require_calibrator().scan_period_s
+    period_s = event.get("scan_period_s", sensor.require_calibrator().scan_period_s)
+    return moon_rate_mrad_s(event) * float(period_s)
 
 
 def oversampling_from_geometry(event: xr.Dataset, sensor: Sensor, band: str) -> float:

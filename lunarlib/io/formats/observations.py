@@ -27,6 +27,7 @@ _COLUMNS = {
     "irradiance": Column(("irr_obs", "irradiance_measured", "measured_irradiance"), "irradiance"),
     **dict.fromkeys(("kind", "sensor", "data_kind", "distances", "flag"), Column((), "text")),
     **dict.fromkeys((*SIDES, "format_version"), Column()),
+    "calibration": Column((), "text"),
 }
 _SUFFIXES = (".nc", ".nc4", ".csv", ".tsv", ".xlsx")
 Columns = dict[str, np.ndarray]
@@ -64,8 +65,8 @@ def _table_rows(path: Path, date_order: str, sensor: Any, has_orbit: bool) -> Co
     for name, default in (("kind", ""), ("sensor", ""), ("data_kind", "measured")):
         cells = table.cells.get(name, [default] * len(table))
         rows[name] = np.array([c if name == "sensor" else c.lower() for c in cells], dtype=object)
-    if "flag" in table:
-        rows["flag"] = np.array([cell.lower() for cell in table.cells["flag"]], dtype=object)
+    for name in {"flag", "calibration"} & set(table.cells):
+        rows[name] = np.array([cell.lower() for cell in table.cells[name]], dtype=object)
     if "distances" in table:
         numbered = enumerate(table.cells["distances"])
         stated = [at_standard(cell, table.where(row, "distances")) for row, cell in numbered]
@@ -84,7 +85,8 @@ def _files(paths: Iterable[Path]) -> list[Path]:
             for item in sorted(path.iterdir())
             if item.suffix.lower() in _SUFFIXES and not item.name.startswith((".", "~$"))
         ]
-        if (path / "observations.csv").is_file() and (path / "truth.nc").is_file():
+        names = {item.name for item in found}
+        if {"truth.nc", "lunar_launch.csv"} & names and "observations.csv" in names:
             found = [path / "observations.csv"]  # a mission folder holds other records too
         if not found:
             raise InputError(f"{path}: the folder has no {', '.join(_SUFFIXES)} file")
@@ -228,9 +230,10 @@ def write_observations(observations: xr.Dataset, path: str | Path, sensor_name: 
     for axis, name in enumerate(POSITION):
         data[name] = observations["position_km"].isel(xyz=axis, drop=True)
     keys = ["time", "band", *(side for side in SIDES if side in data.dims)]
-    table = data.assign(flag=observations.get("flag", "")).to_dataframe(keys).reset_index()
+    marks = {name: observations.get(name, "") for name in ("flag", "calibration")}
+    table = data.assign(marks).to_dataframe(keys).reset_index()
     table = table[table["irradiance"].notna() | (table["flag"] != "")]
-    flag = ["flag"] if (table["flag"] != "").any() else []
+    flag = [name for name in marks if (table[name] != "").any()]
     table = table[["time", *POSITION, "frame", "band", "irradiance", *keys[2:], "kind", *flag]]
     if "standard_distances" in observations:
         standard = observations["standard_distances"].sel(time=table["time"].to_numpy())

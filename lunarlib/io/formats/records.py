@@ -26,6 +26,8 @@ SIDES = ("ham_side", "mirror_side")
 # What a table's flag can say of a view: why it has no irradiance, or that its pixels were mended.
 LOST_FLAGS = ("partial_disk", "saturated", "damaged")
 VIEW_FLAGS = ("repaired", *LOST_FLAGS)
+# What a table's calibration column can say of a value: it has no scale, or its leak is taken out.
+RELATIVE, LEAK_CORRECTED = CALIBRATIONS = ("relative", "leak_corrected")
 IRRADIANCE_UNITS = "W m-2 um-1"
 MAX_CELLS = 100_000_000
 _LOWEST_KM, _HIGHEST_KM = 6330.0, 3e6
@@ -137,10 +139,11 @@ def assemble(rows: pd.DataFrame) -> tuple[xr.Dataset, list[str]]:
         index = tuple(data.indexes[key].get_indexer(pd.Index(measured[key])) for key in keys)
         grid[index] = measured["irradiance"]
         data["irradiance"] = (keys, grid, {"units": IRRADIANCE_UNITS})
-    if "band" in rows and flags.isin(VIEW_FLAGS).any():
-        marks = np.full((data.sizes["time"], data.sizes["band"]), "", dtype=object)
-        for flag in VIEW_FLAGS:
-            marked = rows[flags == flag]
-            marks[tuple(data.indexes[k].get_indexer(pd.Index(marked[k])) for k in keys[:2])] = flag
-        data["flag"] = (keys[:2], marks)
+    for name, words in {"flag": VIEW_FLAGS, "calibration": CALIBRATIONS}.items():
+        if "band" in rows and name in rows and rows[name].isin(words).any():
+            marks = np.full((data.sizes["time"], data.sizes["band"]), "", dtype=object)
+            for word in words:
+                own = rows[rows[name] == word]
+                marks[tuple(data.indexes[k].get_indexer(pd.Index(own[k])) for k in keys[:2])] = word
+            data[name] = (keys[:2], marks)
     return data, notes
