@@ -24,6 +24,7 @@ parts:
     chapters:
       - file: book/install
       - file: book/compare
+      - file: book/granules
       - file: book/explore
       - file: book/products
       - file: book/add_sensor
@@ -36,6 +37,7 @@ parts:
       - file: book/responses_and_orbits
       - file: book/calibrator_files
       - file: book/simulator
+      - file: book/level1_files
       - file: book/results
       - file: book/equations
       - file: book/api

@@ -24,15 +24,20 @@ _STEP_DAYS = 1 / 72  # the Moon crosses the scan plane twice in an orbit of at l
 _SYNODIC_DAYS, _NEW_MOON_DAYS = 29.530588861, 5.26  # Meeus's lunation 0 began on 2000-01-06
 
 
+def spacecraft_axes(position: np.ndarray, velocity: np.ndarray) -> np.ndarray:
+    """Unit vectors of shape (3, n, 3): x forward, y = nadir x velocity, and z nadir."""
+    y = np.cross(-position, velocity)
+    axes = np.array([np.cross(y, -position), y, -position])
+    return axes / np.linalg.norm(axes, axis=-1, keepdims=True)
+
+
 def moon_direction(orbit: Orbit, days: np.ndarray) -> np.ndarray:
     """The Moon's unit vector in spacecraft axes: x forward, y = nadir x velocity, z nadir."""
     time = from_utc_days(days)
     position, velocity = orbit.state(time)
-    z = -position
-    y = np.cross(z, velocity)
-    vectors = np.array([np.cross(y, z), y, z, ephemeris.moon_km(tt_days(time)).T - position])
-    vectors /= np.linalg.norm(vectors, axis=-1, keepdims=True)
-    return np.einsum("anj,nj->an", vectors[:3], vectors[3])
+    line = ephemeris.moon_km(tt_days(time)).T - position
+    line /= np.linalg.norm(line, axis=-1, keepdims=True)
+    return np.einsum("anj,nj->an", spacecraft_axes(position, velocity), line)
 
 
 def _crossings(orbit: Orbit, starts: np.ndarray, angles_deg: tuple[float, float]) -> np.ndarray:

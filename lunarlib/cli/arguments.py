@@ -114,6 +114,37 @@ def _compare_flags(command: argparse.ArgumentParser) -> None:
     command.add_argument("--out", default=_OUTPUT, metavar="DIR", help=f"default: {_OUTPUT}")
 
 
+def _ingest_flags(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "granules", nargs="+", metavar="GRANULE", help="Level 1A files, folders or patterns"
+    )
+    command.add_argument(
+        "--sensor", required=True, metavar="S", help="terra, aqua, snpp, noaa20, noaa21 or a .toml"
+    )
+    command.add_argument(
+        "--lut",
+        default="",
+        metavar="FILE",
+        help="MCST's Reflective LUT, or VIIRS's F and c (default: a relative record)",
+    )
+    command.add_argument(
+        "--elements",
+        nargs="+",
+        default=[],
+        metavar="FILE",
+        help="TLE or OMM files (default: the orbit in the granule or its geolocation file)",
+    )
+    command.add_argument(
+        "--include-crosstalk",
+        action="store_true",
+        help="keep MODIS's bands 5 to 7 and 26 where the table corrects their leak",
+    )
+    command.add_argument(
+        "--jobs", type=int, metavar="N", help="processes; default: one for each core, up to 4"
+    )
+    command.add_argument("--out", required=True, metavar="DIR", help="the mission folder")
+
+
 def parser() -> argparse.ArgumentParser:
     """The parser for every command."""
     top = _Parser(
@@ -154,6 +185,8 @@ def parser() -> argparse.ArgumentParser:
     command.add_argument(
         "--unscheduled", action="store_true", help="add the passes that need no roll"
     )
+
+    _ingest_flags(add("ingest", "granules", "find the Moon in MODIS or VIIRS Level 1A granules"))
 
     command = add("run", "chapters", "run one chapter with your parameters")
     command.add_argument(

@@ -1,22 +1,12 @@
 """Run several chapters side by side, so that one failure does not stop the rest."""
 
 import multiprocessing
-import os
-import signal
 import sys
 from collections.abc import Callable, Mapping
 from typing import Any
 
 from lunarlib.errors import ChapterError, InputError
-
-_MOST_WORKERS = 4
-
-
-def _start_worker() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent passes an interrupt on as SIGTERM
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
-    for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
-        os.environ.setdefault(name, "1")
+from lunarlib.support.processes import start_worker, worker_count
 
 
 def _attempt(job: tuple[str, Callable[[], Any]]) -> tuple[str, Any]:
@@ -30,10 +20,8 @@ def _attempt(job: tuple[str, Callable[[], Any]]) -> tuple[str, Any]:
 
 def run_all(jobs: Mapping[str, Callable[[], Any]]) -> tuple[dict[str, Any], int]:
     """The results of the jobs that succeeded, and an exit code. Each ending is reported."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    workers = max(1, min(len(jobs), cores or 1, _MOST_WORKERS))
     results, codes = {}, set()
-    with multiprocessing.get_context("spawn").Pool(workers, _start_worker) as pool:
+    with multiprocessing.get_context("spawn").Pool(worker_count(len(jobs)), start_worker) as pool:
         for number, (name, result) in enumerate(pool.imap_unordered(_attempt, jobs.items()), 1):
             failed = isinstance(result, Exception)
             print(

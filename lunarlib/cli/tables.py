@@ -5,6 +5,7 @@ from argparse import Namespace
 
 from lunarlib import geometry, io, models, moon, planning, sensors
 from lunarlib.errors import InputError, warn
+from lunarlib.io.formats.level1.granule import GRANULE_LENGTHS
 from lunarlib.io.formats.records import POSITION
 from lunarlib.io.storage.products import csv_text
 
@@ -45,6 +46,8 @@ def plan(arguments: Namespace) -> None:
     table = events[[*first, "observer_lon_deg", "observer_lat_deg"]].to_dataframe()
     table[POSITION] = events["position_km"].values
     table = table.assign(frame="J2000", element_age_days=events["element_age_days"].values)
+    if length := GRANULE_LENGTHS.get(sensor.instrument):
+        table["granule_start"] = events["time"].dt.floor(length).values
     source = "element sets" if elements else "the nominal orbit; times may be half an orbit off"
     print(f"{len(table)} event(s), from {source}", file=sys.stderr)
     sys.stdout.write(csv_text(table.reset_index()))

@@ -16,10 +16,11 @@ os.environ["LUNARLIB_PROGRESS"] = "0"
 if __name__ == "__main__":
     import closure
     import commands
+    import level1
     import library
     import mission
 
-    cases = [*library.CASES, *commands.CASES, *mission.CASES, *closure.CASES]
+    cases = [*library.CASES, *commands.CASES, *mission.CASES, *closure.CASES, *level1.CASES]
     unknown = set(sys.argv[1:]) - {case.__name__ for case in cases}
     if unknown:
         sys.exit(f"unknown: {unknown}; choose from {' '.join(case.__name__ for case in cases)}")

@@ -7,14 +7,14 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 
 
-def seconds(*functions, repeats=3):
+def seconds(*functions, repeats=3, clock=time.perf_counter):
     """Each function's best time. They take turns, so that a busy spell hits them alike."""
     best = [float("inf")] * len(functions)
     for _ in range(repeats):
         for index, function in enumerate(functions):
-            start = time.perf_counter()
+            start = clock()
             function()
-            best[index] = min(best[index], time.perf_counter() - start)
+            best[index] = min(best[index], clock() - start)
     return best
 
 

@@ -58,6 +58,8 @@ class TestTables:
         (tmp_path / "plan.csv").write_text(text := capsys.readouterr().out)
         assert text.startswith("time,kind,roll_deg,phase_deg,")
         assert set(table(text).kind) == {"scheduled", "unscheduled"}
+        for when, start in table(text)[["time", "granule_start"]].values:
+            assert start.startswith(f"{when[:14]}{int(when[14:16]) // 5 * 5:02}:00")
         main(["predict", str(tmp_path / "plan.csv"), "--sensor", "aqua"])
         np.testing.assert_allclose(
             table(capsys.readouterr().out).phase_deg[::20], table(text).phase_deg

@@ -23,7 +23,7 @@ from lunarlib.support.cells import assigned_names
 
 LAYERS = [
     "support", "io", "geometry spectra radiometry", "stats", "sensors", "planning", "models",
-    "moon diffuser rvs", "compare",
+    "moon diffuser rvs", "compare ingest",
     "simulate validation", "plots", "notebook", "cli",
 ]  # fmt: skip
 LAYER = {room: index for index, rooms in enumerate(LAYERS) for room in rooms.split()}

@@ -1,0 +1,146 @@
+"""Set what was seen against the geometry, so that a wrong inference cannot become a number."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from lunarlib.ingest.disk import Disk, dark_ended
+from lunarlib.ingest.joining import Passage
+from lunarlib.ingest.sighting import pixel_mrad
+from lunarlib.ingest.track import Track
+from lunarlib.io.formats.level1.facts import unconfirmed
+from lunarlib.io.formats.level1.granule import Granule
+from lunarlib.sensors import Sensor
+
+# The light's middle is up to 3.5 mrad from the disk's; the rest is for pointing and alignment.
+_PLACE_MRAD = 8.0
+_ROLL_DEG = 2.0
+_MOTION = 0.15
+_EDGE = 0.05  # of the brightest pixel
+_STEADY = 0.7
+_THINNEST_COSINE = -0.7  # of the phase: a thinner Moon may be too faint to find
+
+
+@dataclass(frozen=True)
+class Measure:
+    """A band's whole-disk `scans`, with the light's `total` and its place `ahead_mrad` in each.
+
+    `size_mrad` and `pixel_mrad` are along track and along scan.
+    """
+
+    scans: np.ndarray
+    total: np.ndarray
+    ahead_mrad: np.ndarray
+    size_mrad: np.ndarray
+    pixel_mrad: tuple[float, float]
+
+
+def measure(disk: Disk, sensor: Sensor, band: str, forward: int) -> Measure | None:
+    """The disk in the scans that hold all of it; None unless both mirror sides have one."""
+    length, width = pixel_mrad(sensor, band)
+    pixel = length, width * disk.aggregation
+    dn = np.nan_to_num(disk.dn[:, :, ~disk.sky])
+    rows = dn.sum(axis=2)
+    total, lost = rows.sum(axis=1), np.isnan(disk.dn[:, :, ~disk.sky])
+    # A detector that is fill throughout is not this scan's fault.
+    sound = ~(lost & ~lost.all(axis=0)).any(axis=(1, 2))
+    scans = np.flatnonzero(dark_ended(rows) & sound & (total > 0.05 * total.max()))
+    if len(set(scans % 2)) < 2:
+        return None
+    place = forward * length * (np.arange(dn.shape[1]) - (dn.shape[1] - 1) / 2)
+    lit = dn[scans] > _EDGE * dn[scans].max(axis=(1, 2), keepdims=True)
+    spans = [[np.ptp(np.flatnonzero(one.any(axis=axis))) + 1 for axis in (1, 0)] for one in lit]
+    size = np.median(spans, axis=0) * pixel
+    return Measure(scans, total[scans], rows[scans] @ place / total[scans], size, pixel)
+
+
+def lit_size_mrad(radius_mrad: float, sun: np.ndarray) -> np.ndarray:
+    """The lit Moon's extent along two axes, from the Sun's direction on them and towards us."""
+    towards_sun = sun[:2] ** 2 / max(sun[:2] @ sun[:2], 1e-12)
+    return radius_mrad * (1 + np.sqrt(1 - towards_sun * (1 - max(sun[2], 0) ** 2)))
+
+
+def _within_rolls(roll_deg: float, sensor: Sensor, slack_deg: float) -> bool:
+    view = sensor.space_view
+    assert view is not None
+    return view.roll_deg[0] - slack_deg < roll_deg < view.roll_deg[1] + view.no_roll_deg + slack_deg
+
+
+def _check_size(where: str, measures: dict[str, Measure], track: Track) -> None:
+    expected = lit_size_mrad(track.radius_mrad[track.nearest], track.sun[track.nearest])
+    alike = defaultdict(list)
+    for band, one in measures.items():
+        alike[one.pixel_mrad].append(band)
+    for pixel, bands in alike.items():
+        size = np.median([measures[band].size_mrad for band in bands], axis=0)
+        # The terminator is dim, and the optics and the pixels' own width spread the limb.
+        if ((size < 0.82 * expected) | (size > 1.1 * expected + 2.2 * np.array(pixel))).any():
+            finding = (
+                f"in band(s) {', '.join(bands)} the Moon is {size[0]:.1f} mrad along track and "
+                f"{size[1]:.1f} along scan, where {expected[0]:.1f} and {expected[1]:.1f} are due"
+            )
+            raise unconfirmed(where, "size", finding)
+
+
+def _check_path(where: str, measures: dict[str, Measure], track: Track) -> None:
+    ones = measures.values()
+    offset = np.median([np.mean(one.ahead_mrad - track.ahead_mrad[one.scans]) for one in ones])
+    if abs(offset) > _PLACE_MRAD:
+        raise unconfirmed(
+            where, "place", f"the Moon is {offset:+.1f} mrad ahead of where it is due"
+        )
+    step = np.median([np.polyfit(one.scans, one.ahead_mrad, 1)[0] for one in ones])
+    due = np.gradient(track.ahead_mrad)[track.nearest]
+    if abs(step - due) > _MOTION * abs(due):
+        finding = f"the Moon moves {step:+.3f} mrad forward in a scan, where {due:+.3f} is due"
+        raise unconfirmed(where, "motion" if step * due < 0 else "place", finding)
+
+
+def _kind(passage: Passage, band: str, track: Track, sensor: Sensor) -> str:
+    roll = float(track.roll_deg[track.nearest])
+    finding = f"the Moon is in the {passage.sector} sector, though it needs a roll of {roll:+.2f}°"
+    if passage.sector == "SV":
+        samples = len(passage.granule.aggregation("SV", band))
+        off_centre = (passage.cutouts[band].centre - (samples - 1) / 2) * pixel_mrad(sensor, band)[
+            1
+        ]
+        # Which way the samples run is not known, and does not matter.
+        if abs(abs(off_centre) - 1e3 * abs(np.radians(roll))) < _PLACE_MRAD:
+            return "unscheduled"
+        finding += f", and is {off_centre:+.1f} mrad from the middle"
+    if not _within_rolls(roll, sensor, _ROLL_DEG * (passage.sector == "EV")):
+        raise unconfirmed(passage.where, "place", finding)
+    return "scheduled"
+
+
+def check_view(passage: Passage, measures: dict[str, Measure], track: Track, sensor: Sensor) -> str:
+    """Check the disk's light, size, place and motion; return ``scheduled`` or ``unscheduled``."""
+    clean = {b: one for b, one in measures.items() if not sensor.bands[b].crosstalk} or measures
+    for band, one in clean.items():
+        if not passage.granule.registered and one.total.min() < _STEADY * one.total.max():
+            finding = (
+                f"in band {band} the whole disk sums to {one.total.min():.0f} counts in one scan "
+                f"and {one.total.max():.0f} in another"
+            )
+            raise unconfirmed(passage.where, "gain", finding)
+    _check_path(passage.where, clean, track)
+    _check_size(passage.where, clean, track)
+    return _kind(passage, next(iter(clean)), track, sensor)
+
+
+def check_absence(granule: Granule, track: Track, sensor: Sensor) -> str:
+    """Refuse a granule with no Moon where one was due. Otherwise return a remark, if any."""
+    scan = track.nearest
+    roll = float(track.roll_deg[scan])
+    if not track.crosses or track.sun[scan, 2] < _THINNEST_COSINE:
+        return ""
+    band = next(iter(sensor.bands))
+    half_mrad = len(granule.aggregation("SV", band)) * pixel_mrad(sensor, band)[1] / 2
+    in_reach, in_view = _within_rolls(roll, sensor, 0), 1e3 * abs(np.radians(roll)) < half_mrad - 2
+    rotated = granule.rotated[np.isfinite(granule.seconds)][scan]
+    if in_reach if rotated else in_view:
+        sector = "rotated Earth view" if rotated else "space view"
+        finding = f"no Moon is in the {sector}, though one is due at a roll of {roll:+.2f}°"
+        raise unconfirmed(granule.path, "sector", finding)
+    return f"the Moon needs a roll of {roll:+.1f}°, and its scans are not rotated" * in_reach

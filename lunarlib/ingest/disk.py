@@ -1,0 +1,109 @@
+"""From a band's raw counts to the Moon's alone: fill, gain, background, bow-tie and aggregation."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lunarlib.ingest.sighting import Cutout
+from lunarlib.io.formats.level1.granule import FULL_SCALE
+
+_LIT = 0.01  # of the brightest column
+_CLEARANCE_MRAD = 2.0
+_LEAST_SKY = 3  # samples, for each background
+_DARK_END = 0.1  # of the mean detector's light
+
+
+@dataclass(frozen=True)
+class Disk:
+    """A band's `dn` by scan, detector and sample, NaN where it is not known.
+
+    It is `saturated` in some pixels, and `sky` in some samples. Each sample holds `aggregation`
+    raw ones.
+    """
+
+    dn: np.ndarray
+    saturated: np.ndarray
+    sky: np.ndarray
+    aggregation: int
+
+
+def _mean(values: np.ndarray, axis: int | tuple[int, ...]) -> np.ndarray:
+    """The mean of what is known, and without a warning NaN where nothing is."""
+    with np.errstate(invalid="ignore"):
+        return np.nansum(values, axis) / np.isfinite(values).sum(axis)
+
+
+def _decoded(raw: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """High-gain counts, and where they are saturated.
+
+    A line whose sky is in low gain is unknown. A pixel that went to low gain was too bright.
+    """
+    low = raw > FULL_SCALE
+    unknown = (raw < 0) | low[:, :, [0]] | low[:, :, [-1]]
+    counts = np.where(unknown, np.nan, np.minimum(raw, FULL_SCALE))
+    return counts, counts == FULL_SCALE
+
+
+def without_background(counts: np.ndarray, sky: np.ndarray, interleaved: int) -> np.ndarray:
+    """Counts less each line's mean over the `sky` samples, for each interleaved set apart."""
+    dn = np.empty(counts.shape)
+    for first in range(interleaved):
+        own = counts[:, :, first::interleaved]
+        dn[:, :, first::interleaved] = own - _mean(own[:, :, sky[first::interleaved]], 2)[..., None]
+    return dn
+
+
+def _above_floor(values: np.ndarray) -> np.ndarray:
+    """Values less the level of the darkest eighth along the last axis."""
+    return values - np.sort(values)[..., [values.shape[-1] // 8]]
+
+
+def _sky(counts: np.ndarray, interleaved: int, width_mrad: np.ndarray) -> np.ndarray | None:
+    """The samples clear of the Moon; None if it has no sky on one side."""
+    profile = np.empty(counts.shape[2])
+    for first in range(interleaved):
+        lines = _above_floor(counts[:, :, first::interleaved])
+        profile[first::interleaved] = _above_floor(_mean(lines, (0, 1)))
+    lit = np.flatnonzero(profile > _LIT * np.nanmax(profile, initial=0))
+    if not len(lit) or lit[0] < 2 or lit[-1] > len(profile) - 3:
+        return None
+    place = np.cumsum(width_mrad)
+    away = np.maximum(place[lit[0]] - place, place - place[lit[-1]])
+    choices = (away > _CLEARANCE_MRAD, away > 1.5 * width_mrad)
+    return next((sky for sky in choices if sky.sum() >= _LEAST_SKY * interleaved), None)
+
+
+def dark_ended(rows: np.ndarray) -> np.ndarray:
+    """True for each scan whose first and last rows, of (scan, detector), have next to no light."""
+    return rows[:, [0, -1]].max(axis=1) < _DARK_END * rows.mean(axis=1)
+
+
+def _restore_deleted(dn: np.ndarray, raw: np.ndarray, most: int) -> None:
+    """Set bow-tie fill to dark, in the scans where the Moon stops short of it."""
+    known = np.isfinite(dn).any(axis=(1, 2))
+    deleted = (raw[known] < 0).all(axis=0)
+    deleted[most : len(deleted) - most] = False
+    rows = np.nansum(dn, axis=2)
+    typical = rows.mean(axis=1).max()
+    for step in (1, -1):
+        count = int(deleted[::step].any(axis=1).argmin())
+        clear = known & (rows[:, ::step][:, count] < _DARK_END * typical)
+        end = dn[:, ::step][:, :count]
+        end[clear[:, None, None] & deleted[::step][:count]] = 0.0
+
+
+def disk_of(
+    cutout: Cutout, interleaved: int, sample_mrad: float, deleted_share: float
+) -> Disk | None:
+    """The Moon in a cutout; None if an end of the line cuts it."""
+    counts, saturated = _decoded(cutout.counts)
+    sky = _sky(counts, interleaved, sample_mrad * cutout.aggregation)
+    if sky is None:
+        return None
+    dn = without_background(counts, sky, interleaved)
+    _restore_deleted(dn, cutout.counts, round(deleted_share * dn.shape[1]))
+    if not np.ptp(cutout.aggregation):
+        return Disk(dn, saturated, sky, int(cutout.aggregation[0]))
+    # Across the edge of a zone, each sample is given back to the raw ones that it is the mean of.
+    dn, saturated, sky = (np.repeat(a, cutout.aggregation, axis=-1) for a in (dn, saturated, sky))
+    return Disk(dn, saturated, sky, 1)

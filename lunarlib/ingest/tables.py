@@ -1,0 +1,32 @@
+"""Check that a sensor can be ingested, and read the calibration table that goes with it."""
+
+from pathlib import Path
+
+from lunarlib.errors import InputError, first_few
+from lunarlib.ingest.modis import check_table
+from lunarlib.ingest.view import Setup
+from lunarlib.io.formats.level1 import modis_lut, viirs
+from lunarlib.io.formats.level1.viirs_lut import read_coefficients
+from lunarlib.sensors import Sensor
+
+
+def set_up(sensor: Sensor, lut: str | Path = "", include_crosstalk: bool = False) -> Setup:
+    """A run's sensor and table."""
+    known = {"MODIS": modis_lut.BANDS, "VIIRS": viirs.BANDS}.get(sensor.instrument, [])
+    if not (known and sensor.calibrator and sensor.orbit and sensor.space_view):
+        raise InputError(
+            f"{sensor.name} has no Level 1A reader: it takes a MODIS or a VIIRS with a "
+            "[calibrator], an [orbit] and a [space_view]"
+        )
+    if strangers := [band for band in sensor.bands if band not in known]:
+        raise InputError(f"{sensor.instrument} has no reflective band {first_few(strangers)}")
+    if include_crosstalk and not (lut and sensor.instrument == "MODIS"):
+        raise InputError("--include-crosstalk needs a MODIS, and its Reflective LUT with --lut")
+    if not lut:
+        return Setup(sensor)
+    path = Path(lut)
+    if sensor.instrument == "VIIRS":
+        return Setup(sensor, read_coefficients(path, sensor), path.name)
+    table = modis_lut.read_reflective_lut(path)
+    check_table(table, sensor)
+    return Setup(sensor, table, path.name, include_crosstalk)

@@ -1,0 +1,160 @@
+"""A granule's clock, and where the geometry puts the Moon in each of its scans."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+import pandas as pd
+from sgp4.api import Satrec
+
+from lunarlib.errors import InputError
+from lunarlib.geometry import ephemeris
+from lunarlib.geometry.frames import to_j2000
+from lunarlib.geometry.orbits import EARTH_RADIUS_KM, ElementOrbit
+from lunarlib.geometry.timescales import tt_days, utc_days
+from lunarlib.geometry.view import MOON_RADIUS_KM
+from lunarlib.io.formats.level1.facts import unconfirmed
+from lunarlib.io.formats.level1.granule import GRANULE_LENGTHS, TAI93, Granule, States
+from lunarlib.moon.sums import EARTH_SPIN_RAD_S
+from lunarlib.planning import STALE_DAYS, spacecraft_axes
+from lunarlib.sensors import Sensor
+
+_GM_KM3_S2 = 398600.44
+_FURTHEST_STATE_S = 20.0  # a parabola then holds the orbit to 20 m
+_CLOCK_SLACK_S = 4.0  # under the ten leap seconds since 1993
+
+
+def _tt_minus_utc_s(time: np.ndarray) -> np.ndarray:
+    return np.rint(86400 * (tt_days(time) - utc_days(time)))
+
+
+def utc(seconds: np.ndarray) -> np.ndarray:
+    """TAI seconds since 1993 as UTC, to the millisecond."""
+    counted = time = TAI93 + np.rint(1e3 * np.asarray(seconds)).astype("timedelta64[ms]")
+    for _ in range(2):
+        leaps = _tt_minus_utc_s(time) - _tt_minus_utc_s(np.array(TAI93))
+        time = counted - leaps.astype("timedelta64[s]")
+    return time
+
+
+def scan_period_s(granule: Granule, sensor: Sensor) -> float:
+    """The granule's own scan period, once its times are seen to fit its start and its sensor."""
+    present = np.flatnonzero(np.isfinite(granule.seconds))
+    if len(present) < 2:
+        raise InputError(f"{granule.path}: holds {len(present)} scan(s) with a time and a side")
+    seconds = granule.seconds[present]
+    # A scan that was lost may have no place in the arrays at all.
+    period = float(np.median(np.diff(seconds) / np.diff(present)))
+    nominal = sensor.require_calibrator().scan_period_s
+    if not abs(period / nominal - 1) < 0.02:
+        raise unconfirmed(granule.path, "clock", f"scans are {period:.4g} s apart, not {nominal}")
+    offset = (utc(seconds.clip(0, 6e9)) - granule.start) / np.timedelta64(1, "s")
+    length_s = pd.Timedelta(GRANULE_LENGTHS[sensor.instrument]).total_seconds()
+    if offset.min() < -_CLOCK_SLACK_S or offset.max() > length_s + _CLOCK_SLACK_S:
+        finding = f"the scans run from {offset.min():.1f} to {offset.max():.1f} s after its start"
+        raise unconfirmed(granule.path, "clock", finding)
+    return period
+
+
+def inertial(states: States, where: object, sensor: Sensor) -> States:
+    """Earth-fixed states on J2000 axes, once they are seen to be the sensor's orbit."""
+    if not len(states.seconds):
+        raise InputError(f"{where}: the orbit is all fill; give element sets with --elements")
+    velocity = states.velocity_km_s + np.cross([0, 0, EARTH_SPIN_RAD_S], states.position_km)
+    position, velocity = to_j2000(
+        utc(states.seconds.clip(0, 6e9)), np.array([states.position_km, velocity]), "ITRF"
+    )
+    radius, speed = (np.median(np.linalg.norm(v, axis=1)) for v in (position, velocity))
+    normal = np.cross(position, velocity)
+    tilt = np.median(np.degrees(np.arctan2(np.hypot(*normal.T[:2]), normal[:, 2])))
+    assert sensor.orbit is not None
+    height = radius - EARTH_RADIUS_KM
+    if not (
+        abs(height - sensor.orbit.altitude_km) < 100
+        and abs(speed * np.sqrt(radius / _GM_KM3_S2) - 1) < 0.005
+        and abs(tilt - sensor.orbit.inclination_deg) < 1
+    ):
+        finding = f"the orbit is {height:.6g} km up, at {speed:.4g} km/s, inclined {tilt:.2f}°"
+        raise unconfirmed(where, "orbit", finding)
+    return States(states.seconds, position, velocity)
+
+
+def from_elements(granule: Granule, elements: Sequence[Satrec]) -> States:
+    """J2000 states at a granule's scans, by SGP4."""
+    seconds = np.sort(granule.seconds[np.isfinite(granule.seconds)])
+    orbit, time = ElementOrbit(elements), utc(seconds)
+    age = orbit.age_days(time).max()
+    if age > STALE_DAYS:
+        raise InputError(
+            f"{granule.path}: the nearest element set is {age:.0f} days away, and one within "
+            f"{STALE_DAYS:.0f} is needed"
+        )
+    return States(seconds, *orbit.state(time))
+
+
+def states_at(states: States, seconds: np.ndarray, where: object) -> States:
+    """J2000 states at other times, each carried on from the nearest."""
+    nearest = np.searchsorted((states.seconds[1:] + states.seconds[:-1]) / 2, seconds)
+    step = (seconds - states.seconds[nearest])[:, None]
+    if np.abs(step).max() > _FURTHEST_STATE_S:
+        raise InputError(
+            f"{where}: a scan is {np.abs(step).max():.0f} s from the nearest record of the orbit; "
+            "give element sets with --elements"
+        )
+    position, velocity = states.position_km[nearest], states.velocity_km_s[nearest]
+    pull = -_GM_KM3_S2 * position / np.linalg.norm(position, axis=1, keepdims=True) ** 3
+    return States(seconds, position + step * (velocity + step * pull / 2), velocity + step * pull)
+
+
+def merged(parts: Sequence[States]) -> States:
+    """Several granules' states as one."""
+    joined = [np.concatenate([getattr(part, f.name) for part in parts]) for f in fields(States)]
+    first = np.unique(joined[0], return_index=True)[1]
+    return States(*(values[first] for values in joined))
+
+
+@dataclass(frozen=True)
+class Track:
+    """The Moon as a spacecraft that points at nadir sees it, at some `seconds`.
+
+    It is `ahead_mrad` of the scan plane, and `roll_deg` would bring it into the space view.
+    `sun` is the unit vector from it to the Sun: forward, along the scan, and towards us.
+    """
+
+    seconds: np.ndarray
+    ahead_mrad: np.ndarray
+    roll_deg: np.ndarray
+    radius_mrad: np.ndarray
+    sun: np.ndarray
+
+    @classmethod
+    def of(cls, states: States, sensor: Sensor) -> "Track":
+        """The track from J2000 states."""
+        days = tt_days(utc(states.seconds))
+        moon = ephemeris.moon_km(days)
+        line, sun = moon.T - states.position_km, (ephemeris.sun_km(days, moon) - moon).T
+        distance = np.linalg.norm(line, axis=1)
+        axes = spacecraft_axes(states.position_km, states.velocity_km_s)
+        x, y, z = np.einsum("anj,nj->an", axes, line) / distance
+        toward = -line / distance[:, None]
+        disk_axes = np.array([axes[0], np.cross(toward, axes[0]), toward])
+        sun = np.einsum("anj,nj->na", disk_axes, sun / np.linalg.norm(sun, axis=1, keepdims=True))
+        assert sensor.space_view is not None
+        roll = sensor.space_view.angle_deg - np.degrees(np.arctan2(y, z))
+        return cls(states.seconds, 1e3 * np.arcsin(x), roll, 1e3 * MOON_RADIUS_KM / distance, sun)
+
+    @property
+    def nearest(self) -> int:
+        """The scan in which the Moon is nearest to the scan plane."""
+        return int(np.abs(self.ahead_mrad).argmin())
+
+    @property
+    def crosses(self) -> bool:
+        """Whether the Moon crosses the scan plane."""
+        return bool(self.ahead_mrad.min() < 0 < self.ahead_mrad.max())
+
+    @property
+    def crossing_seconds(self) -> float:
+        """When it crosses, or else comes nearest."""
+        order = self.ahead_mrad.argsort()
+        return round(float(np.interp(0, self.ahead_mrad[order], self.seconds[order])), 3)

@@ -1,0 +1,21 @@
+"""What the commands that work in several processes share."""
+
+import os
+import signal
+import sys
+
+_MOST_WORKERS = 4
+
+
+def worker_count(jobs: int) -> int:
+    """How many processes to start for this many jobs."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return max(1, min(jobs, cores or 1, _MOST_WORKERS))
+
+
+def start_worker() -> None:
+    """Leave interrupts to the parent, and keep to one thread."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent passes an interrupt on as SIGTERM
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
+    for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
+        os.environ.setdefault(name, "1")

@@ -1,0 +1,343 @@
+"""Level 1A granules to a mission folder: small ones made here, and third-party ones in place."""
+
+import os
+import shutil
+import warnings
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import granules
+from granules import Scene, modis_granule, modis_lut, viirs_granule
+from helpers import run_chapter, table
+from lunarlib import InputError, InputWarning, compare, io, moon
+from lunarlib.cli import main
+from lunarlib.geometry.frames import to_j2000
+from lunarlib.ingest import run
+from lunarlib.ingest.tables import set_up
+from lunarlib.ingest.workers import Workers
+from lunarlib.io.formats.level1.files import gather
+from lunarlib.io.formats.records import POSITION
+from lunarlib.sensors import load_sensor
+
+pytestmark = pytest.mark.filterwarnings("ignore::lunarlib.InputWarning")
+PASSAGE = range(-40, 40)
+VIIRS_PASSAGE = range(-20, 20)
+FEW = ["1", "8"]
+VIIRS_FEW = ["M1", "M6", "I1"]
+NARROW_MIDDLE = np.repeat([1, 2, 1], [48, 3104, 48])  # as long a line, with no 3:1 zone
+
+
+def ingest(paths, out, name="aqua", lut="", bands=FEW, elements=(), **options):
+    setup = set_up(load_sensor(name).select(bands), lut, **options)
+    return list(run.ingest(gather(paths), setup, out, elements))
+
+
+def found(outcomes):
+    return [outcome.found for outcome in outcomes]
+
+
+def error_pct(path, name):
+    """By time, band and side, against what the granules were given."""
+    sensor, seen = load_sensor(name), io.read_observations(path)
+    return 100 * (seen.irradiance / (granules.SHARE_OF_SUN * sensor.solar_irradiance()) - 1)
+
+
+def within(error, limit):
+    return error.size > 0 and bool((abs(error) < limit).all())
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("[!.]*") if path.is_file()}
+
+
+@pytest.fixture(scope="module")
+def lut(tmp_path_factory):
+    return modis_lut(tmp_path_factory.mktemp("lut") / "lut.hdf")
+
+
+@pytest.fixture(scope="module")
+def rolls(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("rolls")
+    return [modis_granule(folder, Scene("aqua", PASSAGE, number=n)) for n in range(2)]
+
+
+def viirs_lut(folder, name):
+    granules.viirs_table(name).assign_attrs(data_kind="simulated").to_netcdf(folder / "f.nc")
+    return folder / "f.nc"
+
+
+class TestModis:
+    @pytest.mark.parametrize("name", ["terra", "aqua"])
+    def test_a_roll_gives_the_irradiance_that_was_put_in(self, tmp_path, name):
+        scene, bands = Scene(name, PASSAGE), ["2", "5", "8", "13", "18", "26"]
+        path = modis_granule(tmp_path, scene, missing=[2])
+        lut = modis_lut(tmp_path / "lut.hdf", name)
+        outcomes = ingest([path], tmp_path / "out", name, lut, bands, include_crosstalk=True)
+        assert found(outcomes) == ["whole"] and "rotated Earth view" in outcomes[0].remark
+        error = error_pct(tmp_path / "out" / "observations.csv", name)
+        assert error.band.values.tolist() == bands and within(error, 0.1)
+        launch = error_pct(tmp_path / "out" / "lunar_launch.csv", name)
+        assert within(launch - 100 * (1 / granules.modis_ageing(scene) - 1), 0.1)
+        seen = io.read_observations(tmp_path / "out")
+        assert abs(seen.time.values[0] - scene.crossing) < np.timedelta64(1, "s")
+        assert seen.kind.item() == "scheduled" and io.data_kind(seen) == "simulated"
+        assert seen.position_km.values == pytest.approx(
+            scene.sensor.orbit.state(seen.time.values)[0], abs=0.05
+        )
+        with pytest.warns(InputWarning, match="5, 26 .*leak"):
+            assert (moon.measured_over_model(seen, name).flag == "").all()
+
+    def test_leaking_bands_stay_out_unless_asked_for_and_corrected(self, tmp_path, lut, rolls):
+        def bands(path, lut, out, **options):
+            ingest([path], tmp_path / out, lut=lut, bands=["5", "8"], **options)
+            return table((tmp_path / out / "observations.csv").read_text()).band.unique().tolist()
+
+        assert bands(rolls[0], lut, "a") == ["8"]
+        assert bands(rolls[0], lut, "a", include_crosstalk=True) == ["5", "8"]
+        assert bands(rolls[0], lut, "a") == ["5", "8"]
+        off = modis_lut(tmp_path / "off.hdf", SWIR_OOB_correction_switch=np.int16([0]))
+        with pytest.warns(InputWarning, match="does not correct their leak"):
+            assert bands(rolls[0], off, "b", include_crosstalk=True) == ["8"]
+        hot = modis_granule(tmp_path, Scene("aqua", PASSAGE), thermal_peak=9000)
+        with pytest.warns(InputWarning, match="band 28 is saturated"):
+            assert bands(hot, lut, "c", include_crosstalk=True) == ["8"]
+
+    def test_the_space_view_is_whole_cut_or_empty(self, tmp_path, lut):
+        number = next(n for n in range(9) if abs(Scene("aqua", [0], False, n).off_centre_mrad) < 20)
+        scene = partial(Scene, "aqua", rolled=False)
+        paths = [
+            modis_granule(tmp_path, scene(range(-75, 75), number=number)),
+            modis_granule(tmp_path, scene(PASSAGE, number=number + 1), centre=1.5),
+            modis_granule(tmp_path, scene(range(-70, -25), number=number + 2)),
+            modis_granule(tmp_path, scene(range(300, 310), number=number + 3)),
+        ]
+        outcomes = {one.path: one for one in ingest(paths, tmp_path / "out", lut=lut)}
+        assert [outcomes[path].found for path in paths] == ["whole", "cut", "cut", "none"]
+        assert within(error_pct(tmp_path / "out", "aqua"), 0.1)
+        assert io.read_observations(tmp_path / "out").kind.values.tolist() == ["unscheduled"]
+
+    def test_element_sets_stand_in_for_the_geolocation(self, tmp_path, lut, data):
+        elements = io.read_elements(data / "orbits" / "aqua_sparse.tle")
+        path = modis_granule(tmp_path, Scene("aqua", PASSAGE), located=False)
+        (outcome,) = ingest([path], tmp_path / "out", lut=lut)
+        assert outcome.found == "error" and "geolocation file" in outcome.remark
+        (outcome,) = ingest([path], tmp_path / "out", lut=lut, elements=elements[:1])
+        assert outcome.found == "error" and "days away" in outcome.remark
+        scene = Scene("aqua", PASSAGE, elements=elements)
+        path = modis_granule(tmp_path, scene, located=False)
+        assert found(ingest([path], tmp_path / "out", lut=lut, elements=elements)) == ["whole"]
+        assert within(error_pct(tmp_path / "out", "aqua"), 0.1)
+        seen = io.read_observations(tmp_path / "out")
+        assert seen.position_km.values == pytest.approx(scene.orbit.state(seen.time.values)[0])
+
+    @pytest.mark.parametrize(
+        ("fact", "fault"),
+        [
+            ("motion", {"edit": lambda _, dn: dn[:, ::-1]}),
+            (
+                "size",
+                {
+                    "edit": lambda _, dn: np.roll(dn.repeat(2, 2), -dn.shape[2] // 3, 2)[
+                        ..., : dn.shape[2]
+                    ]
+                },
+            ),
+            ("registration", {"edit": lambda band, dn: np.roll(dn, 9 * (band == "8"), 2)}),
+            ("sector", {"edit": lambda _, dn: 0 * dn}),
+            ("clock", {"late_s": -10}),
+        ],
+    )
+    def test_a_fact_that_fails_gives_a_message_and_no_number(self, tmp_path, lut, fact, fault):
+        path = modis_granule(tmp_path, Scene("aqua", PASSAGE), **fault)
+        (outcome,) = ingest([path], tmp_path / "out", lut=lut)
+        assert outcome.found == "error" and f"fact '{fact}'" in outcome.remark
+        assert not contents(tmp_path / "out")
+
+    def test_a_table_that_does_not_fit_is_refused(self, tmp_path, lut, rolls):
+        with pytest.raises(InputError, match="Aqua's table, not terra's"):
+            set_up(load_sensor("terra"), lut)
+        with pytest.raises(InputError, match="not MCST's Reflective LUT"):
+            set_up(load_sensor("aqua"), rolls[0])
+        with pytest.raises(InputError, match=r"'K_inst' has the shape \(1339,\), not \(1340\)"):
+            set_up(load_sensor("aqua"), modis_lut(tmp_path / "a.hdf", K_inst=np.zeros(1339)))
+        celsius = modis_lut(tmp_path / "b.hdf", T_inst_ref=np.array([10.0]))
+        assert "fact 'temperature'" in ingest(rolls[:1], tmp_path, lut=celsius)[0].remark
+
+
+class TestViirs:
+    @pytest.mark.parametrize(
+        ("name", "options"),
+        [
+            ("snpp", {"place": 2900}),
+            ("noaa20", {"place": 1000}),  # 2:1, with one detector deleted at each end
+            ("noaa21", {"place": 1368, "epoch_s": 12784 * 86400 + 27}),  # across a zone's edge
+        ],
+    )
+    def test_a_roll_gives_the_irradiance_that_was_put_in(self, tmp_path, name, options):
+        path = viirs_granule(tmp_path, Scene(name, VIIRS_PASSAGE), VIIRS_FEW, **options)
+        outcomes = ingest([path], tmp_path / "out", name, viirs_lut(tmp_path, name), VIIRS_FEW)
+        assert found(outcomes) == ["whole"]
+        error = error_pct(tmp_path / "out", name)
+        assert error.shape == (1, 3, 2) and within(error, 0.1)
+        event = xr.load_dataset(next(tmp_path.glob("out/lunar_counts/*.nc")))
+        assert event.scan_period_s == pytest.approx(1.7793, abs=1e-6)
+        sensor = load_sensor(name)
+        ratio = moon.oversampling_from_geometry(event, sensor, "M1") / (
+            moon.oversampling_from_geometry(event.drop_vars("scan_period_s"), sensor, "M1")
+        )
+        assert ratio == pytest.approx(1.786 / 1.7793)
+
+    def test_a_view_is_joined_across_granules_even_in_a_later_run(self, tmp_path):
+        halves = [
+            viirs_granule(tmp_path, Scene("snpp", scans), VIIRS_FEW)
+            for scans in (range(-20, 2), range(3, 20))  # scan 2 is in neither
+        ]
+        again = partial(ingest, out=tmp_path / "out", name="snpp", bands=VIIRS_FEW)
+        again = partial(again, lut=viirs_lut(tmp_path, "snpp"))
+        assert again(halves[:1])[0].remark.endswith("added")
+        outcomes = again(halves)
+        assert found(outcomes) == ["whole"] * 2 and outcomes[0].remark.endswith("replaced")
+        assert again(halves[:1])[0].remark.endswith("already there")
+        (file,) = tmp_path.glob("out/lunar_counts/*")
+        missing = xr.load_dataset(file).counts.isnull().all(["band", "detector", "sample"])
+        assert missing.sum() == 1 and missing.size > 35
+        error = error_pct(tmp_path / "out", "snpp")
+        assert error.shape == (1, 3, 2) and within(error, 0.1)
+
+    def test_low_gain_scans_are_left_out_and_unmarked_ones_are_noticed(self, tmp_path):
+        number = int(
+            np.argmin([abs(Scene("snpp", [0], False, n).off_centre_mrad) for n in range(2)])
+        )
+        scene, lut = Scene("snpp", VIIRS_PASSAGE, False, number), viirs_lut(tmp_path, "snpp")
+        path = viirs_granule(tmp_path, scene, VIIRS_FEW)
+        assert found(ingest([path], tmp_path / "a", "snpp", lut, VIIRS_FEW)) == ["whole"]
+        error = error_pct(tmp_path / "a", "snpp")
+        assert error.shape == (1, 3, 2) and within(error, 0.15)
+        path = viirs_granule(tmp_path, scene, VIIRS_FEW, gain_bit=0)
+        assert "fact 'gain'" in ingest([path], tmp_path / "b", "snpp", lut, VIIRS_FEW)[0].remark
+
+    @pytest.mark.parametrize(
+        ("fact", "fault"),
+        [("size", {"zones": NARROW_MIDDLE}), ("place", {"ahead_mrad": 12})],
+    )
+    def test_a_fact_that_fails_gives_a_message(self, tmp_path, fact, fault):
+        bands = ["M6", "I1"]
+        path = viirs_granule(tmp_path, Scene("snpp", range(-40, 40)), bands, **fault)
+        (outcome,) = ingest([path], tmp_path / "out", "snpp", bands=bands)
+        assert outcome.found == "error" and f"fact '{fact}'" in outcome.remark
+
+    def test_a_table_must_reach_the_view(self, tmp_path):
+        path = viirs_granule(tmp_path, Scene("snpp", VIIRS_PASSAGE), VIIRS_FEW)
+        late = granules.viirs_table("snpp")
+        late.assign_coords(time=late.time + np.timedelta64(200, "D")).to_netcdf(tmp_path / "f.nc")
+        (outcome,) = ingest([path], tmp_path / "out", "snpp", tmp_path / "f.nc", VIIRS_FEW)
+        assert outcome.found == "error" and "is outside the table" in outcome.remark
+        with pytest.raises(InputError, match=r"expected a variable c\(band, detector"):
+            late.drop_vars("c").to_netcdf(tmp_path / "g.nc")
+            set_up(load_sensor("snpp"), tmp_path / "g.nc")
+
+
+class TestFolder:
+    def test_later_runs_add_repeat_nothing_and_lose_nothing(self, tmp_path, lut, rolls):
+        out = tmp_path / "out"
+        ingest(rolls[1:], out, lut=lut)
+        first = (out / "observations.csv").read_text().splitlines()
+        remarks = [one.remark.split("; ")[-1] for one in ingest(rolls, out, lut=lut)]
+        assert remarks == ["added", "already there"]
+        both = (out / "observations.csv").read_text().splitlines()
+        assert len(both) == 9 and both[-4:] == first[1:]
+        before = contents(out)
+        short, page = tmp_path / rolls[0].name, tmp_path / rolls[1].name
+        short.write_bytes(rolls[0].read_bytes()[:3_000_000])
+        page.write_text("<html>Please log in</html>")
+        other = viirs_granule(tmp_path, Scene("snpp", range(3)), [])
+        outcomes = ingest([short, page, other, lut, *rolls], out, lut=lut)
+        failed = {one.path for one in outcomes if one.found == "error"}
+        assert failed == {short, page, other, lut} and contents(out) == before
+        (out / "observations.csv").unlink()  # as if a run had been killed between two files
+        ingest(rolls, out, lut=lut)
+        assert (out / "observations.csv").read_text().splitlines() == both
+
+    def test_records_that_would_make_a_false_step_are_not_mixed(self, tmp_path, lut, rolls):
+        out = tmp_path / "out"
+        ingest(rolls[:1], out, lut=lut)
+        before = contents(out)
+        with pytest.raises(InputError, match="made with --lut"):
+            ingest(rolls[1:], out)
+        other = modis_lut(tmp_path / "other.hdf", m1=np.full(1340, 2.5e-5))
+        with pytest.raises(InputError, match="false step"):
+            ingest(rolls[1:], out, lut=other)
+        assert contents(out) == before
+        shutil.rmtree(out / "lunar_counts")
+        with pytest.raises(InputError, match="not written by ingest"):
+            ingest(rolls, out, lut=lut)
+
+    def test_a_relative_record_keeps_its_trend_and_its_mark(self, tmp_path, rolls, capsys):
+        dimmed = modis_granule(
+            tmp_path, Scene("aqua", PASSAGE, number=1), edit=lambda _, dn: dn * 0.9
+        )
+        out = tmp_path / "aqua"
+        ingest(rolls[:1], out)
+        ingest([dimmed], out)
+        assert not (out / "observations.csv").exists()
+        seen = io.read_observations(out)
+        ageing = [granules.modis_ageing(Scene("aqua", [0], number=n)) for n in range(2)]
+        change = (seen.irradiance[1] / seen.irradiance[0]).values
+        assert change == pytest.approx(0.9 * ageing[0] / ageing[1], rel=0.003)
+        assert main(["predict", str(out), "--sensor", "aqua"]) == 0
+        printed = capsys.readouterr()
+        rows = table(printed.out)
+        assert "relative" in printed.err and (rows.calibration == "relative").all()
+        assert rows.groupby(["time", "band"]).ratio.mean().values[:2] == pytest.approx(1)
+        run_chapter("lunar_irradiance", tmp_path / "c", data_dir=str(out), event=0)
+        saved = io.read_observations(tmp_path / "c" / "observations.csv")
+        with pytest.raises(InputError, match="relative"):
+            compare.common_period(*[moon.measured_over_model(saved, "aqua")] * 2)
+
+
+def test_a_crash_is_blamed_on_its_own_job():
+    workers = Workers(2)
+    jobs = [("a", partial(abs, -1)), ("b", partial(os._exit, 1)), ("c", partial(abs, -3))]
+    results = dict(workers.run(jobs))
+    workers.close()
+    assert (results["a"], results["c"]) == (1, 3) and "crashed" in str(results["b"])
+
+
+@pytest.mark.parametrize(
+    ("name", "lut", "flags", "lines"),
+    [
+        ("aqua", "MYD02*", ["--include-crosstalk"], {"whole": 2, "cut": 1, "none": 1}),
+        ("snpp", "snpp*", [], {"whole": 2}),
+    ],
+)
+def test_independent_granules_give_their_truth(data, tmp_path, capsys, name, lut, flags, lines):
+    folder, out = data / "level1", tmp_path / name
+    words = ["--sensor", name, "--lut", str(next(folder.glob(lut))), "--out", str(out), *flags]
+    assert main(["ingest", str(folder), *words]) == 0
+    said = capsys.readouterr().err
+    assert {word: said.count(f": {word}") for word in lines} == lines
+    truth = table((folder / "truth.csv").read_text())
+    truth = truth[truth.whole & (truth.file.str[0] == {"aqua": "M", "snpp": "V"}[name])]
+    truth = truth.assign(time=pd.to_datetime(truth.time.str[:-1])).drop_duplicates(["time", "band"])
+    truth = truth.set_index(["time", "band"]).to_xarray()
+    seen = io.read_observations(out)
+    assert io.data_kind(seen) == "simulated" and set(seen.band.values) == set(truth.band.values)
+    assert abs(seen.time.values - truth.time.values).max() < np.timedelta64(100, "ms")
+    position = truth[POSITION].isel(band=0).to_array().values.T
+    position = to_j2000(truth.time.values, position, "ITRF")
+    assert seen.position_km.values == pytest.approx(position, abs=0.5)
+    ratio = seen.irradiance.assign_coords(time=truth.time) / truth.irradiance
+    assert within(100 * (ratio - 1), 0.5)
+    assert main(["predict", str(out), "--sensor", name]) == 0
+    assert table(capsys.readouterr().out).flag.isna().all()
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", InputWarning)
+        chapter = run_chapter(
+            "lunar_irradiance", tmp_path / "c", data_dir=str(out), sensor=name, event=0
+        )
+    assert not [one for one in caught if "times the size" in str(one.message)]
+    assert chapter["calibrated"].irradiance.values == pytest.approx(seen.irradiance.values, 1e-6)
