@@ -8,7 +8,6 @@ from pathlib import Path
 
 import netCDF4
 import numpy as np
-from pyhdf.SD import SD
 from timing import in_fresh_process, seconds
 
 from helpers import ROOT
@@ -31,6 +30,8 @@ def _bare(path, rotated):
     """The rotated scans' Earth view, or else the space view."""
     first, last = (rotated[0], rotated[-1] + 1) if len(rotated) else (0, 203)
     if path.suffix == ".hdf":
+        from pyhdf.SD import SD
+
         file = SD(str(path))
         for group, lines in {"250m": 40, "500m": 20, "1km_day": 10, "1km_night": 10}.items():
             file.select(f"{'EV' if len(rotated) else 'SV'}_{group}")[first * lines : last * lines]

@@ -297,6 +297,8 @@ class TestFolder:
         saved = io.read_observations(tmp_path / "c" / "observations.csv")
         with pytest.raises(InputError, match="relative"):
             compare.common_period(*[moon.measured_over_model(saved, "aqua")] * 2)
+        with pytest.raises(InputError, match="relative"):
+            io.write_glod(saved.isel(mirror_side=0, drop=True), tmp_path / "glod", "aqua")
 
 
 def test_a_crash_is_blamed_on_its_own_job():

@@ -10,7 +10,7 @@ import xarray as xr
 
 from lunarlib.errors import InputError, warn
 from lunarlib.io.formats import netcdf
-from lunarlib.io.formats.records import ANGLES, IRRADIANCE_UNITS
+from lunarlib.io.formats.records import ANGLES, IRRADIANCE_UNITS, RELATIVE
 from lunarlib.io.formats.viewpoints import SELENOGRAPHIC, viewpoint
 from lunarlib.io.parsing import limits
 from lunarlib.io.parsing.counts import UNIX, named_count
@@ -169,6 +169,8 @@ def write_glod(observations: xr.Dataset, folder: str | Path, instrument: str) ->
     """
     if set(observations["irradiance"].dims) != {"time", "band"}:
         raise InputError("GLOD holds one irradiance for each band; average the mirror sides first")
+    if "calibration" in observations and (observations["calibration"] == RELATIVE).any():
+        raise InputError("GLOD cannot mark a relative record, whose scale is arbitrary")
     paths, ignored = [], 0
     names = np.char.encode(observations["band"].values.astype(str), "utf-8")  # as characters
     for index in range(observations.sizes["time"]):
