@@ -56,8 +56,9 @@ def of_modis_gain(mission: Mission, lut: xr.Dataset, linearity: xr.DataArray, me
     if len(truths) < len(found):
         return
     m1, rvs, open_over_closed = truths
-    at_open = diffuser.recipe(method).screen_open & usable_when_open(linearity)
-    in_m1 = lut["m1"] / m1 / open_over_closed.where(at_open, 1)
+    in_m1 = lut["m1"] / m1
+    if diffuser.recipe(method).screen_open and linearity.size:
+        in_m1 = in_m1 / open_over_closed.where(usable_when_open(linearity), 1)
     shares = {
         f"{name}_share": _within_twice(over_truth, lut[f"{name}_uncertainty_pct"])
         for name, over_truth in (("m1", in_m1), ("rvs", lut["rvs"] / rvs))

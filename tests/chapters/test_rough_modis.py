@@ -128,7 +128,9 @@ class TestLateStart:
         with pytest.raises(InputError, match="launch on 2002-05-04.*start_rvs"):
             record.run(start_h=self.start_h(record))
 
-    def test_starting_values(self, record):
+    def test_starting_values_and_a_screen_that_never_opens(self, record):
+        events = record.files["sd"]
+        record.files["sd"] = events.isel(time=events.screen_closed.values == 1)
         first = record.truth.rvs.interp(time=record.files["sd"].time[0]).drop_vars("time")
         first.rename(scan_angle="scan_angle_deg").to_series().to_csv(record.folder / "start.csv")
         record.run(start_h=self.start_h(record), start_rvs=str(record.folder / "start.csv"))
@@ -310,6 +312,7 @@ def test_a_sensor_file_with_its_own_band_names(record, tidy):
     assert record.cells["shown"] == "violet" and trends.trend.notnull().all()
 
 
+@pytest.mark.filterwarnings("ignore:.*three sums disagree")
 def test_each_detectors_own_m1_reaches_the_moon():
     view = notebook.Mission(AQUA, seed=1).lunar_view(0).sel(band=["8"]).isel(detector=slice(10))
     imager, middle = AQUA.select(["8"]), view.detector.isin([3, 4, 5, 6])
