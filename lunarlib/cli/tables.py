@@ -27,6 +27,7 @@ def predict(arguments: Namespace) -> None:
         skip_broken=arguments.skip_broken,
         standard_distances=arguments.standard_distances,
         track=geometry.read_track(arguments.elements, sensor),
+        check=geometry.observation_geometry,
     )
     ratios = moon.measured_over_model(observations, sensor, model)
     (ratios,) = moon.exclude([ratios], [sensor], arguments.exclude, arguments.date_order)

@@ -76,6 +76,13 @@ def with_stated(computed: xr.Dataset, observations: xr.Dataset, placed: np.ndarr
     # A file may give the standard distances as its own, with irradiances to match.
     distance = geometry["observer_moon_km"].values
     standard = (geometry["sun_moon_au"].values == 1) & (distance == STANDARD_DISTANCE_KM)
+    declared = np.asarray(observations.get("standard_distances", False))
+    nominal = ~(placed | standard | declared) & (distance == STANDARD_DISTANCE_KM)
+    if nominal.any():
+        warn(
+            f"{_place(observations, nominal)}: 'distance_sat_moon' is the standard 384,400 km; "
+            "unless the irradiance is scaled to it, the ratios are wrong by up to 30%"
+        )
     for name in names:
         true, of_sun = computed[name].values, name.startswith("sun")
         true = np.where((placed | of_sun) & ~(standard & (name == "sun_moon_au")), true, np.nan)

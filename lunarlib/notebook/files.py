@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from lunarlib.errors import InputError, passing_over, warn
+from lunarlib.geometry import observation_geometry
 from lunarlib.io import (
     open_events,
     read_calibrator_file,
@@ -74,7 +75,7 @@ class Mission:
         paths = paths or self.path(name)
         given = map(Path, [paths] if isinstance(paths, str | Path) else paths)
         tables = [path / name if (path / "lunar_launch.csv").is_file() else path for path in given]
-        return read_observations(tables, self.sensor, **options)
+        return read_observations(tables, self.sensor, check=observation_geometry, **options)
 
     def save_observations(self, p: SimpleNamespace, name: str, observations: xr.Dataset) -> None:
         """Write observations into ``output_dir``, unless that would replace the mission's own."""

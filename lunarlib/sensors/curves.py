@@ -8,6 +8,7 @@ from lunarlib import spectra
 from lunarlib.errors import InputError, first_few, warn
 from lunarlib.io.formats.responses import Curve, Paths, describe, read_curves
 from lunarlib.io.storage import provenance
+from lunarlib.sensors import series
 from lunarlib.sensors.description import Sensor
 from lunarlib.support.catalog import squeeze
 
@@ -75,7 +76,9 @@ def _check_platform(sensor: Sensor, curves: list[Curve], where: str, partly: boo
         if sensor.answers_to(other) or squeeze(other) in ("", squeeze(sensor.instrument)):
             continue
         fault = f"{where}: these are the responses of {other}, not of {sensor.name}"
-        if partly and sensor.mistaken_for(other):
+        # A built-in sensor's satellite has no other names, though its flight model may have.
+        stems = {stem for stem, _ in series.members([other])} - {"fm", "f", "j"}
+        if partly and (sensor.mistaken_for(other) or (sensor.other_names and stems)):
             raise InputError(f"{fault}, and two sensors' curves cannot be merged")
         warn(fault)
 
@@ -97,9 +100,15 @@ def with_responses(sensor: Sensor, paths: Paths, complete: bool) -> Sensor:
         )
     if not complete:
         _check_platform(sensor, curves, where, partly=bool(missing))
+    unused = [c.band for c in curves if c not in matched.values() and is_solar(c)]
+    named = any(sensor.find_band(curve.band) == band for band, curve in matched.items())
+    if missing and len(unused) > len(matched) and not named:
+        raise InputError(
+            f"{where}: most curves ({first_few(unused)}) fit no band of {sensor.name}, so these "
+            "are another sensor's, and two sensors' curves cannot be merged"
+        )
     if missing:
         warn(f"{where}: no response for band(s) {first_few(missing)}; the built-in ones are kept")
-    unused = [c.band for c in curves if c not in matched.values() and is_solar(c)]
     if unused and not complete:
         warn(
             f"{where}: curve(s) {first_few(unused)} fit no band of {sensor.name}, and are left out"

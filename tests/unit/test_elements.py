@@ -169,3 +169,12 @@ def test_a_nominal_plan_warns_once_the_orbit_has_drifted(name, recwarn):
     assert not recwarn
     with pytest.warns(InputWarning, match="drifted"):
         planning.plan(load_sensor(name), "2026-05-01", "2026-05-02")
+
+
+def test_elements_in_other_units_are_not_taken_in_silence(read):
+    usual = RECORD | {"INCLINATION": "98.71 [deg]", "MEAN_MOTION": "14.19506 [rev/day]"}
+    assert_same(read(kvn([usual])))
+    with pytest.raises(InputError, match=r"line 9.*INCLINATION cannot be '1.72 \[rad\]'.* in deg"):
+        read(kvn([RECORD | {"INCLINATION": "1.72 [rad]"}]))
+    with pytest.warns(InputWarning, match="mean motion is 0.06194 rev/day"):
+        read(csv([RECORD | {"MEAN_MOTION": 0.06194}]))

@@ -134,3 +134,43 @@ def test_the_disks_size_exposes_a_wrong_frame(data):
     wrong = geometry.view_geometry(seen.time, [-y, x, z], "ITRF")
     with pytest.warns(InputWarning, match="frame or unit"):
         moon.check_disk_size(size[0].item(), wrong.observer_moon_km.item())
+
+
+def test_a_time_scale_and_an_undeclared_fill_in_the_date(tmp_path):
+    units = {"units": "seconds since 2020-01-06 10:00"}
+    glod(date=("date", [37.0], units | {"time_scale": "TAI"})).to_netcdf(tmp_path / "a.nc")
+    assert io.read_observations(tmp_path / "a.nc").time == TIME
+    glod(date=("date", [-999.0], glod().date.attrs)).to_netcdf(tmp_path / "b.nc")
+    with pytest.raises(InputError, match="holds no time"):
+        io.read_observations(tmp_path / "b.nc")
+
+
+def test_an_unknown_instrument_is_named(tmp_path):
+    glod().assign_attrs(instrument="MTG-I1 FCI").to_netcdf(tmp_path / "a.nc")
+    with pytest.warns(InputWarning, match="holds 'MTG-I1 FCI', taken as 'meteosat10'"):
+        io.read_observations(tmp_path / "a.nc", load_sensor("meteosat10"))
+
+
+def by_angles(path, **changes):
+    true = geometry.view_geometry(TIME, POSITION, "ITRF")
+    stated = {
+        "sat_sel_lon": true.observer_lon_deg.item(),
+        "sat_sel_lat": true.observer_lat_deg.item(),
+        "distance_sat_moon": true.observer_moon_km.item(),
+    }
+    glod(sat_pos=None, **stated | changes).to_netcdf(path)
+
+
+def test_contradicting_angles_can_be_skipped(tmp_path):
+    by_angles(tmp_path / "good.nc")
+    by_angles(tmp_path / "wrong.nc", phase_angle=5.0)
+    with pytest.warns(InputWarning, match="skipped .*wrong.nc.*'phase_angle' is 5 deg"):
+        seen = io.read_observations(tmp_path, skip_broken=True, check=geometry.observation_geometry)
+    assert seen.sizes["time"] == 1
+    assert "phase_deg" not in seen
+
+
+def test_a_nominal_distance_is_named(tmp_path):
+    by_angles(tmp_path / "a.nc", distance_sat_moon=384400.0)
+    with pytest.warns(InputWarning, match="a.nc.*is the standard 384,400 km"):
+        geometry.observation_geometry(io.read_observations(tmp_path))

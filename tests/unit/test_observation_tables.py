@@ -175,3 +175,36 @@ def test_round_trip(tmp_path):
     assert again.attrs["data_kind"] == "simulated"
     with pytest.raises(InputError, match="holds 'aqua', not 'terra'"):
         io.read_observations(tmp_path / "out.csv", load_sensor("terra"))
+
+
+def read_place(folder, header, *cells):
+    lines = [f"2020-01-0{day}T10:00Z,{row}" for day, row in enumerate(cells, 1)]
+    (folder / "at.csv").write_text("\n".join([f"time,{header}", *lines]), encoding="utf-8")
+    return io.read_observations(folder / "at.csv").position_km.values[0]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "case",
+    """lon,E/W | 75.51,W
+    lon,lon_dir | -75.51,West
+    lon,hemisphere | -75.51,E
+    lon,side | -75.51,E
+    lat,NS,lon,EW,orbit_height_km | 0,N,75.51,W,35786
+    longitude (positive west) | 75.51
+    lon | 75°30'36"W
+    lon | -75:30:36
+    lon | 75 30.6 W""".splitlines(),
+)
+def test_ways_to_say_west(tmp_path, case):
+    x, y, _ = read_place(tmp_path, *case.strip().split(" | "))
+    assert np.degrees(np.arctan2(y, x)) == pytest.approx(-75.51, abs=1e-9)
+
+
+def test_doubtful_positions_are_not_taken_in_silence(tmp_path):
+    with pytest.raises(InputError, match="line 2, column 'center': 'MOON' is not the Earth"):
+        read_place(tmp_path, "x,y,z,frame,center", "9000,0,0,J2000,MOON")
+    with pytest.warns(InputWarning, match="line 3: 1 row.* position of zero"):
+        read_place(tmp_path, "x,y,z,frame", "9000,0,0,J2000", "0,0,0,J2000")
+    with pytest.warns(InputWarning, match="'gps_alt' is not used"):
+        read_place(tmp_path, "lon,gps_alt", "10,705")

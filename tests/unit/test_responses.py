@@ -58,6 +58,7 @@ LAYOUTS = {
     "reversed pairs": ("M1,wl,M2,wl\n" + rows("{r},{w},{r},{w2}"), TWO),
     "axes first": ("wl_M1,wl_M2,M1,M2\n" + rows("{w},{w2},{r},{r}"), TWO),
     "spaced commas": ("band, wl, rsr\n" + rows("M1, {w}, {r}"), ONE),
+    "responsivity": ("wl,Relative Responsivity\n" + rows("{w},{r}"), ONE),
     "a title": ("Results\nwl,rsr\n" + rows("{w},{r}"), ONE),
     "long with extras": (
         "band,wl,nominal_wl,rsr,normalized_rsr\n" + rows("M1,{w},410,{r},{r}"),
@@ -160,3 +161,31 @@ def test_a_file_for_each_band(tmp_path):
 def test_the_flag_takes_several_files_and_may_come_first(words, flag, files, name, rest):
     arguments = vars(parser().parse_args(words.split()))
     assert (arguments[flag], arguments[name]) == (files, rest)
+
+
+def test_a_high_fill_value_is_not_the_peak(write):
+    with pytest.warns(InputWarning, match="line 9, band M1: 1 response.* 9999 are taken as fill"):
+        assert centres(write("wl,rsr\n" + rows("{w},{r}") + "428,9999\n")) == ONE
+
+
+def test_a_quality_column_is_no_band(write):
+    with pytest.warns(InputWarning, match="left out: column 'QA'"):
+        assert centres(write("wl,M1,QA\n" + rows("{w},{r},{r}"))) == ONE
+
+
+@pytest.mark.filterwarnings("ignore::lunarlib.InputWarning")
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("wl,log10(response)\n" + rows("{w},{r}"), "is a logarithm"),
+        ("model,band,wl,rsr\n" + rows("A,8,{w},{r}\nB,8,{w}.5,{r}"), "'model' tells several"),
+        ("SR_WL,S2A_SR_AV_B8\n" + rows("{w},{r}"), "S2A, not of aqua, and two"),
+        (
+            "".join(f"# Band {nm}\n{rows('{w} {r}', nm)}" for nm in (412, 600, 800)),
+            "most curves .600, 800. fit no band",
+        ),
+    ],
+)
+def test_curves_that_would_be_misread_are_refused(write, text, words):
+    with pytest.raises(InputError, match=words):
+        load_sensor("aqua", write(text, "curves.txt"))

@@ -27,7 +27,9 @@ def written(folder, header, row):
 
 
 def read(folder, header, row):
-    rows = "\n".join(f"{line},{'' if line[0].isalpha() else 1}" for line in row.split("\n"))
+    rows = "\n".join(
+        f"{line},{'' if line[0].islower() or line == 'MJD' else 1}" for line in row.split("\n")
+    )
     path = written(folder, f"{header},value", rows)
     return table_times(read_table(path, {"value": Column()}, ["value"], dated=True)).time
 
@@ -106,6 +108,22 @@ def read(folder, header, row):
     time (UTC+2) | 2020-03-05T12:00:40Z
     local time | 2020-03-05T07:00:40-05:00
     time,utc_offset | 2020-03-05 17:30:40,5.5
+    date,time | 2020-03-05,0 days 12:00:40
+    time | Thu Mar  5 12:00:40 2020
+    time | 2020-065/12:00:40
+    time | UTC=2020-03-05T12:00:40.000000
+    time,sec | A2020065.1200,40
+    Time (UTCG) | 5 Mar 2020 12:00:40.000
+    Date__(UT)__HR:MN:SC.fff | 2020-Mar-05 12:00:40.000
+    JDUT | 2458914.000462963
+    JD - 2450000 | 8914.000462963
+    JD-2400000.5 | 58913.500462963
+    jd,fr | 2458913.5,0.500462963
+    jd1,jd2 | 2458914,0.000462963
+    time,TIMESYS | 2020-03-05 12:01:49.184,TT
+    time,scale | 2020-03-05 12:01:17,tai
+    time,scale (km),zone (UTM) | 2020-03-05 12:00:40,2,7
+    date,fr,hour | 2020-03-05,1,12.0111111111
     time,time_scale | 2020-03-05 12:01:17,TAI""".split("\n    "),
 )
 def test_forms_of_one_time(tmp_path, case):
@@ -131,6 +149,7 @@ def test_a_clock_is_never_a_year(tmp_path):
     date,time | 2020-03-05,2015.5 | disagrees
     date,hour | 2020-03-05,1200 | outside 0 to 24
     date,sat_time | 2020-03-05,43240 | 'sat_time' may hold it
+    date,granule | 2020-03-05,1200 | 'granule' may hold it
     date,a,b | 2020-03-05,12:00:40,12:03:00 | 'a', 'b' may hold it
     date,local time | 2020-03-05,14:00:40 | 'local' is not UTC
     date,JST | 2020-03-05,21:00:40 | 'JST' may hold it
@@ -197,6 +216,8 @@ def test_a_workbooks_date_and_clock(tmp_path):
     ("value", "units", "calendar"),
     [
         (2458914.000462963, "days since -4713-01-01 12:00:00", "julian"),
+        (3340, "seconds since 20200305T1105", ""),
+        (30, "seconds since 2020-03-05_12:00:10", ""),
         (2458914.000462963, "days since -4713-11-24 12:00:00", "proleptic_gregorian"),
         (58913.500462963, "MJD", ""),
         (40, "Seconds since 2020-03-05  12", ""),

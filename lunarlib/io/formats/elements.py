@@ -79,6 +79,19 @@ def _checked(entry: Entry) -> Satrec:
     return satellite
 
 
+def _check_motion(entries: list[Entry], sets: list[Satrec], sensor: _Satellite | None) -> None:
+    """A mean motion far from the sensor's is in another unit, or is another satellite's."""
+    orbit = getattr(sensor, "orbit", None)
+    for entry, one in zip(entries, sets, strict=True):
+        per_day = one.no_kozai * 1440 / (2 * np.pi)
+        if orbit and abs(per_day / orbit.orbits_per_day - 1) > 0.1:
+            warn(
+                f"{entry.where}: the mean motion is {per_day:.4g} rev/day, but the sensor's is "
+                f"{orbit.orbits_per_day:.4g}; are the unit and the satellite right?"
+            )
+            return
+
+
 def read_elements(
     paths: str | Path | Iterable[str | Path], sensor: _Satellite | None = None
 ) -> list[Satrec]:
@@ -102,6 +115,7 @@ def read_elements(
         cause = f"several satellites ({first_few(satellites)})" if sets else "no elements"
         remedy = ", or its norad_id in the sensor's file" if sensor else ""
         raise InputError(f"{first_few(files)}: {cause}; give the elements of one satellite{remedy}")
+    _check_motion(entries, sets, sensor)
     unsure = [entry.where for entry, one in zip(entries, sets, strict=True) if one.ephtype]
     if unsure:
         warn(

@@ -15,6 +15,7 @@ from lunarlib.io.formats.viewpoints import SELENOGRAPHIC, viewpoint
 from lunarlib.io.parsing import limits
 from lunarlib.io.parsing.counts import UNIX, named_count
 from lunarlib.io.parsing.names import at_standard, band_name, frame_name
+from lunarlib.io.parsing.tables import FILL_VALUES
 from lunarlib.io.parsing.times import iso, parse_times
 from lunarlib.io.storage.products import write_netcdf
 from lunarlib.io.storage.provenance import input_files, origin
@@ -41,6 +42,8 @@ def _times(path: Path, file: netCDF4.Dataset) -> np.ndarray:
                 raise InputError(f"{place}: is not GLOD's {UNIX}; state its units")
             attrs["units"], attrs["calendar"] = named or (UNIX, attrs.get("calendar", ""))
         time = netcdf.decoded_times(values, attrs, file[name].dtype, place)
+        # A fill value that is not declared gives a time at the Unix origin.
+        time[np.isin(values, (0, -1, *FILL_VALUES)) & (time < np.datetime64("1971"))] = "NaT"
     if np.isnat(time).all():
         raise InputError(f"{place}: it holds no time")
     if {"date", "time"} <= file.variables.keys() and (time == time.astype("M8[D]")).all():

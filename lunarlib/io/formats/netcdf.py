@@ -12,7 +12,7 @@ import xarray as xr
 
 from lunarlib.errors import InputError, warn
 from lunarlib.io.parsing import limits
-from lunarlib.io.parsing.counts import counted_times, named_count
+from lunarlib.io.parsing.counts import AHEAD_OF_TAI_S, counted_times, named_count
 from lunarlib.io.parsing.names import band_name
 from lunarlib.io.parsing.times import parse_times
 from lunarlib.io.parsing.units import unit_factor
@@ -94,6 +94,9 @@ def decoded_times(values: np.ndarray, attrs: Mapping[Any, Any], stored: Any, pla
         units, calendar = named_count(units) or (units, calendar)
     if "leap_seconds: utc" in str(attrs.get("units_metadata", "")):
         calendar = "utc"
+    scale = str(attrs.get("time_scale", attrs.get("time_system", ""))).strip().lower()
+    if scale in AHEAD_OF_TAI_S and calendar.lower() in ("", "standard", "gregorian"):
+        calendar = scale
     time = counted_times(values, units, calendar, lambda _: place)
     if stored == np.float32 and values.size:
         beside = np.nextafter(np.float32(values), np.float32(0))
@@ -117,7 +120,7 @@ def _decode_times(data: xr.Dataset, path: Path) -> None:
             time = parse_times(texts, where=lambda _: f"{path}, variable 'time'")
         else:
             continue
-        used = ("units", "calendar", "units_metadata")
+        used = ("units", "calendar", "units_metadata", "time_scale", "time_system")
         attrs = {key: value for key, value in variable.attrs.items() if key not in used}
         data[name] = (variable.dims, time.reshape(variable.shape), attrs)
 

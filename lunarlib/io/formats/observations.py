@@ -1,7 +1,8 @@
 """Read lunar observations from GLOD files, tables, or folders of them."""
 
 import json
-from collections.abc import Iterable
+import warnings
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -9,16 +10,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from lunarlib.errors import InputError, first_few, warn
+from lunarlib.errors import InputError, InputWarning, first_few, warn
 from lunarlib.io.formats import netcdf, positions
 from lunarlib.io.formats.glod import glod_rows
-from lunarlib.io.formats.records import POSITION, SIDES, assemble, located
+from lunarlib.io.formats.records import ANGLES, POSITION, SIDES, assemble, located
 from lunarlib.io.parsing.fields import DAY_S
 from lunarlib.io.parsing.names import at_standard
 from lunarlib.io.parsing.stamps import table_times
 from lunarlib.io.parsing.tables import Column, read_table
 from lunarlib.io.storage import provenance
 from lunarlib.io.storage.products import write_csv
+from lunarlib.support.catalog import squeeze
 from lunarlib.support.progress import progress
 
 _COLUMNS = {
@@ -132,6 +134,12 @@ def _own_rows(rows: pd.DataFrame, sensor: Any, notes: list[str]) -> pd.DataFrame
         return rows
     if owners and sensor.mistaken_for(owners[0]):
         raise InputError(f"{rows['file'].iloc[0]}: holds {owners[0]!r}, not {sensor.name!r}")
+    if owners and sensor.instrument:
+        ours = [sensor.name, sensor.instrument, *sensor.aliases]
+        if not sensor.answers_to(owners[0]) and not any(
+            squeeze(name) in squeeze(owners[0]) for name in ours
+        ):
+            notes.append(f"{rows['file'].iloc[0]}: holds {owners[0]!r}, taken as {sensor.name!r}")
     if "band" not in rows:
         return rows
     names_of = {name: sensor.find_band(name) for name in rows["band"].dropna().unique() if name}
@@ -160,6 +168,15 @@ def _on_track(rows: pd.DataFrame, track: Any, notes: list[str]) -> pd.DataFrame:
     return rows
 
 
+def _tried(part: Columns, check: Callable[[xr.Dataset], object] | None) -> Columns:
+    """One file's rows, if `check` finds no fault in the angles that they state."""
+    if check and ANGLES.keys() & part.keys() and located(rows := _join([part])).any():
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", InputWarning)  # they come again with the whole record
+            check(assemble(rows)[0])
+    return part
+
+
 def read_observations(
     paths: str | Path | Iterable[str | Path],
     sensor: Any = None,
@@ -168,6 +185,7 @@ def read_observations(
     skip_broken: bool = False,
     standard_distances: bool = False,
     track: Any = None,
+    check: Callable[[xr.Dataset], object] | None = None,
 ) -> xr.Dataset:
     """Read lunar observations.
 
@@ -186,6 +204,9 @@ def read_observations(
         The irradiances were scaled to 1 AU and 384,400 km, wherever a file does not say.
     track
         From `lunarlib.geometry.read_track`: it places the rows that have no position.
+    check
+        Give `lunarlib.geometry.observation_geometry`, and `skip_broken` also skips a GLOD file
+        whose angles contradict its time or each other.
 
     Returns
     -------
@@ -200,7 +221,8 @@ def read_observations(
     for path in progress(_files(given), "Reading observations"):
         try:
             if netcdf.is_netcdf(path):
-                parts.append(glod_rows(path, track is not None))
+                part = glod_rows(path, track is not None)
+                parts.append(_tried(part, check if skip_broken else None))
             else:
                 parts.append(_table_rows(path, date_order, sensor, track is not None))
         except InputError as error:

@@ -16,6 +16,7 @@ from lunarlib.errors import InputError
 from lunarlib.io.formats.tle import Entry, plain
 from lunarlib.io.parsing.tables import Column, read_table
 from lunarlib.io.parsing.times import parse_times
+from lunarlib.support.catalog import squeeze
 
 # The largest catalogue number that a `Satrec` holds. It stands in for any larger one.
 LARGEST_NUMBER = 339_999
@@ -29,6 +30,8 @@ _NEEDED = {
     "TIME_SYSTEM": ("UTC",),
     "MEAN_ELEMENT_THEORY": ("SGP4", "SGP/SGP4", "SDP4", "SGP4/SDP4", "TLE"),
 }
+_ANGLES = ("ARG_OF_PERICENTER", "INCLINATION", "MEAN_ANOMALY", "RA_OF_ASC_NODE")
+_UNITS = dict.fromkeys(_ANGLES, "deg") | {"MEAN_MOTION": "rev/day"}
 _SGP4_EPOCH = np.datetime64("1949-12-31")
 Record = Mapping[str, Any]
 Place = Callable[[str], str]
@@ -49,6 +52,7 @@ def _build(record: Record, number: int, place: Place) -> Satrec:
         theory = int(float(record.get(key) or 0))
     except (KeyError, TypeError, ValueError, OverflowError):
         cause = f"cannot be {record[key]!r}" if key in record else "is missing"
+        cause += f"; it is a number, in {_UNITS[key]}" if key in _UNITS and key in record else ""
         raise InputError(f"{place(key)}: not a complete OMM record: {key} {cause}") from None
     if np.isnat(epoch):
         raise InputError(f"{place('EPOCH')}: no epoch")
@@ -100,7 +104,14 @@ def kvn_sets(path: Path, lines: list[str]) -> Iterator[Entry]:
         if pair and pair[1] != "COMMENT":
             if pair[1] in messages[-1][0]:
                 messages.append(({}, {}))
-            messages[-1][0][pair[1]], messages[-1][1][pair[1]] = pair[2].strip(), number
+            # Beside a unit that is not the standard's, the value is no number, and is refused.
+            usual = squeeze(_UNITS.get(pair[1], ""))[:4]
+            unit = (
+                ""
+                if squeeze(pair[3] or usual).replace("revs", "rev").startswith(usual)
+                else pair[3]
+            )
+            messages[-1][0][pair[1]], messages[-1][1][pair[1]] = (pair[2] + unit).strip(), number
     for record, numbers in messages:
         yield _entry(record, partial(_kvn_place, path, numbers))
 

@@ -6,16 +6,17 @@ from typing import Any
 import erfa
 import numpy as np
 
-from lunarlib.errors import InputError, first_few
+from lunarlib.errors import InputError, first_few, warn
 from lunarlib.io.formats.records import POSITION
 from lunarlib.io.parsing.names import frame_name
 from lunarlib.io.parsing.tables import FILL_VALUES, Column, Table
+from lunarlib.support.catalog import squeeze
 
 GEOSTATIONARY_HEIGHT_KM = 35_786.0
 _GEOSTATIONARY_RADIUS_KM = 42_164.0
 _OWNERS = (
     "", "sat", "satellite", "sc", "spacecraft", "platform", "sub", "subsat", "subsatellite", "ssp",
-    "geo", "geostationary", "geodetic", "nominal",
+    "geo", "geostationary", "geodetic", "nominal", "orbit",
 )  # fmt: skip
 
 
@@ -34,6 +35,11 @@ ADVICE = (
     "; give x, y, z and frame, or latitude, longitude and height, or a geostationary longitude, "
     "or element sets (--elements)"
 )
+_SEXAGESIMAL = re.compile(
+    r"""([-+−]?)(\d+)[°: ] ?([0-5]?\d(?:\.\d+)?)(?:['′: ] ?([0-5]?\d(?:\.\d+)?)["″]?|['′])?"""
+)
+_OTHER_CENTRE = re.compile(r"(?i)moon|luna|sun|ssb|emb|.*barycent.*|301")
+_OFF_THE_RING = re.compile(r"(?i)(?<![a-z])(lat(itude)?|alt(itude)?|height|radius)(?![a-z])")
 
 
 def is_fill(position: np.ndarray) -> np.ndarray:
@@ -57,20 +63,44 @@ def _refuse(table: Table, name: str, wrong: Any, cause: str) -> None:
         raise InputError(f"{table.where(row, name)}: {table.cells[name][row]!r} {cause}")
 
 
+def _hemispheres(table: Table, name: str, letters: str) -> list[str]:
+    """Each row's letter from a column such as ``EW`` or ``lon_dir``; empty where there is none."""
+    kinds = f"{letters}|hem(i|isphere)?"
+    pattern = rf"(?i)({kinds})|{name[:3]}[a-z]*({kinds}|dir|direction|ref)"
+    for key, cells in table.cells.items():
+        if re.fullmatch(pattern, squeeze(key)):
+            marks = [cell[:1].upper() for cell in np.where(table.blank(key), "", cells)]
+            if any(marks) and set(marks) <= {"", *letters}:
+                return marks
+    return [""] * len(table)
+
+
+def _decimal(cell: str, mark: str) -> str:
+    """A cell as decimal degrees, if it is in degrees, minutes and seconds."""
+    parts = _SEXAGESIMAL.fullmatch(cell.strip())
+    if parts is None:
+        return cell.rstrip("° ")
+    degrees = int(parts[2]) + float(parts[3]) / 60 + float(parts[4] or 0) / 3600
+    return f"{parts[1]}{degrees:.9f}".replace(".", mark or ".")
+
+
 def _degrees(table: Table, name: str, letters: str, limit: float) -> np.ndarray:
-    """North or east [deg], from numbers that may end in a hemisphere, as ``75.2 W`` does."""
-    written = table.cells[name]
-    found = [re.fullmatch(rf"([\d.,]+) ?°? ?([{letters}])", cell, re.I) for cell in written]
-    bare = [
-        match[1] if match else cell.rstrip("°") for match, cell in zip(found, written, strict=True)
-    ]
+    """North or east [deg]. A hemisphere may follow the number, or have a column of its own."""
+    written, marks = table.cells[name], _hemispheres(table, name, letters)
+    bare = []
+    for row, cell in enumerate(written):
+        if match := re.fullmatch(rf"(\d.*?) ?([{letters}])", cell, re.I):
+            cell, marks[row] = match[1], match[2].upper()
+        bare.append(_decimal(cell, table.decimal_mark))
     table.cells[name] = np.array(bare, object)
     values = table.numbers(name, fills=False)
     values[(np.abs(values) > limit) & np.isnan(table.numbers(name))] = np.nan  # 99 W is no fill
     table.cells[name] = written
-    for row, match in enumerate(found):
-        if match:
-            values[row] = abs(values[row]) * (1 if match[2].upper() == letters[0] else -1)
+    sides = np.array(marks)
+    # -75 E is 75 W, but -75 W is how some tools write 75 W.
+    signed = np.array([cell.startswith(("-", "−")) for cell in bare]) & (sides == letters[0])
+    sign = np.where((sides == letters[1]) | signed, -1, 1)
+    values = np.where(sides == "", values, sign * np.abs(values))
     _refuse(table, name, np.abs(values) > limit, f"is not a {name}: it is beyond {limit:g} deg")
     return values
 
@@ -103,6 +133,10 @@ def _on_the_globe(table: Table, sensor: Any) -> np.ndarray:
         raise InputError(
             f"{table.path}: a longitude alone places only a geostationary satellite{ADVICE}"
         )
+    else:
+        for key in filter(_OFF_THE_RING.search, sorted(table.cells.keys() - COLUMNS.keys())):
+            if not re.search(r"(?i)sun|moon|sel|lunar|libr", key):
+                warn(f"{table.path}: the column {key!r} is not used; the view is geostationary")
     if "frame" in table:
         inertial = ~np.isin(_frames(table), ("", "ITRF"))
         _refuse(table, "frame", inertial, "is not fixed to the Earth, as a longitude is")
@@ -111,6 +145,20 @@ def _on_the_globe(table: Table, sensor: Any) -> np.ndarray:
     angles = np.radians([longitude[known], latitude[known]])
     position[known] = erfa.gd2gc(erfa.WGS84, *angles, 1e3 * height[known]) / 1e3
     return position
+
+
+def _check_centre(table: Table, position: np.ndarray) -> None:
+    """Positions are from the Earth's centre. Zero asks for that centre, or is a fill value."""
+    for key, cells in table.cells.items():
+        if re.fullmatch(r"(cent(er|re)|origin|centralbody)(name)?", squeeze(key)):
+            other = [bool(_OTHER_CENTRE.fullmatch(cell)) for cell in cells]
+            _refuse(table, key, other, "is not the Earth, whose centre positions are counted from")
+    zero = (position == 0).all(axis=1)
+    if zero.any() and np.nan_to_num(position).any():
+        warn(
+            f"{table.where(int(zero.argmax()))}: {zero.sum()} row(s) have a position of zero, and "
+            "are taken as seen from the Earth's centre; if zero is a fill value, leave it blank"
+        )
 
 
 def table_positions(table: Table, sensor: Any, has_orbit: bool) -> dict[str, np.ndarray]:
@@ -123,6 +171,7 @@ def table_positions(table: Table, sensor: Any, has_orbit: bool) -> dict[str, np.
         position = np.column_stack([table.numbers(axis, fills=False) for axis in "xyz"])
         position[is_fill(position / table.factors.get("x", 1.0)) | table.blank("frame")] = np.nan
         frames = _frames(table)
+        _check_centre(table, position)
     elif "longitude" in table and (not has_orbit or ("latitude" in table and "height" in table)):
         position = _on_the_globe(table, sensor)
     return dict(zip(POSITION, position.T, strict=True), frame=frames)

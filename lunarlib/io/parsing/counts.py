@@ -14,7 +14,7 @@ from lunarlib.errors import InputError, warn
 from lunarlib.io.parsing.times import FIRST_YEAR, LAST_YEAR, parse_times
 
 UNIX = "seconds since 1970-01-01T00:00:00Z"
-UTC_NAMES = ("", "utc", "ut", "ut1", "gmt", "z", "zulu")
+UTC_NAMES = ("", "utc", "ut", "ut1", "gmt", "z", "zulu", "utcg")
 AHEAD_OF_TAI_S = {"tai": 0.0, "gps": -19.0} | dict.fromkeys(("tt", "tdt", "tdb"), erfa.TTMTAI)
 STEPS_US = {
     spelling: step
@@ -43,7 +43,7 @@ _NAMED = {
 }
 _UNITS = re.compile(
     r"(?P<step>\w+) since (?P<y>-?\d{1,4})(?:[-/]?(?P<mo>\d\d?)[-/]?(?P<d>\d\d?))?"
-    r"(?:[t ](?P<h>\d\d?)(?::(?P<m>\d\d?)(?::(?P<s>\d\d?(?:\.\d*)?))?)?)? ?(?P<zone>.*)"
+    r"(?:[t _](?P<h>\d\d?)(?::?(?P<m>\d\d?)(?::?(?P<s>\d\d?(?:\.\d*)?))?)?)? ?(?P<zone>.*)"
 )
 _OFFSET = re.compile(r"(?:utc|ut|gmt|z)? ?([-+]?)(\d\d?)(?::?([0-5]\d)|(\.\d+))?(?: ?h| utc)?")
 _REAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian", "julian")

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from lunarlib.errors import InputError
-from lunarlib.io.parsing.counts import counted_times
+from lunarlib.io.parsing.counts import AHEAD_OF_TAI_S, counted_times
 from lunarlib.io.parsing.headings import CLOCK_PARTS, Heading, date_pattern, heading
 from lunarlib.io.parsing.tables import Table
 from lunarlib.io.parsing.times import iso, parse_times
@@ -18,7 +18,8 @@ from lunarlib.io.parsing.times import iso, parse_times
 DAY_S = 86400
 _SECOND = np.timedelta64(1, "s")
 _NUMBER = r"[-+]?\d+([.,]\d*)?(e\+?\d+)?"
-_SHEET_DAY = r"^(1899-12-3[01]|1900-01-0[01]|1904-01-01)[ T]"  # a workbook's day for a bare clock
+# The day that a workbook, or pandas, puts before a bare clock.
+_SHEET_DAY = r"^(1899-12-3[01]|1900-01-0[01]|1904-01-01|0 days)[ T]"
 _SPACED = rf"({_SHEET_DAY})?t?\d\d?( ?[:h] ?\d\d?(?!\d|:\d{{4}})|[. ]\d\d[. ]\d\d(?!\d)| ?[ap]m).*"
 CLOCK = rf"{_SPACED}|\d{{4}}(\d\d)?(\.\d+)? ?(z|utc?)"
 _WRITTEN_DATE = r".*\w[-/]\w+[-/]\d.*|.*[a-z]{3}.*\d{4}.*"
@@ -88,6 +89,8 @@ def each(texts: np.ndarray, function: Callable[[str], object], dtype: type = obj
 def _reach_s(text: str) -> int:
     if re.search(r"\d[:m]\d\d?[:s]\d|\dm\d|[Tt\s]\d{6}|^\d{14}$|^\d{4}[.,]\d{5,}$", text):
         return 1
+    if re.fullmatch(r"A\d{7}\.\d{4}", text):
+        return 60
     return 60 if re.search(r"\d[:h]\d\d|[Tt\s]\d{4}Z?$|T\d{4}", text[8:]) else DAY_S
 
 
@@ -115,8 +118,12 @@ def _role(field: Field, before: str) -> str:
     role, layout = field.about.role, field.about.layout
     if role == "mm":
         return "minute" if before == "hour" else "month"
-    if role == "zone" and field.name.lower() == "'zone'":
+    if role == "day_fraction" and re.fullmatch(r"(?i)\W*fr\W*", field.name):
+        return role if before == "count" else ""
+    if role == "zone" and re.match(r"(?i)\W*zone", field.name):
         return role if field.mostly(_ZONE) else ""
+    if role == "zone" and re.match(r"(?i)\W*scale", field.name):
+        return role if field.mostly("|".join(("utc", *AHEAD_OF_TAI_S))) else ""
     if role in ("time", "hour", "count") and field.mostly(CLOCK):
         return "time" if date_pattern(layout) else "clock"
     if role in ("count", "day", "year") and field.mostly(_WRITTEN_DATE):
@@ -201,7 +208,10 @@ def dates_of(field: Field, parts: dict[str, Field], date_order: str) -> Stamps:
         time = counted_times(field.numbers(), units, calendar, field.where)
         first = np.datetime64("1971" if "1970" in units else "1957")
         field.refuse(time < first, f"is too early as {units}; is it a fill value, or a clock?")
-        whole = units.startswith("day") and not (_past_midnight(time) > 0).any()
+        # A whole Julian day is a noon, which a column of fractions goes on from.
+        start_s = (0, DAY_S / 2) if "day_fraction" in parts else (0,)
+        known = time[~np.isnat(time)]
+        whole = units.startswith("day") and np.isin(_past_midnight(known), start_s).all()
         return Stamps(time, np.full(len(time), DAY_S if whole else 1))
     if field.about.role == "year" and not is_decimal_year(field):
         return _from_parts(field, parts)

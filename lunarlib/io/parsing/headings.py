@@ -1,5 +1,6 @@
 """What a column's header says about time: which part it holds, in what form, and on what clock."""
 
+import datetime as dt
 import re
 import unicodedata
 from dataclasses import dataclass
@@ -36,7 +37,7 @@ _QUALIFIERS |= {"granule", "sensing", "event"}
 _COUNT_WORDS = re.compile(
     r"m?jd(2000)?|modified|julian|unix(time)?|posix|tai(93|58)|iet|excel|serial|spreadsheet|\d+"
 )
-_ZONE_COLUMN = re.compile(r"(time ?)?zone|tz|(utc|gmt|tz) offset|time ?(scale|system)")
+_ZONE_COLUMN = re.compile(r"(time ?)?(zone|scale)|tz|(utc|gmt|tz) offset|time ?sys(tem)?")
 _LOCAL = re.compile(r"local|solar|lt|[a-z]{1,2}[sd]t|[cew]et|msk|mes?z")
 _FIELD = r"yyyy|yy|mmm|mon|mm|mi|ddd|doy|dd|hh|ss"
 _LAYOUT = re.compile(
@@ -94,6 +95,12 @@ def _doubled(field: re.Match[str]) -> str:
     return field[0] if len(field[0]) > 1 else field[0] * (4 if field[0] in "yY" else 2)
 
 
+def _reduced_jd(match: re.Match[str]) -> str:
+    """``JD - 2450000`` as CF units."""
+    origin = dt.datetime(1858, 11, 17) + dt.timedelta(float(match[1]) - 2400000.5)
+    return f"(days since {origin})"
+
+
 def _role(words: list[str], layout: str, zoned: bool) -> str:
     parts = {_PARTS[word] for word in words if word in _PARTS}
     if layout:
@@ -115,6 +122,7 @@ def heading(header: str) -> Heading:
     text = _SHORT_DATE.sub(lambda date: re.sub(r"(?i)d+|m+|y+", _doubled, date[0]), text)
     text = re.sub(r"(?i)(?<![a-z])hh?\.h+(?![a-z])", "hour", text)
     text = re.sub(r"(?i)(?<![a-z])h:?m:?s(?![a-z])", "hhmmss", text)
+    text = re.sub(r"(?i)(?<![a-z])hr:mn(:sc)?(\.f+)?", "", text)  # as in JPL Horizons
     layout, rest = _cut(_LAYOUT, text.lower())
     layout = layout if layout.strip("y.") else ""
     if not layout:
@@ -122,6 +130,10 @@ def heading(header: str) -> Heading:
     rest = re.sub(r"y{4}\.y+", "year", rest.replace("_", " ")).strip("#!% ")
     if _ZONE_COLUMN.fullmatch(re.sub(r" ?([(\[].*|\bh(ours)?)$", "", rest)):
         return Heading("zone")
+    if re.fullmatch(r"fr|m?jd ?(2|fr|frac|fraction)", rest):
+        return Heading("day_fraction")
+    rest = re.sub(r"\b(m?jd)(1$|(utc?|tt|tdb|tai)\b)", r"\1 \3", rest)
+    rest = re.sub(r"\bjd ?- ?(24\d{5}(\.\d+)?)", _reduced_jd, rest)
     rest = re.sub(r"day ?of ?(the )?year|year ?day", "doy", rest)
     rest = re.sub(r"(?<!fraction )(?<!frac )of ?(the )?(day|month)|(since|from) midnight", "", rest)
     rest = re.sub(r"\b(obs|utc|decimal)(?=time|date|year|hour)", r"\1 ", rest)

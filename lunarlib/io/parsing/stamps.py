@@ -26,6 +26,7 @@ _OWN_ZONE = re.compile(r"[:t]\d[\d.,]* ?([ap]m)? ?(z|utc?|gmt|(utc|gmt)?[-+]\d[\
 _NOT_A_CLOCK = re.compile(
     r"(?i)integrat|expos|durat|elapsed|period|process|creat|modif|produc|calib|launch|(\b|_)age"
 )
+_OF_A_VIEW = re.compile(r"(?i)'(granule|overpass|start|acq|acquisition)'")
 
 
 def _stray_clock(dates: Field, fields: list[Field], used: list[Field]) -> Field | None:
@@ -38,6 +39,7 @@ def _stray_clock(dates: Field, fields: list[Field], used: list[Field]) -> Field 
         and (
             field.about.role in ("time", "clock", "count", "day_fraction", *CLOCK_PARTS)
             or field.mostly(rf"{CLOCK}|.*\d{{4}}.*[ t]\d\d?:\d\d.*")
+            or (_OF_A_VIEW.fullmatch(field.name) and field.mostly(r"[012]?\d([0-5]\d){1,2}"))
             or (field.about.role in ("day", "doy") and field.mostly(r"\d+[.,]\d*[1-9]\d*"))
         )
     ]

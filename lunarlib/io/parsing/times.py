@@ -16,7 +16,7 @@ _CLOCK = re.compile(
     r"(?P<h>\d{1,2})(?:[:.]?(?P<m>\d\d)(?:[:.]?(?P<s>\d\d(?:[.,]\d+)?))?)?\s*(?P<half>[ap]m)?\s*"
     r"(?:z|utc|ut|gmt)?\s*(?:(?P<sign>[+-])(?P<zh>\d\d?)(?::?(?P<zm>\d\d))?)?(?:\s*utc)?"
 )
-_END = r"(?:(?:t|,?\s+|[:_,])(?P<clock>\d.*)|\s*(?:z|utc))?"
+_END = r"(?:(?:t|,?\s+|[:_,/])(?P<clock>\d.*)|\s*(?:z|utc))?"
 _DATES = [
     re.compile(pattern + _END)
     for pattern in (
@@ -29,6 +29,13 @@ _DATES = [
         r"(?P<y>\d{4})[-\s](?P<name>[a-z]{3})[a-z]*[-\s](?P<d>\d\d?)",
     )
 ]
+# Other tools' forms, and how each is turned into one of the above.
+_REWRITTEN = {
+    r"^(\d{8})(\d{6})$": r"\1t\2",
+    r"^utc=": "",  # ESA's Earth Explorer files
+    r"^a(\d{7})\.(\d{4})$": r"\1t\2",  # a MODIS or VIIRS granule's name
+    r"^[a-z]{3} ([a-z]{3} \d\d?) ([\d:.]+(?: utc| gmt)?) (\d{4})$": r"\1 \3 \2",  # C's and IDL's
+}
 _PLAIN_ISO = re.compile(r"(19|20|21)\d\d-\d\d-\d\d[T ]([01]\d|2[0-3])(:[0-5]\d){2}(\.\d{1,9})?Z?")
 _EXAMPLES = "write it as 2020-03-04T12:30:00Z, 2020-064T12:30:00 or 2020.1736"
 _COUNTS = "; for a count, put MJD, JD, Unix, TAI93 or Excel in the header"
@@ -102,7 +109,8 @@ def _parse(text: str, day_first: bool | None) -> Any:
     else:
         if re.fullmatch(r"\d{4}-\d\d", text):
             text += "-01"
-        text = re.sub(r"^(\d{8})(\d{6})$", r"\1t\2", text)
+        for form, usual in _REWRITTEN.items():
+            text = re.sub(form, usual, text)
         match = next(filter(None, (pattern.fullmatch(text) for pattern in _DATES)), None)
         if match is None:
             raise ValueError(_EXAMPLES + _COUNTS * bool(re.fullmatch(r"[\d.,e+]+", text)))

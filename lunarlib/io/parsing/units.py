@@ -46,7 +46,9 @@ def unit_factor(unit: str, quantity: str) -> float | None:
     if quantity == "radiance":
         return unit_factor(text.replace("sr", "", 1), "irradiance") if "sr" in text else None
     for word, sign in _HEMISPHERES.get(quantity, {}).items():
-        if re.fullmatch(f"(deg|degrees?|°)?({word}|{word[0]})", text):
+        if re.fullmatch(
+            rf"(deg|degrees?|°)?,?({word}|{word[0]})", re.sub(r"positive|\+", "", text)
+        ):
             return sign
     if quantity in _HEMISPHERES:
         return unit_factor(unit, "angle")

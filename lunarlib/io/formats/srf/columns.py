@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -98,6 +99,10 @@ class Columns:
 
     def _split(self, column: int, bands: np.ndarray, unnamed: np.ndarray) -> Iterator[Samples]:
         """One response column, by the band, detector and platform of each row."""
+        if re.search(r"(?i)(?<![a-z])(log|ln|db)(?![a-z])", self.block.header[column]):
+            raise InputError(
+                f"{self.source}: {self._names([column])} is a logarithm; give the response itself"
+            )
         wavelength, has_unit = self._wavelength(self._axis_of(column))
         response, found, lines = self._numbers(column), self.headings[column], self.table.lines
         lost = unnamed | (np.isnan(wavelength) & ~np.isnan(response))
@@ -121,8 +126,24 @@ class Columns:
         for row in np.flatnonzero(~lost).tolist():
             groups.setdefault((bands[row], platform[row], detector[row]), []).append(row)
         for (band, owner, number), rows in groups.items():
+            self._check_labels(band, rows)
             numbers = (lines[rows], wavelength[rows], response[rows])
             yield Samples(self.source, band, *numbers, has_unit, bool(band), owner, number)
+
+    def _check_labels(self, band: str, rows: list[int]) -> None:
+        """A few words that take turns down a column mark curves that are shuffled together."""
+        for i in self._worded:
+            labels = self.table.cells[str(i)][rows]
+            turns = (labels[1:] != labels[:-1]).sum()
+            if turns > len(rows) / 2 and 3 * len(set(labels)) <= len(rows):
+                raise InputError(
+                    f"{self.source}, line {self.table.lines[rows[0]]}: {self._names([i])} tells "
+                    f"several curves of band {band} apart; call it 'sensor' or 'detector'"
+                )
+
+    @cached_property
+    def _worded(self) -> list[int]:
+        return [i for i in self._with("response") if not self._is_filled(i)]
 
     def _is_filled(self, column: int) -> bool:
         """Whether a column holds any number, and not only words or blanks."""

@@ -24,14 +24,14 @@ _AXIS_WORDS = {
 }
 _RESPONSE = (
     r"(?:(?:relative|rel|spectral|filter|normali[sz]ed|norm|mean|average|avg|ba|band)[\W_]*)*"
-    r"(?:rsrf?|srf|responses?|resp|responsivity|sensitivity|transmi(?:ssion|ttance))"
+    r"(?:rsrf?|srf|responses?|responsivity|resp|sensitivity|transmi(?:ssion|ttance))"
     r"(?:[\W_]*(?:function|mean|avg))?"
 )
 _OTHER = re.compile(
     r"(?<![a-z])(st\.?d?_?dev|std|sd|sigma|dev(iation)?|unc\w*|err(or)?s?|variance|noise|snr|min"
     r"|max|minimum|maximum|index|idx|row|count|samples?|unnamed|notes?|comments?|flags?|quality"
     r"|solar|sun|esun|irradiance|radiance|reflectance|[ef]0|fwhm|cent(er|re|ral)|bandwidth|width"
-    r"|frequency|energy|temperature|total|sum|time|date)(?![a-z])|^(n|no|id|u|)$|^u_",
+    r"|frequency|energy|temperature|total|sum|time|date|q[ac])(?![a-z])|^(n|no|id|u|)$|^u_",
     re.I,
 )
 

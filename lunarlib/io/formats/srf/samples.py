@@ -9,6 +9,7 @@ import xarray as xr
 from lunarlib.errors import InputError, warn
 
 _LARGEST_NEGATIVE = 0.05
+_HIGH_FILLS = (99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 32767, 65535)
 
 
 @dataclass(frozen=True)
@@ -77,10 +78,22 @@ def _check_ends(samples: Samples, grid: np.ndarray, values: np.ndarray, rows: np
             )
 
 
+def _high_fills(samples: Samples) -> np.ndarray:
+    """True where a response is a usual fill value, and far above the rest of the curve."""
+    usual = np.isin(samples.response, _HIGH_FILLS)
+    peak = np.nanmax(samples.response[~usual], initial=0)
+    fills = usual & (samples.response > 5 * peak) & (peak > 0)
+    if fills.any():
+        place, value = samples.where(samples.rows[fills][0]), samples.response[fills][0]
+        warn(f"{place}: {fills.sum()} response(s) of {value:g} are taken as fill, and left out")
+    return fills
+
+
 def _clean(samples: Samples) -> tuple[np.ndarray, np.ndarray]:
     """Sort, average repeated wavelengths, clip small negatives and scale the peak to one."""
     padding = (samples.wavelength == 0) & (samples.response == 0)
-    good = np.flatnonzero(np.isfinite(samples.wavelength + samples.response) & ~padding)
+    known = np.isfinite(samples.wavelength + samples.response) & ~_high_fills(samples)
+    good = np.flatnonzero(known & ~padding)
     _, first = np.unique((samples.wavelength + 1j * samples.response)[good], return_index=True)
     wavelength, response, rows = (
         part[good[np.sort(first)]] for part in (samples.wavelength, samples.response, samples.rows)
