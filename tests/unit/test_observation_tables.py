@@ -8,6 +8,7 @@ import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 
+from helpers import TEMPLATES
 from lunarlib import InputError, InputWarning, io, moon
 from lunarlib.io.parsing import limits
 from lunarlib.sensors import load_sensor
@@ -208,3 +209,10 @@ def test_doubtful_positions_are_not_taken_in_silence(tmp_path):
         read_place(tmp_path, "x,y,z,frame", "9000,0,0,J2000", "0,0,0,J2000")
     with pytest.warns(InputWarning, match="'gps_alt' is not used"):
         read_place(tmp_path, "lon,gps_alt", "10,705")
+
+
+@pytest.mark.parametrize("other", ["desert.csv", "tables.nc", "lunar_launch.csv"])
+def test_a_mission_folder_is_known_without_its_truth(tmp_path, other):
+    (tmp_path / "observations.csv").write_bytes((TEMPLATES / "observations.csv").read_bytes())
+    (tmp_path / other).write_text("something else")
+    assert io.read_observations(tmp_path).sizes["time"] == 16

@@ -32,6 +32,11 @@ _COLUMNS = {
     "calibration": Column((), "text"),
 }
 _SUFFIXES = (".nc", ".nc4", ".csv", ".tsv", ".xlsx")
+# Any of these beside observations.csv marks a mission folder.
+_MISSION = (
+    "lunar_launch.csv", "lunar_counts", "tables.nc", "sd", "sdsm", "desert.csv", "matchups.csv",
+    "desert_launch.csv", "earth_view.nc", "earlier.nc", "truth.nc",
+)  # fmt: skip
 Columns = dict[str, np.ndarray]
 
 
@@ -87,8 +92,7 @@ def _files(paths: Iterable[Path]) -> list[Path]:
             for item in sorted(path.iterdir())
             if item.suffix.lower() in _SUFFIXES and not item.name.startswith((".", "~$"))
         ]
-        names = {item.name for item in found}
-        if {"truth.nc", "lunar_launch.csv"} & names and "observations.csv" in names:
+        if (path / "observations.csv").is_file() and any((path / n).exists() for n in _MISSION):
             found = [path / "observations.csv"]  # a mission folder holds other records too
         if not found:
             raise InputError(f"{path}: the folder has no {', '.join(_SUFFIXES)} file")
