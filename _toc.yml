@@ -27,6 +27,7 @@ parts:
       - file: book/granules
       - file: book/explore
       - file: book/products
+      - file: book/damaged_records
       - file: book/add_sensor
       - file: book/batch
       - file: book/contributing
