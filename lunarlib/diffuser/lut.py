@@ -64,7 +64,7 @@ def f_factor_table(f_factor: xr.DataArray, tables: xr.Dataset, sensor: Sensor) -
     return xr.Dataset(
         {
             "f_factor": f_factor.astype("float32").assign_attrs(units="1"),
-            "c": tables["c"],
+            "c": tables["c"].sel(band=tables["band"].isin(list(sensor.bands))),
             "solar_irradiance": sensor.solar_irradiance(),
         }
     )

@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from lunarlib import stats
+from lunarlib.diffuser.azimuth import azimuth_pattern, pattern_at
 from lunarlib.diffuser.sd import among_detectors, detector_mean, one_light_level
 from lunarlib.diffuser.sdsm import screen_at
 from lunarlib.errors import first_few, warn
@@ -27,6 +28,26 @@ def _sizes_pct(mean: xr.DataArray, times: np.ndarray) -> np.ndarray:
         both = np.r_[before, after]
         sizes[step, band] = jump_size(days[both], y[both], len(before))[0]
     return 100 * np.expm1(sizes)
+
+
+def _without_seasons(mean: xr.DataArray, azimuth: xr.DataArray, steps: list) -> xr.DataArray:
+    """Band means without their pattern in azimuth, whose quick turns can pass for steps."""
+    level, days = _one_level(mean).astype(float), days_of(mean["time"])
+    for y in level.transpose("band", "time").values:
+        good = np.flatnonzero(np.isfinite(y))
+        y[np.delete(good, without_spikes(days[good], np.log(y[good])))] = np.nan
+    found = azimuth_pattern(level.assign_coords(azimuth=azimuth), steps)
+    return mean / pattern_at(found["pattern"], azimuth)
+
+
+def _one_level(mean: xr.DataArray) -> xr.DataArray:
+    """One series for each band, over all its sides and gains."""
+    return (mean / stats.interpolate(mean, mean["time"]).mean("time")).mean(mean.dims[2:])
+
+
+def _search(mean: xr.DataArray, relative: xr.DataArray, known: tuple) -> list[Jump]:
+    columns = np.hstack([part.values.reshape(len(part), -1) for part in (mean, relative)])
+    return find_jumps(xr.DataArray(columns, {"time": mean["time"]}, ("time", "series")), known)
 
 
 def _report(jump: Jump, places: list[str]) -> None:
@@ -70,16 +91,18 @@ def find_steps(
     bands, detectors = factor["band"].values, factor["detector"].values
     places = [str(band) for band in np.repeat(bands, mean[0, 0].size)]
     places += [f"{band} detector {detector}" for band in bands for detector in detectors]
-    columns = np.hstack([part.values.reshape(len(part), -1) for part in (mean, relative)])
-    found = find_jumps(xr.DataArray(columns, {"time": mean["time"]}, ("time", "series")), known)
+    found = _search(mean, relative, known)
+    if found:
+        azimuth = reduced["solar_azimuth_deg"].sel(time=mean["time"])
+        mean = _without_seasons(mean, azimuth, [*known, *(str(jump.middle) for jump in found)])
+        found = _search(mean, relative, known)
     for jump in found:
         _report(jump, places)
     first, last = factor["time"].values[[0, -1]]
     declared = [t for step in calibrator.gain_steps if first < (t := as_times(step)[0]) <= last]
     rows = [(t, t, t) for t in declared] + [(j.middle, j.earliest, j.latest) for j in found]
     time, earliest, latest = np.array(sorted(rows), "datetime64[ns]").reshape(-1, 3).T
-    level = mean / stats.interpolate(mean, mean["time"]).mean("time")
-    sizes = _sizes_pct(level.mean(level.dims[2:]), time)
+    sizes = _sizes_pct(_one_level(mean), time)
     about = {"units": "percent", "long_name": "change of the band's coefficient at the step"}
     return xr.Dataset(
         {

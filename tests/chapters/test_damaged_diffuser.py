@@ -271,8 +271,10 @@ def test_tables_that_are_off_across_azimuth_are_refined(calibrate, tidy, name):
     yaws = {f"{kind}_yaw": yawed(parts[kind], true, kind) for kind in parts}
     unrefined, found = (calibrate(name, tables=wrong, **parts, **extra) for extra in ({}, yaws))
     assert "from the yaw events" in found.said and found.is_honest()
-    others = set(found.error.dims) - {"time", "band"}
-    assert abs(found.error.mean(others)).max() < 0.3 < abs(unrefined.error.mean(others)).max()
+    assert (rms_pct(1 + found.error / 100) < 0.3).all()
+    right, others = calibrate(name, **parts), set(found.error.dims) - {"time", "band"}
+    before, after = (abs((r.error - right.error).mean(others)).max() for r in (unrefined, found))
+    assert after < 0.3 < before
 
 
 @FAMILIES
