@@ -76,17 +76,22 @@ def remove_libration(
 
 
 def lunar_over_diffuser(
-    f_moon: xr.DataArray, f_diffuser: xr.DataArray, geometry: xr.Dataset, sensor: Sensor
+    f_moon: xr.DataArray,
+    f_diffuser: xr.DataArray,
+    geometry: xr.Dataset,
+    sensor: Sensor,
+    gaps: bool = True,
 ) -> xr.DataArray:
     """The left side of Eq. 8 at each lunar view, in the bands below 1000 nm.
 
     `f_moon` is from `lunar_f_factor`, and `f_diffuser` is a `high_gain_mean` at any times. The
-    mirror's sides are averaged, outliers and views in a gap of the diffuser's record are blanked,
-    and `remove_libration` is applied.
+    mirror's sides are averaged, outliers are blanked, and `remove_libration` is applied. Without
+    `gaps`, so are the views that fall in a gap of the diffuser's record.
     """
     steps, time = sensor.require_calibrator().gain_steps, f_moon["time"]
     then = stats.interpolate(f_diffuser, time, steps)
-    then = then.where(stats.coverage(f_diffuser, time, steps)["status"] == 0)
+    if not gaps:
+        then = then.where(stats.coverage(f_diffuser, time, steps)["status"] == 0)
     ratio = (f_moon / then).mean("ham_side")
     ratio = ratio.where(~stats.outliers(ratio, _OUTLIER_WINDOW_DAYS, floor=_OUTLIER_FLOOR))
     centres = sensor.wavelength_nm.sel(band=ratio["band"])

@@ -40,6 +40,7 @@ def typical_snr(noise: xr.Dataset, f_factor: xr.DataArray, tables: xr.Dataset) -
 
     As the optics degrade, the same radiance gives fewer counts, and the SNR falls.
     """
+    tables = tables.sel(band=f_factor["band"]) if "band" in f_factor.dims else tables
     c = tables["c"].mean("ham_side")
     target = tables["typical_radiance"] / stats.interpolate(
         f_factor.mean("ham_side"), noise["time"]

@@ -100,7 +100,7 @@ def starting_h(
             screen = stats.interpolate(earlier["screen_change"], first).item()
         if "h_factor_uncertainty_pct" in earlier:
             stated = stats.interpolate(earlier["h_factor_uncertainty_pct"], first)
-            doubt = stated.squeeze("time", drop=True) * xr.ones_like(h)
+            doubt = stated.squeeze("time", drop=True).broadcast_like(h).sel(wavelength=wavelength)
     else:
         return None
     if calibrator.equation == "m1":
@@ -159,11 +159,9 @@ def starting_f(
             raise InputError(f"the earlier table has no F-factor in band {missing}")
         start["f_factor"] = mean
         if "f_factor_uncertainty_pct" in earlier:
-            stated = earlier["f_factor_uncertainty_pct"].sel(band=bands, gain="high")
-            stated = stated.mean(["detector", "ham_side"])
-            start["uncertainty_pct"] = stats.interpolate(stated, as_times(time).min())[0].drop_vars(
-                ["time", "gain"]
-            )
+            stated = stats.interpolate(earlier["f_factor_uncertainty_pct"], as_times(time).min())
+            stated = stated.mean([dim for dim in stated.dims if dim != "band"])
+            start["uncertainty_pct"] = stated.broadcast_like(mean).sel(band=bands)
     elif late:
         warn(
             f"the diffuser's record starts on {_day(time)}, long after {sensor.name}'s launch on "
