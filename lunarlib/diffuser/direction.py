@@ -144,7 +144,8 @@ def list_corrections(**bands: Any) -> str:
 
     Each value is true or false, or an array of them by ``band``.
     """
-    has, lacks = [], []
+    has: list[str] = []
+    lacks: list[str] = []
     for key, made in bands.items():
         name = key.replace("_", " ")
         for side, mask in ((has, np.asarray(made)), (lacks, ~np.asarray(made))):
