@@ -104,7 +104,7 @@ def bridged_fit(
     limit, smooth = longest_spacing(days[np.isfinite(values).any(axis=1)]), None
     for column, y in enumerate(values.T):
         for rows, targets, back, on in _stretches(days, np.isfinite(y), wanted, steps):
-            far = np.where(np.isfinite(back + on), back + on, 2 * np.minimum(back, on)) > limit
+            far = (back + on > limit) & (np.minimum(back, on) > 0)
             if not far.any():
                 continue
             if smooth is None:
