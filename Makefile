@@ -16,8 +16,8 @@ quick: $(READY)
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadscope tests/unit
 
 test: $(READY)
-	$(BIN)/pytest -n 2 --dist loadscope --nbval --nbval-sanitize-with tests/sanitise.cfg \
-		tests/unit tests/chapters notebooks
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadscope \
+		--nbval --nbval-sanitize-with tests/sanitise.cfg tests/unit tests/chapters notebooks
 
 lab: $(READY)
 	$(BIN)/lunarlib lab

@@ -26,6 +26,7 @@ from lunarlib.moon.ratios import usable
 from lunarlib.sensors import Sensor
 from lunarlib.stats.components import half_width
 from lunarlib.stats.smoothing import YEAR_DAYS, days_of
+from lunarlib.support.threads import one_thread
 
 LEAST_DRIFT_YEARS = 3.0
 DRIFT_DIRECTION = "positive when the sensor's reading of the Moon rises"
@@ -105,6 +106,7 @@ def _fit_group(series: Sequence[Series], epoch: float, drift: bool) -> list[dict
     return rows
 
 
+@one_thread()
 def harmonise(
     ratios: Sequence[xr.Dataset],
     sensors: Sequence[Sensor],

@@ -13,6 +13,7 @@ from lunarlib.geometry.timescales import from_utc_days
 from lunarlib.moon.ratios import usable
 from lunarlib.stats.components import half_width
 from lunarlib.stats.smoothing import YEAR_DAYS, local_fit
+from lunarlib.support.threads import one_thread
 
 LEAST_DRIFT_VISITS = 6
 DRIFT_DIRECTION = "positive when A rises against B"
@@ -97,6 +98,7 @@ def _series(a: xr.Dataset, b: xr.Dataset, pairs: xr.Dataset) -> list[tuple[Serie
     return list(zip(each_series(a, own.values), each_series(b, other.values), strict=True))
 
 
+@one_thread()
 def matched_difference(
     a: xr.Dataset, b: xr.Dataset, pairs: xr.Dataset, correction: xr.DataArray | float = 1.0
 ) -> xr.Dataset:

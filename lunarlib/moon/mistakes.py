@@ -11,6 +11,7 @@ from lunarlib.models import Rolo, departure
 from lunarlib.models.empirical import libration_patterns
 from lunarlib.sensors import Sensor
 from lunarlib.stats.smoothing import days_of
+from lunarlib.support.threads import one_thread
 
 PLAUSIBLE = 5.0
 # A band's usual ratio. Under the launch calibration, old sensors' blue bands fall to about 0.5.
@@ -176,6 +177,7 @@ def _sample(good: xr.DataArray) -> xr.DataArray:
     return good.isel(time=rows).transpose("time", "band")
 
 
+@one_thread()
 def scale_notes(
     observations: xr.Dataset, geometry: xr.Dataset, good: xr.DataArray, sensor: Sensor
 ) -> list[str]:
