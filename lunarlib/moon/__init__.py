@@ -1,5 +1,6 @@
 """From lunar counts to irradiances, ratios, trends and fitted models."""
 
+from lunarlib.moon.confidence import curve_status, curve_uncertainty
 from lunarlib.moon.damage import fill_lost, mask_damage
 from lunarlib.moon.excluding import exclude
 from lunarlib.moon.fitting import fit_binned, fit_joint, fit_libration, standard_irradiance
@@ -44,7 +45,6 @@ from lunarlib.moon.sums import (
     whole_disk_scans,
 )
 from lunarlib.moon.trending import (
-    curve_status,
     lunar_coefficient,
     normalise_to_diffuser,
     normalise_to_first,
@@ -60,6 +60,7 @@ __all__ = [
     "check_disk_size",
     "check_glod_image",
     "curve_status",
+    "curve_uncertainty",
     "detector_irradiance",
     "diameter_mrad",
     "disk_mask",

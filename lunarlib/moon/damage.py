@@ -32,6 +32,14 @@ def _above_dark(counts: np.ndarray) -> tuple[np.ndarray, float]:
     return np.nan_to_num(signal), float(np.fmax(noise, 0.7))
 
 
+def _zeros_as_fill(counts: np.ndarray) -> np.ndarray:
+    """Zero is a lost count wherever the dark level is clear of it."""
+    if not (counts <= 0).any():
+        return counts
+    dark = _median(np.fmin.reduce(counts, axis=-1).ravel())
+    return np.where((counts <= 0) & (dark > _NOISES), np.nan, counts)
+
+
 def _lit_samples(signal: np.ndarray) -> np.ndarray:
     """The samples that the Moon covers, and one more on each side.
 
@@ -93,7 +101,7 @@ def _places(lines: np.ndarray, left: np.ndarray, oversampling: float) -> np.ndar
 
 
 def _dark_lines(lines: np.ndarray, side: np.ndarray, place: np.ndarray) -> np.ndarray:
-    """Lines, and whole detectors, that disagree with the others at the same place on the disk."""
+    """Lines, detectors and scans that disagree with the others at the same place on the disk."""
     from scipy import ndimage
 
     expected = lines.copy()
@@ -106,7 +114,9 @@ def _dark_lines(lines: np.ndarray, side: np.ndarray, place: np.ndarray) -> np.nd
     light = np.nan_to_num(lines)
     hole = _holes(light, 0.2) & np.isfinite(lines)
     blind = hole.any(axis=0) & (light.max(axis=0) < 0.05 * light.max())
-    return weak | blind | hole | (abs(lines - expected) > _LINE_TOLERANCE * light.max())
+    wrong = abs(lines - expected) > _LINE_TOLERANCE * light.max()
+    blank = wrong.any(axis=1) & (light.max(axis=1) < 0.05 * light.max())
+    return weak | blind | hole | wrong | blank[:, None]
 
 
 def mask_damage(counts: xr.DataArray, oversampling: float) -> xr.DataArray:
@@ -115,6 +125,7 @@ def mask_damage(counts: xr.DataArray, oversampling: float) -> xr.DataArray:
     A detector counts as dead if it is over 15% from what the others saw of the same parts of the
     Moon. `counts` is as `band_counts` gives it.
     """
+    counts = counts.copy(data=_zeros_as_fill(counts.values))
     signal, noise = _above_dark(counts.values)
     lost = _stray_pixels(signal, noise) | np.isnan(counts.values)
     signal[lost] = 0

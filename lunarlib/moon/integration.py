@@ -196,7 +196,8 @@ def _records(
     events: Iterable[xr.Dataset], sensor: Sensor, at_launch: Sequence[bool], skip_broken: bool
 ) -> list[xr.Dataset]:
     """A record for each of `at_launch`. The last one's faults are reported."""
-    rows, faults, sources = [], {}, {}
+    rows, faults = [], {}
+    sources: dict[str, str] = {}
     for event in progress(events, "Integrating"):
         with passing_over(skip_broken):
             view, stamp = _View(event, sensor), _stamp(event)

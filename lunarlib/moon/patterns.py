@@ -27,7 +27,7 @@ _SETTLING_YEARS = np.array([0.2, 0.6, 2.0])
 _LEAST_VISITS, _PERIOD_YEARS = 12, 3.0
 # A step needs two visits on each side. It is tried and kept at so many standard errors.
 _MARGIN, _TRIED, _KEPT, _LEAST_STEP_PCT, _MOST_STEPS = 2, 2.5, 5.0, 0.7, 6
-_SURE_STEP_PCT = 2.0
+_SURE_STEP_PCT, _SURE_SHARE = 2.0, 0.75  # its size, and the share of that which no bend explains
 _SEEN = 3.0  # standard errors, for a yearly term to be taken out
 
 
@@ -122,12 +122,14 @@ def _next_step(
             if score > _TRIED and (abs(row - taken) >= _MARGIN).all():
                 tried = np.append(steps, band.first[row])
                 size, error = _sizes(band.fit(tried, periods))
-                if abs(size[-1]) < _SURE_STEP_PCT:  # a sharp bend nearby could pass for it
-                    kinks = band.days[row] + YEAR_DAYS * np.array([-1, -0.5, 0, 0.5, 1])
-                    size, error = _sizes(band.fit(tried, periods, kinks))
+                # A sharp bend nearby could pass for a small step, or for a large one in a gap.
+                kinks = band.days[row] + YEAR_DAYS * np.array([-1, -0.5, 0, 0.5, 1])
+                bent = _sizes(band.fit(tried, periods, kinks))
+                if abs(size[-1]) < _SURE_STEP_PCT or bent[0][-1] / size[-1] < _SURE_SHARE:
+                    size, error = bent
                 trials.append((abs(size[-1]) / error[-1], abs(size[-1]), row))
-        score, size, row = max(trials, default=(0, 0, 0))
-        if score > _KEPT and size > _LEAST_STEP_PCT:
+        score, largest, row = max(trials, default=(0, 0, 0))
+        if score > _KEPT and largest > _LEAST_STEP_PCT:
             return band.last[row - 1], band.first[row]
     return None
 

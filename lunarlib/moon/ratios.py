@@ -21,6 +21,9 @@ from lunarlib.moon import marks, mistakes
 from lunarlib.sensors import Sensor, load_sensor
 from lunarlib.stats.smoothing import YEAR_DAYS, days_of
 
+_SLOPE_FACTOR = 2.0  # between two slopes that count as one trend
+_LONG_GAP_DAYS = 120.0
+
 
 def measured_over_model(
     observations: xr.Dataset,
@@ -177,11 +180,23 @@ def geometry_terms(geometry: xr.Dataset, phase_origin_deg: float | None = None) 
 
 
 def _in_a_run(ratio: xr.DataArray) -> xr.DataArray:
-    """True where a value is one of three in a row that agree as well as neighbours usually do."""
-    jump = abs(xr.ufuncs.log(ratio / ratio.shift(time=1)))
-    close = jump <= np.maximum(3 * stats.robust_std(jump), 0.003)
-    last = close & close.shift(time=1, fill_value=False)
-    return last | last.shift(time=-1, fill_value=False) | last.shift(time=-2, fill_value=False)
+    """True where a value is one of three in a row that agree as well as neighbours usually do.
+
+    They may agree on a level, or on a slope too steep for a fit to follow, as just after launch.
+    Two that agree are enough where a gap parts them from the rest, at either end of the record.
+    """
+    jump = xr.ufuncs.log(ratio / ratio.shift(time=1))
+    tolerance = np.maximum(3 * stats.robust_std(jump), 0.003)
+    close = abs(jump) <= tolerance
+    gap = xr.DataArray(np.diff(days_of(ratio["time"]), prepend=np.nan).clip(1), dims="time")
+    change = (jump / gap) / (jump / gap).shift(time=1).where(~close.shift(time=1, fill_value=True))
+    steep = ~close & (change > 1 / _SLOPE_FACTOR) & (change < _SLOPE_FACTOR)
+    last = steep | close & close.shift(time=1, fill_value=False)
+    run = last | last.shift(time=-1, fill_value=False) | last.shift(time=-2, fill_value=False)
+    for pair, later, beside in (([0, 1], 1, 2), ([-2, -1], -1, -2)):
+        if gap[beside] > _LONG_GAP_DAYS:
+            run[{"time": pair}] = run.isel(time=pair) | close.isel(time=later, drop=True)
+    return run
 
 
 def _beyond_any_bend(ratio: xr.DataArray) -> xr.DataArray:
@@ -218,9 +233,9 @@ def flag_outliers(
     """Flag as ``outlier`` each ratio that is over `sigma` scatters and 1% from its neighbours.
 
     Unscheduled observations are judged apart, once the model's error in phase is taken out of
-    their scatter. Three in a row that agree are a change in the sensor, and are kept. So is a view
-    in a sparse record that a bend in the trend could explain. A `sigma` of zero flags nothing.
-    `annual` is `annual_term`'s factor, which is taken out first.
+    their scatter. Three in a row on one level or one slope are a change in the sensor, and are
+    kept. So is a view in a sparse record that a bend in the trend could explain. A `sigma` of zero
+    flags nothing. `annual` is `annual_term`'s factor, which is taken out first.
     """
     flag, steady = ratios["flag"].copy(), ratios.assign(ratio=ratios["ratio"] * annual)
     for kind in ("scheduled", "unscheduled"):

@@ -63,8 +63,13 @@ def subtract_background(counts: xr.DataArray) -> xr.DataArray:
 
 
 def _at_pixels(event: xr.Dataset, name: str, labels: dict[str, xr.Variable]) -> xr.DataArray:
-    """A calibration variable at the `labels` of each of its dimensions that has some."""
+    """A calibration variable at the `labels` of each of its dimensions that has some.
+
+    A gain that is not positive, such as 0 or -999, is fill.
+    """
     variable = event.variables[name]
+    gain = variable.isel(order=event.indexes["order"].get_loc(1)) if name == "c" else variable
+    variable = variable.where(gain > 0)
     for dim in labels.keys() & set(variable.dims):
         found = event.indexes[dim].get_indexer(labels[dim].values.ravel())
         if (found < 0).any():

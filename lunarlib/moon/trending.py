@@ -6,12 +6,12 @@ import numpy as np
 import xarray as xr
 
 from lunarlib import stats
-from lunarlib.errors import InputError, first_few, warn
+from lunarlib.errors import InputError
 from lunarlib.io.formats.records import SIDES
 from lunarlib.moon.ratios import geometry_terms, select, usable
 from lunarlib.stats.smoothing import YEAR_DAYS, days_of
 
-_LEAST_IN_WINDOW, _MISFIT = 3, 0.005
+_LEAST_IN_WINDOW = 3
 
 
 def lunar_coefficient(ratios: xr.Dataset) -> xr.DataArray:
@@ -74,25 +74,6 @@ def running_curve(points: xr.DataArray, window_days: float, steps: Any = ()) -> 
     return line.where(dense, stats.interpolate(anchors, points["time"], steps))
 
 
-def curve_status(points: xr.DataArray, curve: xr.DataArray, steps: xr.Dataset) -> xr.DataArray:
-    """Whether each value of a `curve` through `points` is measured, bridged or extrapolated.
-
-    `steps` is `find_steps`' result. Between the two views that bracket an undeclared step, the
-    curve is extrapolated. A curve that is over 0.5% RMS from its points gets a warning.
-    """
-    status = stats.coverage(points, curve["time"], steps["step_time"].values)["status"]
-    unsure = (curve["time"] > steps["step_earliest"]) & (curve["time"] < steps["step_latest"])
-    misfit = ((points / curve - 1) ** 2).mean([dim for dim in curve.dims if dim != "band"]) ** 0.5
-    missed = misfit["band"].values[misfit.values > _MISFIT]
-    if len(missed):
-        warn(
-            f"the curve misses the views of band(s) {first_few(missed)} "
-            f"by up to {100 * misfit.max().item():.1f}% RMS: the views scatter, or it needs a "
-            "shorter window, more knots or a step"
-        )
-    return stats.as_status(status.where(~unsure.any("step"), 2))
-
-
 def side_ratio(coefficient: xr.DataArray) -> xr.DataArray:
     """The second mirror side's coefficient over the first's."""
     side = next((side for side in SIDES if coefficient.sizes.get(side) == 2), None)
@@ -109,7 +90,8 @@ def trend_summary(
     `fit` is a smooth curve through `lunar_coefficient` at the same times, on any scale. The
     result is by ``kind`` and ``band``, with mirror sides averaged. The drift is the
     coefficient's, so it is positive when the sensor's response falls. `annual` is `annual_term`'s
-    factor, which is kept out of the drift.
+    factor, which is kept out of the drift. A curve that only joins its points has a
+    scatter of NaN.
     """
     rows = {}
     for kind in ("scheduled", "unscheduled", "all"):
@@ -120,6 +102,7 @@ def trend_summary(
         sides = [side for side in SIDES if side in coefficient.dims]
         residual = coefficient / fit
         residual = (residual / residual.mean("time")).mean(sides) - 1
+        residual = residual.where(abs(residual).max("time") > 1e-9)  # it only joins the points
         steady = (coefficient / annual).mean(sides, skipna=False)
         summary = stats.drift(steady, geometry_terms(events), steps)
         summary["scatter_pct"] = (100 * residual.std("time")).assign_attrs(units="percent")

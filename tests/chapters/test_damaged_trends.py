@@ -85,6 +85,8 @@ def test_excluded_views_leave_the_curve_bridged_or_extrapolated(tidy, tmp_path):
     product = trend(tmp_path, name, seen, exclude=str(tmp_path / "out.csv"))
     assert (product.flag[40:48] == "excluded").all() and product.coefficient[40:48].isnull().all()
     assert (product.fit_status[40:48] == 1).all() and (product.fit_status[-1] == 2).all()
+    stated = product.fit_uncertainty_pct
+    assert (stated[-1] > stated[-5]).all() and (stated[44] > stated[30]).all()
 
 
 def test_knots_let_the_piecewise_fit_bend(tidy, tmp_path):
@@ -95,6 +97,40 @@ def test_knots_let_the_piecewise_fit_bend(tidy, tmp_path):
     assert "curve misses" in changed(tidy, tmp_path, bend, fit="piecewise").said
     after = changed(tidy, tmp_path, bend, fit="piecewise", knots=knots)
     assert ((after.fit / bend / before.fit - 1) ** 2).mean() ** 0.5 < 0.003 and not after.said
+
+
+def errors_pct(product, name, factor=1):
+    """The curve against the truth, both as a change since the first view."""
+    truth = notebook.Mission(load_sensor(name)).truth("coefficient", "lunar_launch.csv")
+    truth = stats.interpolate(truth, product.time) * factor
+    return 100 * abs(product.fit / truth * truth.isel(time=0, drop=True) - 1)
+
+
+def test_the_uncertainty_covers_the_error_and_is_not_padded(tidy):
+    name, _, product = tidy
+    score = errors_pct(product, name) / product.fit_uncertainty_pct
+    assert (score < 2).mean() > 0.9 and (score**2).mean() ** 0.5 > 0.4
+    assert (product.flag[:3] == "").all()
+
+
+def test_a_step_before_the_last_two_views_is_not_passed_over(tidy, tmp_path):
+    name, seen, _ = tidy
+    seen = seen.sel(time=slice("2023-04-30"))  # the last views follow no gap
+    step = 1 + 0.03 * (seen.time > seen.time[-3])
+    after = trend(tmp_path, name, seen.assign(irradiance=seen.irradiance / step))
+    assert "ends with outliers" in after.said
+    assert (after.fit_status[-2:] == 2).all() and (after.fit_status[-3] == 0).all()
+    assert (errors_pct(after, name, step) < 2 * after.fit_uncertainty_pct)[-2:].all()
+
+
+def test_a_steep_start_is_kept_and_a_blunder_is_not():
+    months = np.delete(np.arange(60), [3, 6, 7, 8, 9])
+    ratio = series(0.6 + 0.4 * np.exp(-np.arange(60) / 10), step=30)[months]
+    ratio[30] *= 1.03
+    flag = ratio.copy(data=np.full(ratio.shape, "", object))
+    ratios = xr.Dataset({"ratio": ratio, "flag": flag, "kind": flag})
+    ratios["phase_deg"] = xr.full_like(ratio, 51.0)
+    assert np.flatnonzero(moon.flag_outliers(ratios).flag == "outlier").tolist() == [30]
 
 
 def test_a_sparse_curve_joins_its_points():
@@ -118,6 +154,8 @@ def test_ten_views(counts, tmp_path):
     truth = notebook.Mission(load_sensor("aqua")).truth("coefficient", "lunar_launch.csv")
     error = product.fit / stats.interpolate(truth, product.time)
     assert abs(error / error.mean("time") - 1).max() < 0.005
+    assert (errors_pct(product, "aqua") < 2 * product.fit_uncertainty_pct).all()
+    assert product.fit_uncertainty_pct.max() < 0.5 and product.scatter_pct.isnull().all()
     blunder = product.time == product.time[6]
     ratios = product.assign(ratio=(1 - 0.1 * blunder) / product.coefficient)
     assert ((moon.flag_outliers(ratios).flag == "outlier") == blunder).all()

@@ -104,6 +104,26 @@ def test_a_weak_detector_and_a_dropped_line_are_repaired(case):
         assert result.flag == "repaired" and case.error(result) < 0.005
 
 
+@pytest.mark.parametrize("reading", ["dark", 0])
+def test_a_blank_scan_is_repaired(case, reading):
+    result = case.sum(case.altered(case.dark if reading == "dark" else 0, scan=case.scan))
+    assert result.flag == "repaired" and case.error(result) < 0.005
+
+
+def test_a_line_that_ends_in_zeros_is_repaired(case):
+    rest = slice((case.first + case.last) // 2, None)
+    result = case.sum(case.altered(0, scan=case.scan, detector=case.detectors // 2, sample=rest))
+    assert result.flag == "repaired" and case.error(result) < 0.002
+
+
+@pytest.mark.parametrize("fill", [0, -999])
+def test_a_detector_without_a_gain_is_repaired(case, fill):
+    for name in {"m1", "f_factor", "c"} & set(case.view):
+        gain = case.view[name].where(case.view.detector != case.detectors // 2, fill)
+        result = case.sum(case.view.assign({name: gain}))
+        assert result.flag == "repaired" and case.error(result) < 0.005, name
+
+
 def test_a_dead_detector_in_the_reference_band():
     case = Case("aqua", "13")
     assert case.error(case.sum(case.altered(case.dark, band=1, detector=5))) < 0.005

@@ -29,8 +29,9 @@ def trend(
     ratios: xr.Dataset,
     sensor: Sensor,
     bands: Sequence[str],
+    uncertainty_pct: xr.DataArray | None = None,
 ) -> Figure:
-    """The coefficients and their curves, above the first band's residuals."""
+    """The coefficients and their curves, above the first band's residuals and uncertainty."""
     side = {dim: 0 for dim in SIDES if dim in coefficient.dims}
     scale = (coefficient * ratios["ratio"]).mean("time")
     outliers = (scale / ratios["ratio"]).where(ratios["flag"] == "outlier")
@@ -48,6 +49,10 @@ def trend(
     plots.key(
         bottom, sensor.marker, points="scheduled", dots="unscheduled", crosses="outlier, left out"
     )
+    if uncertainty_pct is not None:
+        reach = 2 * uncertainty_pct.sel(band=bands[0]).isel(side)
+        bottom.fill_between(reach["time"].values, -reach, reach, color="0.9", zorder=0)
+        bottom.set_title("Shaded: the curve's uncertainty, ± 2 σ", loc="right", fontsize="small")
     top.set(ylabel="Coefficient")
     bottom.set(ylabel=f"Band {plots.plain(bands[0])} over its curve (%)")
     return fig
