@@ -179,7 +179,7 @@ def geometry_terms(geometry: xr.Dataset, phase_origin_deg: float | None = None) 
     return np.hstack([terms * (phase < 0)[:, None], terms * (phase >= 0)[:, None]])
 
 
-def _in_a_run(ratio: xr.DataArray) -> xr.DataArray:
+def _in_a_run(ratio: xr.DataArray, steps: Any) -> xr.DataArray:
     """True where a value is one of three in a row that agree as well as neighbours usually do.
 
     They may agree on a level, or on a slope too steep for a fit to follow, as just after launch.
@@ -188,9 +188,12 @@ def _in_a_run(ratio: xr.DataArray) -> xr.DataArray:
     jump = xr.ufuncs.log(ratio / ratio.shift(time=1))
     tolerance = np.maximum(3 * stats.robust_std(jump), 0.003)
     close = abs(jump) <= tolerance
-    gap = xr.DataArray(np.diff(days_of(ratio["time"]), prepend=np.nan).clip(1), dims="time")
-    change = (jump / gap) / (jump / gap).shift(time=1).where(~close.shift(time=1, fill_value=True))
-    steep = ~close & (change > 1 / _SLOPE_FACTOR) & (change < _SLOPE_FACTOR)
+    days = days_of(ratio["time"])
+    gap = xr.DataArray(np.diff(days, prepend=np.nan).clip(1), dims="time")
+    crossed = np.diff(np.searchsorted(np.sort(days_of(steps)), days, "right"), prepend=0)
+    slope = (jump / gap.where(crossed == 0)).where(~close)  # a step in gain is no slope
+    change = slope / slope.shift(time=1)
+    steep = (change > 1 / _SLOPE_FACTOR) & (change < _SLOPE_FACTOR)
     last = steep | close & close.shift(time=1, fill_value=False)
     run = last | last.shift(time=-1, fill_value=False) | last.shift(time=-2, fill_value=False)
     for pair, later, beside in (([0, 1], 1, 2), ([-2, -1], -1, -2)):
@@ -249,7 +252,7 @@ def flag_outliers(
             beyond = _beyond_any_bend(part)
             # In a sparse record a fit follows a blunder, so one that stands alone is taken too.
             alone = (beyond > sigma / 100) & ((beyond > 0.01).sum("time") == 1)
-            bad = alone | (bad & ~_in_a_run(part) & ~(beyond < 0.01))
+            bad = alone | (bad & ~_in_a_run(part, steps) & ~(beyond < 0.01))
             flag = flag.where(~bad.reindex(time=flag["time"], fill_value=False), "outlier")
     return ratios.assign(flag=flag)
 

@@ -131,6 +131,9 @@ def test_a_steep_start_is_kept_and_a_blunder_is_not():
     ratios = xr.Dataset({"ratio": ratio, "flag": flag, "kind": flag})
     ratios["phase_deg"] = xr.full_like(ratio, 51.0)
     assert np.flatnonzero(moon.flag_outliers(ratios).flag == "outlier").tolist() == [30]
+    ratios["ratio"] = ratio * (1 + 0.03 * (ratio.time > ratio.time[28]))
+    beside_a_step = moon.flag_outliers(ratios, steps=ratio.time.values[[29]])
+    assert beside_a_step.flag[30] == "outlier"
 
 
 def test_a_sparse_curve_joins_its_points():
