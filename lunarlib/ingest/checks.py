@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lunarlib.errors import warn
 from lunarlib.ingest.disk import Disk, dark_ended
 from lunarlib.ingest.joining import Passage
 from lunarlib.ingest.sighting import pixel_mrad
@@ -19,6 +20,8 @@ _ROLL_DEG = 2.0
 _MOTION = 0.15
 _EDGE = 0.05  # of the brightest pixel
 _STEADY = 0.7
+_FAR_MRAD = 10.0  # from the middle of the light
+_STRAY_SHARE = 0.005
 _THINNEST_COSINE = -0.7  # of the phase: a thinner Moon may be too faint to find
 
 
@@ -26,7 +29,8 @@ _THINNEST_COSINE = -0.7  # of the phase: a thinner Moon may be too faint to find
 class Measure:
     """A band's whole-disk `scans`, with the light's `total` and its place `ahead_mrad` in each.
 
-    `size_mrad` and `pixel_mrad` are along track and along scan.
+    `size_mrad` and `pixel_mrad` are along track and along scan. `stray` is the light that the
+    Moon's samples hold without it, as a share of the total; 0 if that is within the noise.
     """
 
     scans: np.ndarray
@@ -34,6 +38,14 @@ class Measure:
     ahead_mrad: np.ndarray
     size_mrad: np.ndarray
     pixel_mrad: tuple[float, float]
+    stray: float
+
+
+def _stray_light(lines: np.ndarray) -> float:
+    """The mean of the sums of lines that are far from the Moon; 0 if it is within the noise."""
+    lines = lines[np.isfinite(lines)]
+    clear = len(lines) > 10 and abs(lines.mean()) > 5 * lines.std() / np.sqrt(len(lines))
+    return float(lines.mean()) if clear else 0.0
 
 
 def measure(disk: Disk, sensor: Sensor, band: str, forward: int) -> Measure | None:
@@ -52,7 +64,21 @@ def measure(disk: Disk, sensor: Sensor, band: str, forward: int) -> Measure | No
     lit = dn[scans] > _EDGE * dn[scans].max(axis=(1, 2), keepdims=True)
     spans = [[np.ptp(np.flatnonzero(one.any(axis=axis))) + 1 for axis in (1, 0)] for one in lit]
     size = np.median(spans, axis=0) * pixel
-    return Measure(scans, total[scans], rows[scans] @ place / total[scans], size, pixel)
+    ahead = rows[scans] @ place / total[scans]
+    path = np.polyval(np.polyfit(scans, ahead, 1), np.arange(len(dn)))
+    far = abs(place - path[:, None]) > _FAR_MRAD
+    stray = _stray_light(disk.dn[:, :, ~disk.sky].sum(axis=2)[far]) * dn.shape[1]
+    return Measure(scans, total[scans], ahead, size, pixel, stray / np.median(total[scans]))
+
+
+def _warn_of_stray_light(measures: dict[str, Measure]) -> None:
+    shares = [f"{b} ({m.stray:+.1%})" for b, m in measures.items() if abs(m.stray) > _STRAY_SHARE]
+    if shares:
+        warn(
+            "stray light: before and after the Moon passes, its samples differ from the sky beside "
+            f"them by this share of its light, in band(s) {', '.join(shares)}. The irradiances may "
+            "be off by as much"
+        )
 
 
 def lit_size_mrad(radius_mrad: float, sun: np.ndarray) -> np.ndarray:
@@ -126,6 +152,7 @@ def check_view(passage: Passage, measures: dict[str, Measure], track: Track, sen
             raise unconfirmed(passage.where, "gain", finding)
     _check_path(passage.where, clean, track)
     _check_size(passage.where, clean, track)
+    _warn_of_stray_light(clean)
     return _kind(passage, next(iter(clean)), track, sensor)
 
 
@@ -142,5 +169,6 @@ def check_absence(granule: Granule, track: Track, sensor: Sensor) -> str:
     if in_reach if rotated else in_view:
         sector = "rotated Earth view" if rotated else "space view"
         finding = f"no Moon is in the {sector}, though one is due at a roll of {roll:+.2f}°"
+        finding += " (stray light or the Earth's limb beside it would hide it)"
         raise unconfirmed(granule.path, "sector", finding)
     return f"the Moon needs a roll of {roll:+.1f}°, and its scans are not rotated" * in_reach

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from lunarlib import geometry, models
-from lunarlib.errors import InputError
+from lunarlib.errors import InputError, warn
 from lunarlib.ingest.view import TABLES, Setup, View
 from lunarlib.io import read_netcdf, read_observations, write_observations
 from lunarlib.io.formats.records import RELATIVE
@@ -26,14 +26,15 @@ class _Stored:
     time: np.datetime64
     granules: frozenset[str]
     marks: frozenset[tuple[str, str]]
+    table: str
 
     @classmethod
     def of(cls, path: Path, event: xr.Dataset) -> "_Stored":
-        marks = zip(event["band"].values, event["calibration"].values, strict=True)
+        bands = event["band"].values
+        marks = {*zip(bands, event["calibration"].values, strict=True), *((b, "") for b in bands)}
         granules = frozenset(json.loads(event.attrs["granules"]))
-        return cls(
-            path, np.ravel(event["time"].values)[0], granules, frozenset(m for m in marks if m[1])
-        )
+        table = event.attrs.get("calibration_table_sha256", "")
+        return cls(path, np.ravel(event["time"].values)[0], granules, frozenset(marks), table)
 
 
 def _launch_gains(event: xr.Dataset) -> dict[str, float]:
@@ -110,7 +111,10 @@ class Folder:
         return all(n in self._tables and time in self._tables[n]["time"].values for n in names)
 
     def add(self, view: View) -> str:
-        """Store a view: ``added``, ``already there``, or ``replaced`` by one that has more."""
+        """Store a view: ``added``, ``already there``, or ``replaced``.
+
+        It replaces one that has less, or that has no more and is from another table.
+        """
         assert view.event is not None
         if self._setup.table is None:
             view = self._anchored(view, view.event)
@@ -125,7 +129,8 @@ class Folder:
         )
         if old and self._in_tables(old.time, list(view.tables)):
             no_less = new.granules >= old.granules and new.marks >= old.marks
-            if not no_less or (new.granules, new.marks) == (old.granules, old.marks):
+            same = (new.granules, new.marks, new.table) == (old.granules, old.marks, old.table)
+            if same or not no_less:
                 return "already there"
         write_netcdf(event, new.path)
         self._views = [one for one in self._views if one is not old]
@@ -133,6 +138,16 @@ class Folder:
         for name, rows in view.tables.items():
             self._write_table(name, rows)
         return "replaced" if old else "added"
+
+    def warn_of_other_tables(self) -> None:
+        """Name the views that were calibrated with another table than this run's."""
+        others = sorted(v.path.name for v in self._views if v.table != self._setup.table_sha256)
+        if others:
+            warn(
+                f"{self.path}: {len(others)} of {len(self)} view(s), from {others[0]} on, keep "
+                f"another table's calibration than {self._setup.table_name}'s, which may be a "
+                "false step in observations.csv. Give all their granules again, with the same flags"
+            )
 
     def _write_table(self, name: str, rows: xr.Dataset) -> None:
         parts = [rows]

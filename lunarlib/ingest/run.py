@@ -198,4 +198,5 @@ def ingest(
             times += [sightings[0].granule.start] * (run.outcomes[-1].found == "whole")
             yield from run.drain()
         yield from run.drain()
+    folder.warn_of_other_tables()
     _warn_of_stale_table(setup, times)

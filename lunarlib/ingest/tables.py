@@ -7,6 +7,7 @@ from lunarlib.ingest.modis import check_table
 from lunarlib.ingest.view import Setup
 from lunarlib.io.formats.level1 import modis_lut, viirs
 from lunarlib.io.formats.level1.viirs_lut import read_coefficients
+from lunarlib.io.storage.products import checksum
 from lunarlib.sensors import Sensor
 
 
@@ -26,7 +27,7 @@ def set_up(sensor: Sensor, lut: str | Path = "", include_crosstalk: bool = False
         return Setup(sensor)
     path = Path(lut)
     if sensor.instrument == "VIIRS":
-        return Setup(sensor, read_coefficients(path, sensor), path.name)
+        return Setup(sensor, read_coefficients(path, sensor), path.name, False, checksum(path))
     table = modis_lut.read_reflective_lut(path)
     check_table(table, sensor)
-    return Setup(sensor, table, path.name, include_crosstalk)
+    return Setup(sensor, table, path.name, include_crosstalk, checksum(path))

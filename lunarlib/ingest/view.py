@@ -47,6 +47,7 @@ class Setup:
     table: Any = None
     table_name: str = ""
     include_crosstalk: bool = False
+    table_sha256: str = ""
 
     @property
     def instrument(self) -> ModuleType:
@@ -132,7 +133,11 @@ def _marked(event: xr.Dataset, corrected: set[str], setup: Setup) -> xr.Dataset:
     asked = np.isin(bands, list(corrected)) & setup.include_crosstalk
     marks = np.where(asked, LEAK_CORRECTED, RELATIVE if setup.table is None else "")
     event["calibration"] = "band", marks, {"long_name": "what limits the use of each band"}
-    return event.assign_attrs(corrections="; ".join(done), calibration_table=setup.table_name)
+    return event.assign_attrs(
+        corrections="; ".join(done),
+        calibration_table=setup.table_name,
+        calibration_table_sha256=setup.table_sha256,
+    )
 
 
 def _integrable(event: xr.Dataset, sensor: Sensor) -> xr.Dataset:
@@ -164,10 +169,10 @@ def _view(sightings: Sequence[Sighting], orbit: States, kinds: str, setup: Setup
     for band in sensor.bands:
         lost[band] = "no Moon was found"
         if band in passage.cutouts:
-            lost[band] = "the Moon runs off the end of the line"
+            lost[band] = "the Moon runs off the end of the line, or has no dark sky on one side"
             sampling = granule.interleaved(band), pixel_mrad(sensor, band)[1], granule.deleted_share
             if disk := disk_of(passage.cutouts[band], *sampling):
-                lost[band] = "no scan on each mirror side holds all of the Moon"
+                lost[band] = "no scan on each mirror side holds all of the Moon, with dark ends"
                 if measure := checks.measure(disk, sensor, band, granule.forward):
                     disks[band], measures[band] = disk, measure
                     del lost[band]
@@ -193,8 +198,7 @@ def _view(sightings: Sequence[Sighting], orbit: States, kinds: str, setup: Setup
     except InputError:
         event = _integrable(event, sensor)
         tables = _tables(event, setup)
-    view = View(event, tables)
-    return view if view.bands else View(notes=["no band's disk could be summed"])
+    return View(event, tables)
 
 
 def make_view(sightings: Sequence[Sighting], orbit: States, kinds: str, setup: Setup) -> View:
@@ -203,4 +207,7 @@ def make_view(sightings: Sequence[Sighting], orbit: States, kinds: str, setup: S
         warnings.simplefilter("always", InputWarning)
         view = _view(sightings, orbit, kinds, setup)
     notes = (str(one.message) for one in caught if one.category is InputWarning)
-    return View(view.event, view.tables, [*view.notes, *dict.fromkeys(notes)])
+    view = View(view.event, view.tables, [*view.notes, *dict.fromkeys(notes)])
+    if view.event is not None and not view.bands:
+        return View(notes=["; ".join(["no band's disk could be summed", *view.notes])])
+    return view

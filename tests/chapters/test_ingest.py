@@ -157,6 +157,19 @@ class TestModis:
         assert outcome.found == "error" and f"fact '{fact}'" in outcome.remark
         assert not contents(tmp_path / "out")
 
+    def test_stray_light_under_the_moon_is_measured(self, tmp_path, lut, rolls):
+        def glow(_, dn):
+            frames = np.arange(dn.shape[2]) * 120 / dn.shape[2]
+            level = 0.015 * dn.sum(axis=(1, 2)).max() / dn.shape[1]
+            under = abs(frames - 40) < 3
+            return dn + level * under / under.sum()
+
+        path = modis_granule(tmp_path, Scene("aqua", range(-60, 60)), edit=glow)
+        with pytest.warns(InputWarning, match=r"stray light.* 1 \(\+1\.[45]%\), 8 \(\+1\.[45]%"):
+            ingest([path], tmp_path / "a", lut=lut)
+        with warnings.catch_warnings(action="error", category=InputWarning):
+            assert found(ingest(rolls[:1], tmp_path / "b", lut=lut)) == ["whole"]
+
     def test_a_table_that_does_not_fit_is_refused(self, tmp_path, lut, rolls):
         with pytest.raises(InputError, match="Aqua's table, not terra's"):
             set_up(load_sensor("terra"), lut)
@@ -275,6 +288,17 @@ class TestFolder:
         shutil.rmtree(out / "lunar_counts")
         with pytest.raises(InputError, match="not written by ingest"):
             ingest(rolls, out, lut=lut)
+
+    def test_a_revised_table_replaces_views_and_names_the_rest(self, tmp_path, lut, rolls):
+        out = tmp_path / "out"
+        ingest(rolls, out, lut=lut, bands=["8"])
+        assert ingest(rolls[:1], out, lut=lut)[0].remark.endswith("2 bands; replaced")
+        revised = modis_lut(tmp_path / lut.name, K_inst=np.zeros(1340))
+        with pytest.warns(InputWarning, match="1 of 2 view.*another table's calibration"):
+            assert ingest(rolls[:1], out, lut=revised)[0].remark.endswith("replaced")
+        error = error_pct(out / "observations.csv", "aqua").sel(band="8")
+        left_in = -100 * granules.K_INST * (granules.OPTICS_K["aqua"] - 283)
+        assert within(error[0] - left_in, 0.1) and within(error[1], 0.1)
 
     def test_a_relative_record_keeps_its_trend_and_its_mark(self, tmp_path, rolls, capsys):
         dimmed = modis_granule(
