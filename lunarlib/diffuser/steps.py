@@ -91,6 +91,8 @@ def find_steps(
     bands, detectors = factor["band"].values, factor["detector"].values
     places = [str(band) for band in np.repeat(bands, mean[0, 0].size)]
     places += [f"{band} detector {detector}" for band in bands for detector in detectors]
+    # One noisy detector would hide a step in the mean, so the mean follows the median detector.
+    mean = mean / relative.mean("detector").fillna(1).astype(mean.dtype)
     found = _search(mean, relative, known)
     if found:
         azimuth = reduced["solar_azimuth_deg"].sel(time=mean["time"])

@@ -21,6 +21,7 @@ from lunarlib.rvs.lut import apply_m1
 from lunarlib.rvs.ocean import earlier_throughput, ocean_bias, ocean_spectrum
 from lunarlib.rvs.residual import fit_m11, normalise_m11, scene_mean, vicarious_gain
 from lunarlib.rvs.sixs import atmosphere, surface_reflectance, toa_reflectance
+from lunarlib.rvs.steps import desert_steps
 from lunarlib.rvs.trends import desert_trend, lunar_trend, under_m1, with_detector_m1
 
 __all__ = [
@@ -33,6 +34,7 @@ __all__ = [
     "corrected_h",
     "corrected_trend",
     "corrections",
+    "desert_steps",
     "desert_trend",
     "diffuser_error",
     "drift_by_angle",

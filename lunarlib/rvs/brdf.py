@@ -37,7 +37,7 @@ def _geometry_terms(geometry: xr.Dataset) -> np.ndarray:
     return np.column_stack(terms)
 
 
-def _ageing_terms(days: np.ndarray, angle_deg: np.ndarray) -> np.ndarray:
+def ageing_terms(days: np.ndarray, angle_deg: np.ndarray) -> np.ndarray:
     """A cubic spline in time for each power of the scan angle."""
     from scipy.interpolate import BSpline
 
@@ -76,7 +76,7 @@ def fit_brdf(
     brdf = np.empty((len(days), 0))
     if geometry is not None:
         brdf = _geometry_terms(geometry.sel(time=time))
-    ageing, at_group = (_ageing_terms(days, np.where(placed, x, 0)) for x in (own, group))
+    ageing, at_group = (ageing_terms(days, np.where(placed, x, 0)) for x in (own, group))
     design = np.hstack([brdf - brdf.mean(axis=0), ageing])
     logs = np.log(values.where(values > 0).values).reshape(len(days), -1)
     used = np.isfinite(logs) & placed[:, None]

@@ -28,6 +28,7 @@ _LEAST_ERROR, _SIGMAS, _LEAST_YEARS = 0.005, 3.0, 3.0
 _REACH = 0.6
 # The standard error of a year's mean that a band in water vapour must beat, and the least in H [%].
 _QUIET, _H_PCT = 0.002, 0.15
+_H_HOLDS_DAYS = 60.0
 
 
 def _disagreement(lunar: xr.Dataset, desert: xr.Dataset, sensor: Sensor) -> np.ndarray:
@@ -75,6 +76,24 @@ def _too_noisy(desert: xr.Dataset, centre_nm: float) -> bool:
     return bool(in_water_vapour(centre_nm) and not desert["uncertainty"].median() < _QUIET)
 
 
+def _reference_drift(
+    degradation: xr.Dataset | None, time: np.ndarray, from_launch: bool
+) -> np.ndarray:
+    """The log error of m1, if the last SDSM detector's own record is right and the model is not."""
+    if degradation is None or "reference_drift_pct" not in degradation:
+        return np.zeros(len(time))
+    error = -np.log1p(stats.interpolate(degradation["reference_drift_pct"], time).values / 100)
+    return error - error[0] * (not from_launch)
+
+
+def _borne_out(course: np.ndarray, by_desert: np.ndarray) -> bool:
+    """Whether a `course` of over 1% is most of what the desert shows, by (time, band)."""
+    seen = by_desert[:, np.isfinite(by_desert).any(axis=0)]
+    if not seen.size or np.ptp(course) < 2 * _LEAST_ERROR:
+        return False
+    return bool(np.nanvar(seen - course[:, None], axis=0).sum() < np.nanvar(seen, axis=0).sum() / 2)
+
+
 def diffuser_error(
     lunar: xr.Dataset,
     desert: xr.Dataset | None,
@@ -82,13 +101,16 @@ def diffuser_error(
     sensor: Sensor,
     correct: bool = True,
     earlier: Mapping[str, xr.DataArray] | None = None,
+    degradation: xr.Dataset | None = None,
+    report: bool = True,
 ) -> xr.Dataset:
     """How far the diffuser's m1 has drifted from what the desert and the Moon show.
 
     With a right m1, the desert is steady at the diffuser's own scan angle, and the Moon follows
     the curve that the desert's other angles make. The error is fitted in each desert band as a
     multiple of the diffuser's loss, and carried to the other bands in wavelength. If it is over
-    0.5% and three standard errors in any band, that is warned of.
+    0.5% and three standard errors in any band, that is warned of. Years outside the SDSM's
+    record are not fitted, since their error is that of a held H.
 
     Parameters
     ----------
@@ -101,6 +123,11 @@ def diffuser_error(
     earlier
         Earlier tables by name. If `tie_m1` takes m1's first values from them, the error counts
         from there, and their uncertainty is added. Otherwise it counts from launch.
+    degradation
+        From `h_at_detectors`. Where the desert bears out its ``reference_drift_pct``, that gives
+        the error's course in time.
+    report
+        Give the warning.
 
     Returns
     -------
@@ -125,7 +152,9 @@ def diffuser_error(
 
     seen = np.full((2, len(days), len(bands)), np.nan)
     size, error, lunar_size = np.full((3, len(bands)), np.nan)
-    misfit = np.zeros(seen.shape[1:])
+    weight = np.full(seen.shape[1:], np.nan)
+    first, last = days_of(h_band["time"])[[0, -1]]
+    monitored = np.where((days > first - _H_HOLDS_DAYS) & (days < last + _H_HOLDS_DAYS), 1, np.nan)
     for b, band in enumerate(bands):
         if desert is None or band not in desert["band"]:
             continue
@@ -133,16 +162,28 @@ def diffuser_error(
             continue
         own = (side_mean(part.sel(band=band)) for part in (lunar.drop_dims("lunar_time"), desert))
         by_desert, sigma, by_moon = _disagreement(next(own), next(own), sensor)
-        level, size[b], error[b] = _growth(by_desert, 1 / sigma, shape, days)
-        lunar_level, lunar_size[b], _ = _growth(by_moon, 1 / sigma, shape, days)
+        weight[:, b] = monitored / sigma
+        level, size[b], error[b] = _growth(by_desert, weight[:, b], shape, days)
+        lunar_level, lunar_size[b], _ = _growth(by_moon, weight[:, b], shape, days)
         seen[:, :, b] = by_desert - level, by_moon - lunar_level
-        misfit[:, b] = seen[0, :, b] - size[b] * shape
 
     checked = np.isfinite(size)
     found = checked & (abs(size) > np.maximum(_LEAST_ERROR, _SIGMAS * error))
     witness = found & np.isfinite(lunar_size)
     denied = lunar_size[witness] @ size[witness] < 0.4 * size[witness] @ size[witness]
     applied = bool(correct and found.any() and not denied)
+    if report and found.any():
+        worst = np.flatnonzero(found)[np.argmax(abs(size[found]))]
+        _report(bands[found], bands[worst], size[worst], lunar_size[worst], applied, denied)
+
+    course = _reference_drift(degradation, time, from_launch)
+    course *= applied and _borne_out(course, seen[0] * monitored[:, None])
+    misfit = np.full(weight.shape, np.nan)
+    for b in np.flatnonzero(checked):
+        rest_by_desert, rest_by_moon = seen[:, :, b] - course
+        level, size[b], error[b] = _growth(rest_by_desert, weight[:, b], shape, days)
+        lunar_size[b] = _growth(rest_by_moon, weight[:, b], shape, days)[1]
+        misfit[:, b] = rest_by_desert - level - size[b] * shape
     estimate, left, slow = np.zeros(len(bands)), prior, np.zeros(misfit.shape)
     if checked.any():
         error = np.hypot(error, _SITE_DRIFT * years[-1])
@@ -153,16 +194,16 @@ def diffuser_error(
         estimate, guessed = _to_every_band(trust * size, checked, centres, prior)
         left = _to_every_band(np.hypot(error * trust**0.5, apart), checked, centres, prior)[0]
         left = np.hypot(left, guessed)
-        rest = xr.DataArray(misfit, {"time": time, "band": bands})
-        rest = stats.local_fit(rest, 6 * YEAR_DAYS, 0).fillna(0)
+        rest = xr.DataArray(misfit * monitored[:, None], {"time": time, "band": bands})
+        rest = stats.local_fit(rest, 6 * YEAR_DAYS, 0).where(rest.notnull())
+        rest = stats.interpolate(rest, time).fillna(0)
+        # The fit's level is free, but m1's error starts from nothing.
+        rest = np.maximum(abs(rest), abs(rest - rest[0]))
         slow = np.array([_to_every_band(row, checked, centres, prior)[0] for row in rest.values])
-    if found.any():
-        worst = np.flatnonzero(found)[np.argmax(abs(size[found]))]
-        _report(bands[found], bands[worst], size[worst], lunar_size[worst], applied, denied)
 
-    drift = np.outer(shape, estimate)
+    drift = course[:, None] + np.outer(shape, estimate)
     # Past the desert's years, the error's course is only a guess.
-    covered = np.isfinite(seen[0]).any(axis=1)
+    covered = np.isfinite(misfit * weight).any(axis=1)
     beyond = abs(shape - shape.clip(*np.sort(shape[covered])[[0, -1]])) if covered.any() else 0
     parts = [np.outer(shape, left), slow, drift * (0.05 if applied else 1)]
     parts.append(np.outer(beyond + 0 * shape, 0.3 * estimate))
@@ -212,15 +253,22 @@ def corrected_trend(trend: xr.Dataset | None, correction: xr.DataArray) -> xr.Da
     return trend.assign(trend=trend["trend"] * factor)
 
 
-def corrected_h(degradation: xr.Dataset, correction: xr.DataArray) -> xr.Dataset:
+def corrected_h(
+    degradation: xr.Dataset,
+    correction: xr.DataArray,
+    earlier: Mapping[str, xr.DataArray] | None = None,
+) -> xr.Dataset:
     """H with the last detector's drift left out of its uncertainty, if m1 has been corrected.
 
-    `diffuser_error`'s uncertainty then stands for what is left of that drift.
+    `diffuser_error`'s uncertainty then stands for what is left of that drift. If m1 is only tied
+    to an `earlier` table's, the drift counts from the record's start.
     """
-    if (correction == 1).all() or "reference_drift_pct" not in degradation:
+    corrected, tied = bool((correction != 1).any()), "m1" in (earlier or {})
+    if not (corrected or tied) or "reference_drift_pct" not in degradation:
         return degradation
-    stated = degradation["h_factor_uncertainty_pct"]
-    rest = (stated**2 - degradation["reference_drift_pct"] ** 2).clip(min=0) ** 0.5
+    stated, drift = degradation["h_factor_uncertainty_pct"], degradation["reference_drift_pct"]
+    since = 0 if corrected else drift - drift.isel(time=0, drop=True)
+    rest = ((stated**2 - drift**2).clip(min=0) + since**2) ** 0.5
     return degradation.assign(h_factor_uncertainty_pct=np.maximum(rest, stated.clip(max=_H_PCT)))
 
 

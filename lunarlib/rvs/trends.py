@@ -1,5 +1,6 @@
 """The change of RVS in time at one scan angle: the Moon's, or one of the desert's."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,9 +10,10 @@ import xarray as xr
 from lunarlib import stats
 from lunarlib.diffuser.lut import table_at
 from lunarlib.diffuser.m1 import m1_change as change_of
-from lunarlib.errors import first_few, warn
+from lunarlib.errors import InputWarning, first_few, warn
 from lunarlib.io.parsing.times import as_times
-from lunarlib.moon import geometry_terms, usable
+from lunarlib.moon import annual_term, find_steps, geometry_terms, usable
+from lunarlib.rvs.desert import side_mean
 from lunarlib.sensors import Sensor
 from lunarlib.stats.bridging import Status
 from lunarlib.stats.smoothing import YEAR_DAYS, days_of
@@ -20,6 +22,8 @@ from lunarlib.stats.smoothing import YEAR_DAYS, days_of
 REACH_DAYS = YEAR_DAYS / 2
 _PAST_DAYS = 60.0
 _LEAST_VIEWS = 6
+# A smaller yearly term may be what a turn of the trend leaves in its fit.
+_LEAST_YEARLY = 0.003
 _M1_HOLDS = np.timedelta64(10, "D")
 # What a year's mean keeps of the lunar model's error, and of the haze over a desert.
 _LUNAR_FLOOR, _DESERT_FLOOR = 0.0015, 0.003
@@ -127,6 +131,41 @@ def _enough(points: xr.DataArray) -> xr.DataArray:
     return (points.count("time") >= _LEAST_VIEWS) & (span >= REACH_DAYS)
 
 
+def _before_early_knot(points: xr.DataArray, knots: Sequence, at: np.ndarray) -> xr.DataArray:
+    """A fit of low degree up to a knot in the first three years; NaN after it, or with none.
+
+    A record's first value must not be carried back across a turn, nor along a short cubic.
+    """
+    days = days_of(points["time"])
+    early = [k for k in days_of(knots) if REACH_DAYS / 2 < k - days[0] < 3 * YEAR_DAYS]
+    if not early:
+        return xr.DataArray(np.nan)
+    first = points.isel(time=days < min(early))
+    fit = stats.piecewise_fit(first, 2, at=at).where(first.count("time") >= 4)
+    return fit.where(xr.DataArray(days_of(at) < min(early), {"time": at}))
+
+
+def _lunar_steps(updated: xr.Dataset) -> xr.Dataset:
+    """The steps that m1 leaves in the Moon's record. Each is warned of."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", InputWarning)
+        steps = find_steps(updated)
+    for ends in np.column_stack([steps["step_earliest"], steps["step_latest"]]):
+        first, last = ends.astype("datetime64[D]")
+        warn(
+            f"with m1 applied, the Moon's record still steps between {first} and {last}, so the "
+            "views or the diffuser changed there. RVS follows the views, and the step enters its "
+            "uncertainty"
+        )
+    return steps
+
+
+def _unexplained(steps: xr.Dataset, at: np.ndarray) -> xr.DataArray:
+    """The size of the steps that m1 leaves in the Moon's record, wherever a trend feels them."""
+    felt = xr.DataArray(at, {"time": at}) > steps["step_earliest"] - np.timedelta64(183, "D")
+    return ((steps["step_pct"].fillna(0) * felt / 100) ** 2).sum("step") ** 0.5
+
+
 def lunar_trend(
     ratios: xr.Dataset | None, m1_change: xr.DataArray, sensor: Sensor, knots: Sequence = ()
 ) -> xr.Dataset:
@@ -148,12 +187,21 @@ def lunar_trend(
         ``trend``, 1 where the views begin: a one-year running mean, or for the bands that the
         sensor's file marks piecewise, cubics that meet at the knots. It has a ``trend_status``
         and a ``trend_uncertainty_pct``, and is NaN without six views over half a year. ``points``
-        are the observations by ``lunar_time``, with their libration pattern divided out.
+        are the observations by ``lunar_time``, with their libration pattern and any yearly
+        term divided out. A step that m1 leaves in them is warned of, and enters the uncertainty.
     """
-    at, joints = m1_change["time"].values, list(knots) or sensor.require_calibrator().knots
+    at = m1_change["time"].values
     points = np.nan * m1_change.isel(time=[0])
     if ratios is not None and ratios.sizes["time"]:
-        points = usable(ratios, by_side=True) * stats.interpolate(m1_change, ratios["time"])
+        gain = stats.interpolate(m1_change, ratios["time"])
+        points = usable(ratios, by_side=True) * gain
+        gain = gain if "mirror_side" in ratios.dims else side_mean(gain)
+        updated = ratios.assign(ratio=ratios["ratio"] * gain.reindex(band=ratios["band"]))
+        steps = _lunar_steps(updated)
+        jumps = _unexplained(steps, at).reindex(band=m1_change["band"]).fillna(0)
+        breaks = list(steps["step_time"].values)
+        yearly = annual_term(updated, breaks)["annual_factor"]
+        points = points * yearly.where(abs(yearly - 1).max("time") > _LEAST_YEARLY, 1)
         points = stats.remove_pattern(points, geometry_terms(ratios), 3 * YEAR_DAYS)
     few = (~_enough(points) & points.notnull().any("time")).to_series().groupby("band").any()
     if few.any():
@@ -169,24 +217,31 @@ def lunar_trend(
         return trend.assign(points=points.rename(time="lunar_time"))
     points = points.dropna("time", how="all")
     piecewise = sensor.by_band("piecewise").sel(band=points["band"])
-    pieces = stats.piecewise_fit(points, 3, joints, at=at)
-    running = stats.local_fit(points, YEAR_DAYS, at=at)
-    start = stats.local_fit(points, 6 * YEAR_DAYS, 2, at=at).where(~piecewise, pieces)
+    joints = list(knots) or sensor.require_calibrator().knots
+    early = _before_early_knot(points, joints, at)
+    pieces = stats.piecewise_fit(points, 3, joints, breaks, at).where(early.isnull(), early)
+    running = stats.local_fit(points, YEAR_DAYS, steps=breaks, at=at)
+    start = stats.local_fit(points, 6 * YEAR_DAYS, 2, breaks, at).where(~piecewise, pieces)
+    start = start.where(early.isnull(), early)
     # Where the pieces miss a turn, the running mean shows by how much.
     misfit = (pieces / running - 1).where(piecewise).fillna(0)
     floor = np.hypot(_LUNAR_FLOOR * (1 + (points.count("time") < 24)), misfit)
-    result = _graded(points, running.where(~piecewise, pieces), start, floor)
+    result = _graded(points, running.where(~piecewise, pieces), start, np.hypot(floor, jumps))
     result["points"] = (points / result["level"]).rename(time="lunar_time").drop_attrs()
     return result.drop_vars(["level", "scatter"])
 
 
 def desert_trend(
-    relative: xr.DataArray, angle: xr.DataArray, at: Any, geometry: xr.Dataset | None = None
+    relative: xr.DataArray,
+    angle: xr.DataArray,
+    at: Any,
+    geometry: xr.Dataset | None = None,
+    knots: Sequence = (),
 ) -> xr.Dataset:
     """The one-year running mean at each view angle, at the times `at`; 1 where the record begins.
 
     The first value is carried back from the first three years along a parabola, since its noise
-    would otherwise stay in the whole trend.
+    would otherwise stay in the whole trend. That stops at the first of any `knots`.
 
     Returns
     -------
@@ -208,6 +263,8 @@ def desert_trend(
     points = relative.where(group == own)
     running = stats.local_fit(points, YEAR_DAYS, at=at)
     start = stats.local_fit(points, 6 * YEAR_DAYS, 2, at=at)
+    early = _before_early_knot(points, knots, at)
+    start = start.where(early.isnull(), early)
     result = _graded(points, running, start, _DESERT_FLOOR, moved)
     years = max(np.ptp(days_of(points["time"])) / YEAR_DAYS, 1)
     usual = (result["scatter"] / (points.count("time").clip(min=1) / years) ** 0.5).drop_attrs()

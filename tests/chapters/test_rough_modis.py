@@ -198,6 +198,38 @@ def test_the_deserts_trend_needs_no_repeat_angles_and_its_drift_rises_with_the_r
     assert rate.comment == "positive when the sensor's reading rises"
 
 
+def test_a_high_site_with_a_step_in_its_record(record):
+    table = pd.read_csv(notebook.Mission(AQUA, seed=1).path("desert.csv"))
+    table = table.filter(regex=r"\D$|_8$")[(table.time < "2007") & (table.mirror_side == 1)]
+    record.files = {"desert.csv": table}
+    record.write()
+    views = io.read_desert(record.folder / "desert.csv")
+    # Sand of 0.1 under the air of 3 km, which has 69% of the pressure at sea level.
+    air = rvs.atmosphere(views, AQUA.wavelength_nm.sel(band=["8"]), altitude_km=3.0)
+    noise = 1 + 0.003 * np.random.default_rng(0).standard_normal(len(table))
+    toa = rvs.toa_reflectance(xr.DataArray(0.1), air).squeeze().values * noise
+    table = table.assign(reflectance_8=toa * np.where(table.time > "2005-03", 1.03, 1), std_8=0.003)
+    record.files = {"desert.csv": table}
+    trends = record.run("desert_trending", altitude_km=3.0)
+    assert record.cells["rho"].sel(time=slice("2004")).median() == pytest.approx(0.1, abs=0.001)
+    assert "steps between 2005-0" in record.said
+    assert trends.step_pct.item() == pytest.approx(3, abs=0.3)
+    assert abs(trends.drift_pct_per_year).median() < 0.1
+
+
+def test_a_noisy_detector_does_not_hide_a_step(record):
+    events = record.files["sd"].sel(band=["8"], detector=slice(0, 3), time=slice("2012", "2017"))
+    record.files["sd"] = events
+    noise = events.time.copy(data=np.random.default_rng(2).normal(0, 0.03, events.sizes["time"]))
+    step = xr.where(events.time > np.datetime64("2015-01-01"), 1.02, 1)
+    record.scale_counts("sd", step * (1 + noise * (events.detector == 1)))
+    imager = AQUA.select(["8"])
+    reduced = diffuser.sd_factor(events, record.files["tables.nc"].sel(band=["8"]), imager)
+    with pytest.warns(InputWarning, match="between 2014-12"):
+        found = diffuser.find_steps(reduced, imager)
+    assert found.step_pct.item() == pytest.approx(-2, abs=0.4)
+
+
 class TestDiffuserAgainstMoonAndDesert:
     def darken_towards_the_telescope(self, record):
         centres = AQUA.wavelength_nm.sel(band=BANDS)
@@ -215,11 +247,28 @@ class TestDiffuserAgainstMoonAndDesert:
         assert rms_pct(record.m1).max() < 0.3 and rms_pct(record.gain).max() < 0.6
         record.assert_honest()
 
-    def test_a_drift_of_detector_9_that_is_left_in_enters_the_uncertainty(self, record):
+    def drift_detector_9(self, record):
         sdsm = record.files["sdsm"]
         drift = 1 + 0.005 * years(sdsm.time) / 22 * (sdsm.wavelength == 936) * (sdsm.view == 0)
         dark = sdsm.counts.where(sdsm.view == 2).mean(["scan", "sample"])
         sdsm["counts"] = sdsm.counts.copy(data=((sdsm.counts - dark) * drift + dark).values)
+
+    def test_a_drift_of_detector_9_is_corrected_along_its_own_course(self, record):
+        self.drift_detector_9(record)
+        record.run()
+        assert "SDSM's last detector" in record.said and rms_pct(record.m1).max() < 0.35
+        assert record.cells["gap"] < 2  # between the recipes, each of which has its own error
+        record.assert_honest()
+
+    def test_an_sdsm_that_ends_early_does_not_spoil_its_own_years(self, record):
+        record.keep(["sdsm"], last="2016")
+        lut = record.run()
+        assert rms_pct(record.m1.sel(time=slice("2015"))).max() < 0.2
+        assert (lut.m1_status.sel(time=slice("2017", None)) == 2).all()
+        record.assert_honest()
+
+    def test_a_drift_of_detector_9_that_is_left_in_enters_the_uncertainty(self, record):
+        self.drift_detector_9(record)
         lut = record.run(follow_desert=False)
         assert abs(record.m1.isel(time=-1) - 1).mean() > 0.008
         assert "that is in m1's uncertainty" in record.said

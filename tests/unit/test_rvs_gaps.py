@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from helpers import days, labelled, series
-from lunarlib import InputError, io, rvs
+from lunarlib import InputError, InputWarning, io, rvs
 from lunarlib.rvs.scan import Trends, change_across_scan
 from lunarlib.sensors import load_sensor
 
@@ -47,10 +47,8 @@ def test_overpasses_that_never_repeat_fall_into_equal_groups():
 def test_lunar_pieces_meet_at_each_of_a_list_of_knots():
     time = days(30 * np.arange(120))
     true = np.interp(np.arange(120), [0, 40, 80, 119], [1, 1.1, 1.04, 1.09])
-    ratio = labelled(true[:, None], time=time, band=["8"])
-    ratios = xr.Dataset({"ratio": ratio, "flag": xr.full_like(ratio, "", object)})
-    for name in ("phase_deg", "observer_lon_deg", "observer_lat_deg", "sun_lat_deg"):
-        ratios[name] = 0 * ratio.isel(band=0, drop=True)
+    ratios = lunar_views(true, time)
+    ratio = ratios.ratio
     aqua, unchanged = load_sensor("aqua"), xr.ones_like(ratio)
     found = rvs.lunar_trend(ratios, unchanged, aqua, time[[40, 80]])
     np.testing.assert_allclose(found.trend, ratio, atol=1e-9)
@@ -65,3 +63,50 @@ def test_a_bad_table_of_starting_rvs_is_named(tmp_path, rows, words):
     (tmp_path / "rvs.csv").write_text(f"band,scan_angle_deg,rvs\n{rows}\n")
     with pytest.raises(InputError, match=words):
         io.read_rvs(tmp_path / "rvs.csv")
+
+
+def lunar_views(values, time):
+    ratio = labelled(values[:, None], time=time, band=["8"])
+    ratios = xr.Dataset({"ratio": ratio, "flag": xr.full_like(ratio, "", object)})
+    for name in ("phase_deg", "observer_lon_deg", "observer_lat_deg", "sun_lat_deg"):
+        ratios[name] = 0 * ratio.isel(band=0, drop=True)
+    return ratios
+
+
+class TestLunarTrend:
+    YEARS = 30 * np.arange(120) / 365.25
+    NOISE = 1 + 0.001 * np.random.default_rng(4).standard_normal(120)
+
+    def trend(self, values, start="2013-01-01", first=0):
+        time = days(30 * np.arange(120), start=start)
+        ratios = lunar_views(values * self.NOISE, time)
+        seen = ratios.isel(time=slice(first, None))
+        return rvs.lunar_trend(seen, xr.ones_like(ratios.ratio), load_sensor("aqua")).squeeze()
+
+    def test_a_yearly_term_does_not_bias_it(self):
+        true = 1 - 0.01 * self.YEARS
+        found = self.trend(true * (1 + 0.02 * np.sin(2 * np.pi * self.YEARS)))
+        np.testing.assert_allclose(found.trend, true, atol=0.001)
+
+    def test_a_start_just_before_a_knot_keeps_its_level(self):
+        true = np.interp(self.YEARS, [0, 0.75, 10], [1, 1.01, 0.9])  # the knot is on 2011-01-01
+        found = self.trend(true, "2010-04-02", first=2)
+        np.testing.assert_allclose(found.trend, true, atol=0.002)
+
+    def test_a_step_that_m1_lacks_is_dated_and_enters_the_uncertainty(self):
+        with pytest.warns(InputWarning, match="still steps between 2017-11-06 and 2017-12-06"):
+            found = self.trend(np.where(np.arange(120) < 60, 1, 1.03))
+        assert (abs(found.trend - 1) < 0.02 * found.trend_uncertainty_pct).mean() > 0.9
+
+
+@pytest.mark.parametrize("step", [0.0, -0.025])
+def test_a_deserts_step_is_told_from_haze_and_ageing(step, recwarn):
+    day = np.arange(2400)
+    angle = xr.DataArray(day % 8 * 14.0 - 50, {"time": days(day)})
+    slow = 1 + 0.005 * np.sin(day / 170) + 0.1 * day / 2400 * (angle.values / 50) ** 2
+    noise = 1 + 0.007 * np.random.default_rng(1).standard_normal((2400, 2))
+    values = slow[:, None] * noise * (1 + np.outer(day >= 1000, [step, 0]))
+    found = rvs.desert_steps(labelled(values, time=days(day), band=["8", "1"]), angle)
+    assert found.sizes["step"] == len(recwarn) == (step != 0)
+    assert ((found.step_earliest < days(1000)[0]) & (days(1000)[0] <= found.step_latest)).all()
+    np.testing.assert_allclose(found.factor[-1], [1 + step, 1], atol=0.003)
