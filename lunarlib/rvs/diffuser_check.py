@@ -179,7 +179,7 @@ def diffuser_error(
     course = _reference_drift(degradation, time, from_launch)
     course *= applied and _borne_out(course, seen[0] * monitored[:, None])
     misfit = np.full(weight.shape, np.nan)
-    for b in np.flatnonzero(checked):
+    for b in np.flatnonzero(checked).tolist():
         rest_by_desert, rest_by_moon = seen[:, :, b] - course
         level, size[b], error[b] = _growth(rest_by_desert, weight[:, b], shape, days)
         lunar_size[b] = _growth(rest_by_moon, weight[:, b], shape, days)[1]
@@ -198,8 +198,8 @@ def diffuser_error(
         rest = stats.local_fit(rest, 6 * YEAR_DAYS, 0).where(rest.notnull())
         rest = stats.interpolate(rest, time).fillna(0)
         # The fit's level is free, but m1's error starts from nothing.
-        rest = np.maximum(abs(rest), abs(rest - rest[0]))
-        slow = np.array([_to_every_band(row, checked, centres, prior)[0] for row in rest.values])
+        wander = np.maximum(abs(rest.values), abs(rest.values - rest.values[0]))
+        slow = np.array([_to_every_band(row, checked, centres, prior)[0] for row in wander])
 
     drift = course[:, None] + np.outer(shape, estimate)
     # Past the desert's years, the error's course is only a guess.
