@@ -15,6 +15,7 @@ from lunarlib.diffuser.h_factor import (
     h_record,
     measured_h,
 )
+from lunarlib.diffuser.h_uncertainty import while_monitored
 from lunarlib.diffuser.lunar_correction import (
     azimuth_coefficient,
     direction_ratio,
@@ -25,6 +26,7 @@ from lunarlib.diffuser.lunar_correction import (
     ratio_model,
     remove_libration,
 )
+from lunarlib.diffuser.lunar_patterns import lunar_patterns
 from lunarlib.diffuser.lut import (
     apply_f_factor,
     back_test,
@@ -114,6 +116,7 @@ __all__ = [
     "list_corrections",
     "lunar_f_factor",
     "lunar_over_diffuser",
+    "lunar_patterns",
     "lut_times",
     "m1_change",
     "m1_events",
@@ -153,4 +156,5 @@ __all__ = [
     "typical_snr",
     "uncertainty_budget",
     "value_at_start",
+    "while_monitored",
 ]

@@ -60,6 +60,10 @@ def at_detectors(
     cover = stats.coverage(seen, time)
     silent = (cover["status"] > 0).all("wavelength").expand_dims(detector=[0])
     report_gaps(silent, "SDSM event", "H is marked as bridged or extrapolated there")
+    alone = (cover["status"] > 0) & (cover["status"] == 0).any("wavelength")
+    waits = time.copy(data=np.diff(days_of(time), prepend=days_of(time)[0]))
+    alone = alone & ((alone * waits).sum("time") > YEAR_DAYS / 2)
+    report_gaps(alone, "reading of an SDSM detector", "its H follows its neighbours'")
     noise = stats.interpolate(local_noise(seen / stats.local_fit(seen, 90, 2)), time).fillna(0)
     # Where a detector is silent: a tenth of what H has changed since it was last seen.
     held = stats.interpolate(h.where(cover["status"] == 0), time).fillna(1.0)
@@ -72,6 +76,16 @@ def at_detectors(
     about = {"units": "percent", "long_name": "last SDSM detector over the others' power law"}
     quality = graded("h_factor", cover["status"], total.transpose(*cover["status"].dims))
     return quality.assign(reference_drift_pct=drift["drift"].assign_attrs(about))
+
+
+def _cover(degradation: xr.Dataset, time: Any) -> xr.Dataset:
+    seen = degradation["h_factor"].where(degradation.get("flag", 0) == 0)
+    return stats.coverage(seen.mean("wavelength"), time)
+
+
+def while_monitored(values: xr.DataArray, degradation: xr.Dataset) -> xr.DataArray:
+    """`values`, blanked outside the SDSM's record, where H is only held."""
+    return values.where(_cover(degradation, values["time"])["status"] != Status.EXTRAPOLATED)
 
 
 def in_bands(
@@ -93,8 +107,7 @@ def in_bands(
         20 * (straight / curved - 1),
         15 * (1 - curved) * (centres > nodes[-1]),
     )
-    seen = own if "flag" not in degradation else own.where(degradation["flag"] == 0)
-    cover = stats.coverage(seen.mean("wavelength"), time)
+    cover = _cover(degradation, time)
     days, wanted = days_of(own["time"]), days_of(time)
     outside: Any = 0.0
     for end, past in ((0, days[0] - wanted), (-1, wanted - days[-1])):

@@ -16,9 +16,10 @@ from lunarlib.models import Rolo
 from lunarlib.moon import geometry_terms, lunar_coefficient
 from lunarlib.sensors import Sensor
 from lunarlib.stats.smoothing import YEAR_DAYS, days_of, least_squares
+from lunarlib.stats.trends import annual_terms
 
 LAST_CORRECTED_NM = 935.0
-_STABLE_FROM_NM, FITTED_BELOW_NM = 800.0, 1000.0
+STABLE_FROM_NM, FITTED_BELOW_NM = 800.0, 1000.0
 _OUTLIER_WINDOW_DAYS, _OUTLIER_FLOOR = 730.0, 0.015
 PIECE_YEARS, LEAST_VIEWS = 4, 6
 
@@ -61,15 +62,20 @@ def remove_libration(
 ) -> xr.DataArray:
     """Divide out the lunar model's error in geometry, as the bands beyond 800 nm show it.
 
-    There the diffuser barely degrades, so the lunar-to-diffuser ratio should be flat.
+    There the diffuser barely degrades, so the lunar-to-diffuser ratio should be flat. A long
+    record's yearly term is fitted with the geometry's. With too few views for any fit, each view is
+    divided by what two or more such bands show.
     """
-    stable = xr.ufuncs.log(ratio.sel(band=centres_nm.sel(band=ratio["band"]) > _STABLE_FROM_NM))
+    stable = xr.ufuncs.log(ratio.sel(band=centres_nm.sel(band=ratio["band"]) > STABLE_FROM_NM))
     error = (stable - stable.mean("time")).mean("band").values
     terms = geometry_terms(geometry.sel(time=ratio["time"]))
     terms = terms[:, np.ptp(terms, axis=0) > 0]
     if np.isfinite(error).sum() < 1.5 * terms.shape[1]:
-        return ratio
-    design = np.column_stack([np.ones(len(terms)), terms])
+        shared = stable.count("band").values > 1
+        return ratio / xr.DataArray(np.exp(np.where(shared, error, 0.0)), dims="time")
+    design, days = np.column_stack([np.ones(len(terms)), terms]), days_of(ratio["time"])
+    if np.isfinite(error).sum() >= 2 * design.shape[1] and np.ptp(days) > 2 * YEAR_DAYS:
+        design = np.column_stack([design, annual_terms(days)])
     return ratio / xr.DataArray(
         np.exp(design @ least_squares(design, error[:, None]))[:, 0], dims="time"
     )

@@ -9,6 +9,7 @@ from lunarlib import stats
 from lunarlib.diffuser.sd import detector_mean
 from lunarlib.errors import first_few, warn
 from lunarlib.stats.bridging import Status
+from lunarlib.stats.jumps import jumps_in_gaps
 from lunarlib.stats.smoothing import YEAR_DAYS
 
 MOST_MEASURED_PCT = 0.5
@@ -67,9 +68,9 @@ def table_quality(
 ) -> xr.Dataset:
     """The status and the standard uncertainty of each entry of a table of F or m1.
 
-    The table's own terms are the scatter of its events, the length of any gap, and the size of a
-    step whose date is not known. The prelaunch level of the diffuser's reflectance, and the solar
-    spectrum, are not among them. Gaps are warned of.
+    The table's own terms are the scatter of its events, the length of any gap and the jump across
+    it, and the size of a step whose date is not known. The prelaunch level of the diffuser's
+    reflectance, and the solar spectrum, are not among them. Gaps are warned of.
 
     Parameters
     ----------
@@ -98,7 +99,11 @@ def table_quality(
     gaps = (band["status"] > 0) & mean.notnull().any("time")
     report_gaps(gaps, "diffuser event", "they are marked as bridged or extrapolated")
     straight = stats.interpolate(mean.where(band["status"] == 0), time, breaks)
+    level = detector_mean(events)
+    level = level / stats.interpolate(level, level["time"]).mean("time")
+    level = level.mean([dim for dim in level.dims if dim not in ("time", "band")])
     unseen = [
+        70 * jumps_in_gaps(level, time, breaks),
         (30 * (mean / straight - 1)).fillna(0),
         _IN_A_GAP * band["gap_days"] / YEAR_DAYS,
         _PAST_THE_DATA * band["beyond_days"].clip(max=10 * YEAR_DAYS) / YEAR_DAYS,

@@ -138,8 +138,13 @@ def sd_factor(events: xr.Dataset, tables: xr.Dataset, sensor: Sensor) -> xr.Data
 def detector_mean(values: xr.DataArray) -> xr.DataArray:
     """The mean over detectors and sub-frames, in a way that does not jump when one of them dies."""
     dims = [dim for dim in ("detector", "subframe") if dim in values.dims]
-    own = (values / values.mean(dims)).mean("time")
-    return (values / (own / own.mean(dims))).mean(dims)
+    mean, count = values.mean(dims), values.count("time")
+    # A plain mean jumps where a detector dies, and each pass leaves 1/n of that jump.
+    died = ((count > 0) & (count < 0.95 * count.max(dims))).any()
+    for _ in range(4 if died else 1):
+        own = (values / mean).mean("time")
+        mean = (values / (own / own.mean(dims))).mean(dims)
+    return mean
 
 
 def high_gain_mean(f_factor: xr.DataArray) -> xr.DataArray:

@@ -1,12 +1,13 @@
 """Find the sudden and lasting changes in a smooth series, and tell them from noise and spikes."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from lunarlib.stats.smoothing import _columns, _like, _segments
+from lunarlib.stats.bridging import longest_spacing
+from lunarlib.stats.smoothing import _columns, _like, _segments, days_of
 
 _LEAST_JUMP, _DOUBLES_IN_DAYS = 0.003, 30.0
 _SIDE, _SIGMAS, _NOISE_POINTS = 6, 6.0, 25
@@ -110,6 +111,25 @@ def find_jumps(data: xr.DataArray, known: Sequence = ()) -> list[Jump]:
             jump = Jump(max(last.earliest, jump.earliest), last.latest, last.sizes | jump.sizes)
         merged.append(jump)
     return merged
+
+
+def jumps_in_gaps(data: xr.DataArray, at: Any, known: Sequence = ()) -> xr.DataArray:
+    """The fraction by which positive series seem to jump across the gap that each time is in.
+
+    It is 0 outside the gaps, and in one that holds a `known` step.
+    """
+    days, values = _columns(data)
+    wanted = days_of(at)
+    result = np.zeros((len(wanted), values.shape[1]))
+    limit = longest_spacing(days[np.isfinite(values).any(axis=1)])
+    for column, y in enumerate(values.T):
+        good = np.flatnonzero(y > 0)
+        for rows, _ in _segments(days[good], days[good], known):
+            x, level = days[good[rows]], np.log(y[good[rows]])
+            for index in np.flatnonzero(np.diff(x) > limit).tolist():
+                inside = (wanted > x[index]) & (wanted < x[index + 1])
+                result[inside, column] = np.expm1(jump_size(x, level, index + 1)[0])
+    return _like(data, at, result)
 
 
 def local_noise(data: xr.DataArray) -> xr.DataArray:

@@ -274,10 +274,7 @@ def test_tables_that_are_off_across_azimuth_are_refined(calibrate, tidy, name):
     right, others = calibrate(name, **parts), set(found.error.dims) - {"time", "band"}
     before, after = (abs((r.error - right.error).mean(others)).max() for r in (unrefined, found))
     assert after < 0.3 < before
-    worst, unharmed = (rms_pct(1 + r.error / 100).max().item() for r in (found, right))
-    if worst >= 0.3 and name == "snpp":
-        pytest.xfail(f"{worst:.2f}% RMS in a 400-day record; {unharmed:.2f}% with true tables")
-    assert worst < 0.3
+    assert (rms_pct(1 + found.error / 100) < 0.3).all()
 
 
 @FAMILIES
@@ -290,6 +287,51 @@ def test_a_drift_of_the_last_sdsm_detector_enters_the_uncertainty(calibrate, tid
     found = calibrate(name, sdsm=sdsm.assign(counts=counts))
     assert "the SDSM's last detector" in found.said and found.is_honest()
     assert abs(found.product.reference_drift_pct[-1]) > 0.4
+
+
+def with_moon(moon, factor):
+    """Lunar views with their irradiance multiplied by a function of the years since 2012."""
+    years = (pd.to_datetime(moon.time) - pd.Timestamp("2012", tz="UTC")).dt.days / 365.25
+    return moon.assign(irradiance=moon.irradiance * factor(years))
+
+
+def test_a_yearly_term_in_the_moon_does_not_move_the_table(calibrate, tidy):
+    moon = tidy["snpp"]["moon"]
+    size = 0.005 + 0.01 * (moon.band == "M1")
+    moon = with_moon(moon, lambda years: 1 + size * np.cos(2 * np.pi * years - 0.5))
+    pair = moon.time[moon.kind == "scheduled"].unique()[20:22]  # two blunders, which are no step
+    moon["irradiance"] *= 1 - 0.03 * moon.time.isin(pair)
+    found, plain = calibrate("snpp", moon=moon), calibrate("snpp")
+    assert found.said == "" and abs(found.error - plain.error).max() < 0.15
+
+
+def test_a_step_in_the_moon_alone_is_reported_and_enters_the_uncertainty(calibrate, tidy):
+    moon = with_moon(tidy["snpp"]["moon"], lambda years: 1 + 0.02 * (years > 3.1))
+    found = calibrate("snpp", moon=moon)
+    assert "steps against the diffuser's between 2015-0" in found.said and found.is_honest()
+    assert (rms_pct(1 + found.error / 100) < 0.3).all()
+    assert found.uncertainty.sel(time="2016").min() > 1 > found.uncertainty.sel(time="2014").max()
+
+
+def test_an_sdsm_that_fails_harms_no_earlier_entry(calibrate, tidy):
+    sdsm = tidy["snpp"]["sdsm"].sel(time=slice("2014"))
+    lost = (sdsm.wavelength == 450) & (sdsm.time.dt.year == 2014)
+    found = calibrate("snpp", sdsm=sdsm.assign(counts=sdsm.counts.where(~lost)))
+    assert "H is held" in found.said and "(wavelength 450" in found.said and found.is_honest()
+    assert (rms_pct(1 + found.error.sel(time=slice("2014")) / 100) < 0.3).all()
+
+
+def test_a_step_that_a_gap_hides_enters_the_uncertainty(calibrate, tidy):
+    sd, truth = without(tidy["snpp"]["sd"], "2014-05-20", "2014-11-20"), tidy["snpp"]["truth"]
+    truth = truth.interp(time=np.union1d(truth.time, [STEP - np.timedelta64(1, "s"), STEP]))
+    found = calibrate(
+        "snpp",
+        sd=scaled(sd, xr.where(sd.time >= STEP, 1 / 1.015, 1)),
+        truth=truth.where(truth.time < STEP, truth * 1.015),
+        moon=with_moon(tidy["snpp"]["moon"], lambda years: 1 / (1 + 0.015 * (years > 2.44))),
+    )
+    inside = found.error.sel(time=slice("2014-05-20", "2014-11-20"))
+    assert abs(inside).max() > 0.6 and not (abs(inside) > 2 * found.uncertainty).any()
 
 
 @pytest.mark.parametrize("views", [0, 3])

@@ -7,8 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from helpers import days, series
+from helpers import days, labelled, series
 from lunarlib import diffuser, stats
+from lunarlib.diffuser.sd import detector_mean
 from lunarlib.errors import InputError
 from lunarlib.sensors import load_sensor
 from lunarlib.stats.jumps import find_jumps
@@ -36,6 +37,12 @@ def test_a_jump_is_found_between_its_two_points_and_a_spike_is_not(first, size, 
     assert [jump.earliest, jump.latest] == list(stepped.time.values[first - 1 : first + 1])
     assert jump.sizes[0] == pytest.approx(size, abs=0.003)
     assert find_jumps(stepped, [jump.middle]) == []
+
+
+def test_a_bands_mean_does_not_jump_when_a_detector_dies():
+    values = series(np.ones(40), 10) * labelled([1.01, 1.01, 1.01, 0.97], detector=range(4))
+    values[16:, 3] = np.nan
+    np.testing.assert_allclose(detector_mean(values), 1, atol=2e-5)
 
 
 def test_a_prediction_goes_on_from_the_level_after_a_step():
