@@ -26,7 +26,7 @@ _WANDER = Size(0.05, 2.3)
 _BEND = Size(0.01, 6.0, start=0.5)
 _ANNUAL = Size(0.01, 5.0, start=0.3)
 _BEND_DEGREES = np.arange(2, 7)
-_NOISE = Size(0.4, 2.5, least=0.005)
+_NOISE = Size(0.5, 2.5, least=0.005)
 _NO_NOISE = Size(0.005, 1.1)
 _WANDER_DAYS, _FASTEST_DAYS, _MOST_WAVES = 150.0, 90.0, 40
 _VISIT_DAYS = 1 / 24

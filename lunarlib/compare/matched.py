@@ -69,13 +69,14 @@ def _one_pair(series: Sequence[Series], overlap: bool, spectral_pct: float) -> d
     plain = np.concatenate([sign * one.share for sign, one in zip(signs, series, strict=True)])
     missed = (plain @ fit.design - target) * fit.coefficients
     in_time = sum(missed[fit.columns[name]].sum() for name in _IN_TIME if name in fit.columns)
-    scatter = fit.variance(target, plain, without=("phase", "drift", "steps"))
+    scatter = fit.variance(target, plain, without=("phase", *_IN_TIME))
+    unexplained = max(in_time**2 - half_width(scatter) ** 2, 0)  # by the scatter itself
     drifts = overlap and all(map(_has_drift, series))
     course = [records.level(signs, one) @ fit.coefficients for one in np.linspace(first, last, 9)]
     return {
         "level": target @ fit.coefficients,
         "total": half_width(fit.variance(target) + spectral_pct**2),
-        "scatter": half_width(scatter + in_time**2),
+        "scatter": half_width(scatter + unexplained),
         "drift": slope @ fit.coefficients if drifts else np.nan,
         "drift_half": half_width(fit.variance(slope)) if drifts else np.nan,
         "change": np.ptp(course) if drifts else np.nan,
