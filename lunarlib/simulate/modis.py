@@ -125,7 +125,10 @@ class Modis(Instrument):
             * (1 + 0.008 * world.noise(rng, level))
             * (1 + 0.003 * world.noise(rng, ocean, self.sides))
         )
-        drift = 1 + self._age(time) * 2e-4 * world.noise(rng, self.exists)
+        own = world.noise(rng, self.exists)
+        # The Moon and the desert see the band's mean, so the detectors drift about that.
+        own = own - own.where(self.exists > 0).mean("detector")
+        drift = 1 + self._age(time) * 2e-4 * own
         m1 = (drift * self.m1_change(time)).astype("float32") * level.astype("float32")
         return (
             m1.transpose("time", "band", "detector", "subframe", "mirror_side")

@@ -136,7 +136,7 @@ class TestCompare:
         assert [run.returncode for run in runs] == [0, 0] and set(contents(folder)) == RESULTS
         start = io.read_netcdf(folder / "comparison.nc").attrs["start"]
         assert start == table((folder / "comparison.csv").read_text()).start[0]
-        assert f"From {start}" in (folder / "report.html").read_text(encoding="utf-8")
+        assert f"run from {start}" in (folder / "report.html").read_text(encoding="utf-8")
 
     def test_real_seviri_as_one_side(self, data, tmp_path):
         words = [
