@@ -68,4 +68,4 @@ def test_a_page_of_the_book(page, name):
 def test_a_report(page, tmp_path):
     assert command("compare", "aqua", "noaa21", "--out", tmp_path).returncode == 0
     assert check(page, tmp_path / "aqua_vs_noaa21" / "report.html") > 3
-    assert page.locator("header img").count() == 1 and page.locator("main img").count() >= 2
+    assert page.locator("header img").count() == 2 and page.locator("main img").count() >= 2
