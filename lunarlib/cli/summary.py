@@ -11,8 +11,8 @@ _COLUMNS = {
     "n B": ("n_b", ""),
     "matched %": ("dif_matched_pct", "+.2f"),
     "+-95%": ("ci95_matched_pct", ".2f"),
+    "radiance %": ("dif_matched_radiance_pct", "+.2f"),
     "Eq. 10 %": ("dif_pct", "+.2f"),
-    "radiance %": ("dif_radiance_pct", "+.2f"),
     "UC %": ("uc_pct", ".2f"),
     "": ("note", ""),
 }
