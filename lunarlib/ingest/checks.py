@@ -116,11 +116,17 @@ def _check_path(where: str, measures: dict[str, Measure], track: Track) -> None:
         raise unconfirmed(
             where, "place", f"the Moon is {offset:+.1f} mrad ahead of where it is due"
         )
-    step = np.median([np.polyfit(one.scans, one.ahead_mrad, 1)[0] for one in ones])
+    steps = {band: np.polyfit(one.scans, one.ahead_mrad, 1)[0] for band, one in measures.items()}
+    step = np.median(list(steps.values()))
     due = np.gradient(track.ahead_mrad)[track.nearest]
     if abs(step - due) > _MOTION * abs(due):
         finding = f"the Moon moves {step:+.3f} mrad forward in a scan, where {due:+.3f} is due"
         raise unconfirmed(where, "motion" if step * due < 0 else "place", finding)
+    # The median hides a few bands whose detectors count the other way.
+    backwards = [band for band in steps if abs(steps[band] + due) < _MOTION * abs(due)]
+    if backwards:
+        finding = f"in band(s) {', '.join(backwards)} the Moon moves the wrong way"
+        raise unconfirmed(where, "motion", finding)
 
 
 def _kind(passage: Passage, band: str, track: Track, sensor: Sensor) -> str:

@@ -157,6 +157,15 @@ class TestModis:
         assert outcome.found == "error" and f"fact '{fact}'" in outcome.remark
         assert not contents(tmp_path / "out")
 
+    def test_one_band_with_its_detectors_reversed_is_named(self, tmp_path, lut):
+        def reverse(band, dn):
+            return dn[:, ::-1] if band == "1" else dn
+
+        path = modis_granule(tmp_path, Scene("aqua", PASSAGE), edit=reverse)
+        (outcome,) = ingest([path], tmp_path / "out", lut=lut, bands=["1", "8", "18"])
+        assert outcome.found == "error" and "fact 'motion'" in outcome.remark
+        assert "in band(s) 1 the Moon" in outcome.remark and not contents(tmp_path / "out")
+
     def test_stray_light_under_the_moon_is_measured(self, tmp_path, lut, rolls):
         def glow(_, dn):
             frames = np.arange(dn.shape[2]) * 120 / dn.shape[2]
