@@ -57,8 +57,7 @@ def drift(data: xr.DataArray, shared: np.ndarray | None = None, steps: Sequence 
         if good.sum() < levels.shape[1] + _LEAST_POINTS - 1:
             return np.nan, np.nan, int(good.sum())
         fixed = np.column_stack([(days[good] - days[good].mean()) / YEAR_DAYS, levels])
-        y, group = 100 * np.log(values[good]), np.zeros(good.sum(), int)
-        fit = mixed_fit(y, fixed, terms[good], days[good], group)
+        fit = mixed_fit(100 * np.log(values[good]), fixed, terms[good], days[good])
         return fit.coefficients[0], fit.half_width[0], int(good.sum())
 
     rate = "percent year-1"
