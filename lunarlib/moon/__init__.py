@@ -20,10 +20,10 @@ from lunarlib.moon.integration import (
     observations_from_counts,
 )
 from lunarlib.moon.judging import judged, over_each, training_years, unseen_scatter
+from lunarlib.moon.outliers import flag_outliers
 from lunarlib.moon.patterns import annual_term, find_steps
 from lunarlib.moon.ratios import (
     flag_counts,
-    flag_outliers,
     flag_unselected,
     geometry_terms,
     measured_over_model,
