@@ -150,8 +150,8 @@ def harmonise(
     seen = {sensor.name: observed(sensor, records[sensor.name]) for sensor in sensors}
     doubts = {name: json.loads(records[name].attrs.get("doubts", "[]")) for name in names}
     for name in names:
-        pair = (records[one].assign_attrs(sensor=one) for one in (name, reference.name))
-        if "overlap" in common_period(next(pair), next(pair), allow_no_overlap)[0].attrs:
+        own, other = (records[one].assign_attrs(sensor=one) for one in (name, reference.name))
+        if "overlap" in common_period(own, other, allow_no_overlap)[0].attrs:
             doubts[name].append("no common period with the reference")
     shortest = min((days_of(usable_times(record)) for record in records.values()), key=np.ptp)
     origin = np.round(shortest.mean()) - 0.5 if epoch in (None, "") else days_of(epoch)[0]

@@ -129,10 +129,8 @@ def common_period(
     """Cut two records of ratios to the period that both cover, give or take half a lunation.
 
     Only usable ratios count. Where a short record falls between the other's views, the period
-    widens by up to half a year to take in four of those.
-
-    Records that do not overlap are an error, or with
-    `allow_no_overlap` are kept whole with a warning.
+    widens by up to half a year to take in four of those. Records that do not overlap are an
+    error, or with `allow_no_overlap` are kept whole with a warning.
     """
     for ratios in (a, b):
         if marked(ratios, RELATIVE).any():
