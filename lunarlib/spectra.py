@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 import xarray as xr
 
+from lunarlib import equations
 from lunarlib.errors import InputError, suggest
 from lunarlib.io.formats.records import IRRADIANCE_UNITS
 from lunarlib.support.paths import DATA
@@ -80,9 +81,7 @@ def quadrature(
             f"a band centred at {centre_nm(response):.6g} nm lies outside the solar spectrum "
             f"({ends[0]:.0f} to {ends[1]:.0f} nm)"
         )
-    widths = np.diff(np.concatenate([grid[:1], (grid[1:] + grid[:-1]) / 2, grid[-1:]]))
-    weights = np.interp(grid, wavelength, response.values) * widths
-    weights /= weights.sum()
+    weights = equations.rsr_weights(grid, np.interp(grid, wavelength, response.values))
     if spectrum is not None:
         weights *= np.interp(grid, spectrum["wavelength"].values, spectrum.values)
     return grid, weights

@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 from numpy.polynomial import Polynomial
 
+from lunarlib import equations
 from lunarlib.geometry import phase_sweep
 from lunarlib.models import rolo
 from lunarlib.models.empirical import EmpiricalModel, make_branch
@@ -43,7 +44,7 @@ def repair(printed: np.ndarray, phase_deg: np.ndarray, shape: np.ndarray) -> np.
 
     half = np.array([0.005 * 10 ** np.floor(np.log10(abs(printed[3]))), 0.5e-8])
     design = np.column_stack([half[0] * phase_deg**3, half[1] * phase_deg**4, -shape])
-    target = -Polynomial(printed)(phase_deg)
+    target = -equations.phase_curve(phase_deg, printed)
     bounds = ([-1, -1, 0], [1, 1, np.inf])
     fit = lsq_linear(design / shape[:, None], target / shape, bounds, method="bvls")
     return printed + np.concatenate([np.zeros(3), fit.x[:2] * half])

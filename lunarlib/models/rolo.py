@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from lunarlib import spectra
+from lunarlib import equations, spectra
+from lunarlib.equations import opposition_terms as opposition_terms
+from lunarlib.equations import smooth_terms as smooth_terms
 from lunarlib.errors import InputError
 from lunarlib.geometry import distance_factor
 from lunarlib.io.formats.records import IRRADIANCE_UNITS
@@ -16,14 +18,14 @@ from lunarlib.models.base import angle_blocks, in_phase_range
 from lunarlib.sensors import Sensor
 from lunarlib.support.paths import DATA
 
-SOLID_ANGLE_SR = 6.4177e-5
+SOLID_ANGLE_SR = equations.lunar_model.MOON_SOLID_ANGLE_SR
 _C = (0.00034115, -0.0013425, 0.00095906, 0.00066229)
 _P = (4.06054, 12.8802, -30.5858, 16.7498)
 
 
 @cache
 def _table() -> tuple[np.ndarray, np.ndarray]:
-    """Wavelengths, and their coefficients in the order of `terms`, with Apollo's factor in a0."""
+    """Wavelengths, and their coefficients from a0 to d3, with Apollo's factor in a0."""
     table = pd.read_csv(DATA / "lunar" / "rolo.csv").assign(
         **{f"c{i + 1}": _C[i] for i in range(4)}
     )
@@ -37,24 +39,9 @@ def wavelengths_nm() -> np.ndarray:
     return _table()[0]
 
 
-def smooth_terms(phase_deg: Any, sun_lon_deg: Any, first_deg: Any, second_deg: Any) -> list:
-    """The eleven polynomial terms of ln A; c1 and c3 go with the `first_deg` libration."""
-    g, sun = np.radians(np.abs(phase_deg)), np.radians(sun_lon_deg)
-    sun3 = sun * sun * sun
-    phase_terms = [np.ones_like(g), g, g * g, g * g * g, sun, sun3, sun3 * sun * sun]
-    return [*phase_terms, first_deg, second_deg, sun * first_deg, sun * second_deg]
-
-
-def opposition_terms(phase_deg: Any, p: Any) -> list:
-    """The three terms of ln A that describe the brightening near full Moon."""
-    big_g = np.abs(phase_deg)
-    return [np.exp(-big_g / p[0]), np.exp(-big_g / p[1]), np.cos((big_g - p[2]) / p[3])]
-
-
 def node_reflectance(angles: np.ndarray) -> np.ndarray:
     """Disk reflectance, of shape (32, n), from one of `angle_blocks`' blocks."""
-    terms = np.array([*smooth_terms(*angles), *opposition_terms(angles[0], _P)])
-    return np.exp(_table()[1] @ terms)
+    return equations.rolo_reflectance(_table()[1], _P, *angles)
 
 
 def node_weights(sensor: Sensor, nodes_nm: np.ndarray, spectrum: str) -> np.ndarray:
@@ -62,7 +49,7 @@ def node_weights(sensor: Sensor, nodes_nm: np.ndarray, spectrum: str) -> np.ndar
     sun = spectra.solar_spectrum(spectrum)
     quadratures = (spectra.quadrature(sensor.responses[band], sun) for band in sensor.bands)
     weights = [spectra.onto_nodes(nodes_nm, *quadrature) for quadrature in quadratures]
-    return np.array(weights) * SOLID_ANGLE_SR / np.pi
+    return equations.disk_irradiance(np.array(weights))
 
 
 @lru_cache(maxsize=32)
@@ -80,16 +67,9 @@ def weighted(geometry: xr.Dataset, weights: np.ndarray) -> np.ndarray:
 
 
 class Rolo:
-    r"""The ROLO model, with Apollo factors and Wehrli's solar spectrum.
+    """The ROLO model, with Apollo factors and Wehrli's solar spectrum.
 
-    .. math::
-
-        \ln A = \sum_{i=0}^3 a_i g^i + \sum_{j=1}^3 b_j \Phi^{2j-1} + c_1 \alpha + c_2 \beta
-        + c_3 \Phi \alpha + c_4 \Phi \beta + d_1 e^{-G/p_1} + d_2 e^{-G/p_2}
-        + d_3 \cos \frac{G - p_3}{p_4}
-
-    with g and G the absolute phase [rad, deg], Phi the Sun's longitude [rad], and alpha and beta
-    the observer's longitude and latitude [deg]. Kieffer and Stone 2005, Eq. 10.
+    Its reflectance is `lunarlib.equations.rolo_reflectance`: Kieffer and Stone 2005, Eq. 10.
     """
 
     name = "rolo"
@@ -116,5 +96,5 @@ class Rolo:
         """Irradiance at the true distances [W m-2 um-1] by ``time`` and ``wavelength``."""
         reflectance = self.reflectance(geometry, wavelength_nm)
         sun = spectra.solar_spectrum("wehrli").interp(wavelength=reflectance["wavelength"])
-        irradiance = reflectance * sun * distance_factor(geometry) * SOLID_ANGLE_SR / np.pi
+        irradiance = equations.disk_irradiance(reflectance, sun * distance_factor(geometry))
         return irradiance.drop_attrs().assign_attrs(units=IRRADIANCE_UNITS)

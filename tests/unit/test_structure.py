@@ -22,7 +22,7 @@ from lunarlib.sensors.description import Band, Calibrator, SpaceView
 from lunarlib.support.cells import assigned_names
 
 LAYERS = [
-    "support", "io", "geometry spectra radiometry", "stats", "sensors", "planning", "models",
+    "equations", "support", "io", "geometry spectra radiometry", "stats", "sensors", "planning", "models",
     "moon diffuser rvs", "compare ingest",
     "simulate validation", "plots", "notebook", "cli",
 ]  # fmt: skip
