@@ -22,7 +22,8 @@ from lunarlib.sensors.description import Band, Calibrator, SpaceView
 from lunarlib.support.cells import assigned_names
 
 LAYERS = [
-    "equations", "support", "io", "geometry spectra radiometry", "stats", "sensors", "planning", "models",
+    "equations",
+    "support", "io", "geometry spectra radiometry", "stats", "sensors", "planning", "models",
     "moon diffuser rvs", "compare ingest",
     "simulate validation", "plots", "notebook", "cli",
 ]  # fmt: skip
@@ -120,7 +121,7 @@ def test_every_key_and_variable_is_in_the_manual():
 
 
 def test_every_function_in_the_table_of_equations_exists():
-    names = re.findall(r"<lunarlib\.(\w+)\.(\w+)>|~lunarlib\.(\w+)\.(\w+)", manual("equations"))
+    names = re.findall(r"~lunarlib\.(\w+)\.(?:\w+\.)?(\w+)", manual("equations"))
     assert len(names) > 30
-    for room, name in (filter(None, groups) for groups in names):
+    for room, name in names:
         assert name in importlib.import_module(f"lunarlib.{room}").__all__
