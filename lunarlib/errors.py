@@ -1,9 +1,8 @@
 """How lunarlib tells a user that something is wrong with the input."""
 
 import difflib
-import warnings
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
+from typing import Any
 
 
 class InputError(ValueError):
@@ -15,23 +14,17 @@ class ChapterError(RuntimeError):
 
 
 class InputWarning(UserWarning):
-    """The input was used, but part of it was left out or deserves a look."""
+    """The input was used, but the user must act. ``finding`` is the `lunarlib.qc.Finding`."""
+
+    def __init__(self, message: str = "", finding: Any = None) -> None:
+        super().__init__(message)
+        self.finding = finding
 
 
 def warn(message: str) -> None:
-    """Issue an `InputWarning`."""
-    warnings.warn(message, InputWarning, stacklevel=3)
+    from lunarlib import qc
 
-
-@contextmanager
-def passing_over(skip_broken: bool) -> Iterator[None]:
-    """With `skip_broken`, turn an `InputError` into a warning; else say that it could."""
-    try:
-        yield
-    except InputError as error:
-        if not skip_broken:
-            raise InputError(f"{error} (skip_broken passes over such a file)") from None
-        warn(f"skipped {error}")
+    qc.warn("uncoded", message)
 
 
 def suggest(word: str, known: Iterable[str], likely: list[str] | None = None) -> str:

@@ -10,6 +10,8 @@ from helpers import RELEASE, unpack_release
 
 # No test uses what this user has fetched, unless it names a folder of its own.
 os.environ["LUNARLIB_DOWNLOADS"] = os.devnull
+# Whether a bar appears depends on the clock, and stored notebook outputs must not.
+os.environ["LUNARLIB_PROGRESS"] = "0"
 
 settings.register_profile("quick", max_examples=30, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")

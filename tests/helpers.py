@@ -4,15 +4,17 @@ import io
 import subprocess
 import sys
 import zipfile
+from contextlib import contextmanager
 from pathlib import Path
 
-import nbformat
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from lunarlib import spectra
+from lunarlib import qc, spectra
 from lunarlib.io import read_responses
+from lunarlib.notebook.running import run_cells
+from lunarlib.support.cells import find_chapter
 
 ROOT = Path(__file__).resolve().parents[1]
 TEMPLATES = ROOT / "data" / "templates"
@@ -40,17 +42,18 @@ def rms_pct(ratio, keep="band"):
 
 
 def run_chapter(name, output_dir, **parameters):
-    """Run a chapter's cells in this process, without drawing, and return its variables."""
-    namespace = {}
-    path = name if isinstance(name, Path) else ROOT / "notebooks" / f"{name}.ipynb"
-    for cell in nbformat.read(path, 4).cells:
-        tags = cell.metadata.get("tags", ())
-        if cell.cell_type == "code" and "remove-cell" not in tags:
-            exec(compile(cell.source, name, "exec"), namespace)
-        if "parameters" in tags:
-            assert parameters.keys() <= namespace.keys()
-            namespace.update(parameters, output_dir=str(output_dir))
-    return namespace
+    """A chapter's variables, for a test that needs more than `lunarlib.run` returns."""
+    return run_cells(find_chapter(name), parameters | {"output_dir": str(output_dir)})
+
+
+@contextmanager
+def finds(*codes, severity=None):
+    """Assert that the block reports these codes, and no other warning. Yields the findings."""
+    with qc.collect() as found:
+        yield found
+    seen = {one.code for one in found if severity in (None, one.severity)}
+    warned = {one.code for one in found if one.severity == "warning"}
+    assert seen >= set(codes) >= warned, [one.labelled for one in found]
 
 
 def command(*arguments, **options):

@@ -16,7 +16,8 @@ __all__ = ["main"]
 
 
 def _show_warning(message: Any, *_: Any) -> None:
-    print(f"warning: {message}", file=sys.stderr)
+    finding = getattr(message, "finding", None)
+    print(f"warning: {finding.labelled if finding else message}", file=sys.stderr)
 
 
 def _stop(*_: Any) -> None:

@@ -12,16 +12,17 @@ from typing import Any
 import nbformat
 import yaml
 
-from lunarlib.cli.execution import defaults, execute, read_notebook
+from lunarlib.cli.execution import execute
 from lunarlib.cli.folders import BOOK_SOURCES, is_book, source_files
 from lunarlib.cli.jobs import run_all
-from lunarlib.cli.publish import WHOLE, lock, make_folder, publishing
 from lunarlib.cli.reading import for_the_book
 from lunarlib.errors import ChapterError, InputError
 from lunarlib.io.storage import downloads
 from lunarlib.io.storage.cache import cached_folder, fingerprint
+from lunarlib.support.cells import defaults, read_notebook
 from lunarlib.support.paths import DATA, PACKAGE, ROOT
 from lunarlib.support.processes import lean_python
+from lunarlib.support.publish import WHOLE, lock, make_folder, publishing
 
 _SLOWEST_FIRST = ("modis_gain", "viirs_f_factor", "lunar_irradiance", "harmonisation")
 

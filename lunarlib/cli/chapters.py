@@ -9,14 +9,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from lunarlib.cli.execution import defaults, read_notebook, run_chapter
+from lunarlib.cli.execution import run_chapter
 from lunarlib.cli.jobs import run_all
 from lunarlib.cli.summary import aligned
-from lunarlib.errors import InputError, suggest, warn
+from lunarlib.errors import InputError
 from lunarlib.support.catalog import REFERENCES, built_in_name, reference_name, sensor_names
+from lunarlib.support.cells import defaults, find_chapter, read_notebook
 from lunarlib.support.paths import ROOT
 
-_CHAPTERS = ROOT / "notebooks"
 _PASSED_ON = (
     "observations_a", "observations_b", "srf_a", "srf_b", "data_dir", "start", "end", "model",
     "coefficients", "unscheduled", "allow_no_overlap", "date_order", "skip_broken", "exclude",
@@ -53,13 +53,13 @@ def compare(arguments: Namespace) -> int:
         name = f"{_label(a)}_vs_{_label(b)}"
         parameters = {"sensor_a": a, "sensor_b": b, **given}
         jobs[name] = partial(
-            run_chapter, _CHAPTERS / "intercomparison.ipynb", parameters, out / name
+            run_chapter, ROOT / "notebooks" / "intercomparison.ipynb", parameters, out / name
         )
     print(f"comparing {', '.join(jobs)}", file=sys.stderr)
     results, code = run_all(jobs) if arguments.all else ({name: jobs[name]()}, 0)
     for number, name in enumerate(name for name in jobs if name in results):
         for note in results[name]:
-            warn(f"{name}: {note}")
+            print(f"warning: {name}: {note}", file=sys.stderr)
         lines = (
             (out / name / "comparison.csv").read_text(encoding="utf-8").splitlines(keepends=True)
         )
@@ -82,17 +82,12 @@ def _like(default: Any, text: str) -> Any:
 
 
 def run(arguments: Namespace) -> None:
-    path = Path(arguments.notebook)
-    if not path.is_file():
-        chapters = {chapter.stem: chapter for chapter in sorted(_CHAPTERS.glob("*.ipynb"))}
-        if path.stem not in chapters or len(path.parts) > 1:
-            raise InputError(f"{path}: no such notebook or chapter; {suggest(path.stem, chapters)}")
-        path = chapters[path.stem]
+    path = find_chapter(arguments.notebook)
     known = defaults(read_notebook(path))
     parameters = {name: _like(known.get(name), text) for name, text in arguments.p}
     folder = parameters.pop("output_dir", "")
     out = Path(arguments.out or folder or Path("_build", "output", path.stem))
     print(f"running {path.stem}", file=sys.stderr)
     for note in run_chapter(path, parameters, out):
-        warn(note)
+        print(f"warning: {note}", file=sys.stderr)
     print(f"wrote {out / 'report.html'}", file=sys.stderr)

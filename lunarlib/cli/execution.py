@@ -1,6 +1,5 @@
 """Run a notebook through papermill, and publish what it wrote only if all of it succeeded."""
 
-import ast
 import logging
 import re
 import sys
@@ -12,33 +11,12 @@ from typing import Any
 
 import nbformat
 
-from lunarlib.cli.publish import make_folder, publishing
-from lunarlib.errors import ChapterError, InputError, suggest
-from lunarlib.support.cells import assigned_names
+from lunarlib.errors import ChapterError, InputError
+from lunarlib.support.cells import defaults, read_notebook, require_known
 from lunarlib.support.paths import ROOT
+from lunarlib.support.publish import make_folder, publishing
 
 _STARTS = 4
-
-
-def read_notebook(path: Path) -> Any:
-    """A notebook, or an error that names the file."""
-    try:
-        return nbformat.read(path, as_version=4)
-    except (OSError, ValueError, AttributeError, nbformat.ValidationError) as error:
-        raise InputError(f"{path}: not a readable notebook ({error})") from None
-
-
-def defaults(notebook: Any) -> dict[str, Any]:
-    """The values in a notebook's parameters cell; None where one is not a plain literal."""
-    values: dict[str, Any] = {}
-    for cell in notebook.cells:
-        if "parameters" in cell.metadata.get("tags", ()):
-            for name, expression in assigned_names(cell.source).items():
-                try:
-                    values[name] = ast.literal_eval(expression)
-                except ValueError:
-                    values[name] = None
-    return values
 
 
 def _hide_staging(notebook: Any, shown: str) -> None:
@@ -116,8 +94,7 @@ def execute(
     """
     source = read_notebook(path)
     known = defaults(source)
-    for name in parameters.keys() - known.keys():
-        raise InputError(f"{path.name}: unknown parameter {name!r}; {suggest(name, known)}")
+    require_known(path, parameters, known)
     given = dict(parameters) | (
         {"output_dir": str(products.resolve())} if "output_dir" in known else {}
     )
@@ -172,5 +149,5 @@ def run_chapter(path: Path, parameters: Mapping[str, Any], out: Path) -> list[st
         nbformat.write(notebook, stage / path.name)
         (stage / "report.html").write_text(report(notebook), encoding="utf-8")
     outputs = (output for cell in notebook.cells for output in cell.get("outputs", ()))
-    notes = (output.get("metadata", {}).get("lunarlib_warning") for output in outputs)
-    return list(dict.fromkeys(filter(None, notes)))
+    listed = (output.get("metadata", {}).get("lunarlib_warnings", ()) for output in outputs)
+    return list(dict.fromkeys(text for texts in listed for text in texts))

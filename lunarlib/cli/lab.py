@@ -11,10 +11,10 @@ from typing import Any
 import nbformat
 import yaml
 
-from lunarlib.cli.execution import read_notebook
 from lunarlib.cli.folders import book_files, copy_missing, is_book, template_files
 from lunarlib.cli.kernels import KERNEL
 from lunarlib.errors import InputError
+from lunarlib.support.cells import read_notebook
 from lunarlib.support.paths import PACKAGE
 
 START = "start_here.ipynb"

@@ -84,8 +84,8 @@ def _answer(places: dict[str, Any]) -> str:
     return "\n".join(parts.values())
 
 
-def _flow(cells: list[Any], notes: str) -> str:
-    """The cells without the answer or the warnings in `notes`. Parameters and set-up go last."""
+def _flow(cells: list[Any]) -> str:
+    """The cells without the answer. Parameters and set-up go last."""
     parts, last = [], []
     for cell in cells:
         if cell.cell_type == "markdown":
@@ -95,11 +95,7 @@ def _flow(cells: list[Any], notes: str) -> str:
                 last.append(_folded(cell, label))
             elif "remove-input" not in cell.metadata.get("tags", ()):
                 parts.append(_folded(cell, "Code"))
-            for output in cell.outputs:
-                warning = output.get("metadata", {}).get("lunarlib_warning")
-                said = warning and output["data"]["text/markdown"].partition("** ")[2] in notes
-                if not (said or place_of(output)):
-                    parts.append(_output(output))
+            parts += [_output(output) for output in cell.outputs if not place_of(output)]
     return "\n".join(parts + ["<h2>How this report was made</h2>"] * bool(last) + last)
 
 
@@ -111,7 +107,7 @@ def report(notebook: Any) -> str:
     opening = _prose(cells.pop(0).source) if cells and cells[0].cell_type == "markdown" else ""
     found = re.match(r"<h1>(.*?)</h1>", opening)
     heading, question = (found[1], opening[found.end() :]) if found else ("", opening)
-    flow = _flow(cells, places["notes"]["data"]["text/markdown"] if "notes" in places else "")
+    flow = _flow(cells)
     if "text/markdown" in places.get("title", {}).get("data", {}):
         heading = _MARKDOWN.renderInline(places.pop("title")["data"]["text/markdown"].lstrip("# "))
         question, flow = "", question + flow

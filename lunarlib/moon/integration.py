@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from lunarlib.errors import InputError, first_few, passing_over, warn
+from lunarlib.errors import InputError, first_few, warn
 from lunarlib.io.formats.records import IRRADIANCE_UNITS, LEAK_CORRECTED, VIEW_FLAGS
 from lunarlib.io.storage import provenance
 from lunarlib.moon import damage, marks, scans, sums
+from lunarlib.qc.finding import passing_over
 from lunarlib.sensors import Sensor
 from lunarlib.stats.known import known_mean
 from lunarlib.support.progress import progress

@@ -3,7 +3,7 @@
 from lunarlib.notebook.checking import parameters
 from lunarlib.notebook.display import Answer, Table, say
 from lunarlib.notebook.explorer import explore
-from lunarlib.notebook.files import TEMPLATES, Mission, save
+from lunarlib.notebook.files import TEMPLATES, Mission, save, save_findings
 from lunarlib.notebook.records import example_files, own_record
 from lunarlib.notebook.reducing import compute, reduce, sample
 
@@ -20,5 +20,6 @@ __all__ = [
     "reduce",
     "sample",
     "save",
+    "save_findings",
     "say",
 ]

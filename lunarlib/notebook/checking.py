@@ -7,10 +7,14 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Annotated, Any, Literal, get_args, get_origin
 
+from IPython import get_ipython
+
 from lunarlib.errors import InputError, suggest
 from lunarlib.io.parsing.times import as_times
-from lunarlib.notebook.display import show_warnings_as_notes
+from lunarlib.notebook.findings import Log
 from lunarlib.notebook.freshness import watch
+from lunarlib.qc import Finding
+from lunarlib.settings import load_settings
 from lunarlib.support.cells import annotations, assigned_names
 
 Kind = str | tuple[str, ...]
@@ -82,6 +86,7 @@ _KINDS: dict[str, Callable[[Any], Any]] = {
     "numbers": _numbers,
     "path": _path,
     "paths": _paths,
+    "settings": load_settings,
 }
 
 
@@ -99,13 +104,20 @@ def _checked(name: str, value: Any, kind: Kind) -> Any:
         raise InputError(f"parameter {name} = {value!r}: {error}") from None
 
 
-class Parameters(SimpleNamespace):
+class Run(SimpleNamespace):
+    """A chapter's parameters as they were at its set-up cell, and what it has found since."""
+
+    __slots__ = ("_log",)
+
+
+class Parameters(Run):
     """A chapter's parameters. Each is read from the notebook, and checked, whenever it is used."""
 
     __slots__ = ("_namespace", "_kinds", "_freshness")
 
-    def __init__(self, namespace: dict[str, Any], kinds: dict[str, Kind]) -> None:
-        self._namespace, self._kinds, self._freshness = namespace, kinds, watch(namespace, kinds)
+    def __init__(self, namespace: dict[str, Any], kinds: dict[str, Kind], shell: Any) -> None:
+        self._namespace, self._kinds = namespace, kinds
+        self._freshness = watch(namespace, kinds, shell)
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or name not in self._kinds:
@@ -120,6 +132,11 @@ class Parameters(SimpleNamespace):
 def values(p: SimpleNamespace) -> dict[str, Any]:
     """All of a chapter's parameters, by name."""
     return {name: getattr(p, name) for name in dir(p) if not name.startswith("_")}
+
+
+def findings(p: SimpleNamespace) -> list[Finding]:
+    """What the chapter has found so far."""
+    return p._log.findings if isinstance(p, Run) else []
 
 
 def _declared(namespace: dict[str, Any], cell: str) -> dict[str, Kind]:
@@ -155,7 +172,6 @@ def parameters(namespace: dict[str, Any], **kinds: Kind) -> SimpleNamespace:
         or ``numbers`` (a list, or text with commas), ``path`` and ``paths``. The result then
         holds the values as they are now.
     """
-    show_warnings_as_notes()
     # Both the parameters cell and the one that papermill adds after it start with this comment.
     cells = [source for source in namespace.get("In", ()) if source.startswith("# Parameters")]
     last = max(
@@ -169,4 +185,8 @@ def parameters(namespace: dict[str, Any], **kinds: Kind) -> SimpleNamespace:
     for name in kinds.keys() - namespace.keys():
         raise InputError(f"parameter {name} is not set; run the parameters cell first")
     checked = {name: _checked(name, namespace[name], kind) for name, kind in kinds.items()}
-    return Parameters(namespace, kinds) if declared else SimpleNamespace(**checked)
+    shell = get_ipython()
+    shell = shell if shell and shell.user_ns is namespace else None
+    p = Parameters(namespace, kinds, shell) if declared else Run(**checked)
+    p._log = Log(namespace, shell)
+    return p

@@ -4,15 +4,15 @@ import html
 import re
 import string
 import uuid
-import warnings
-from typing import Any, ClassVar
+from collections.abc import Sequence
+from typing import Any
 
 import pandas as pd
 import xarray as xr
 from IPython.display import display, update_display
 
-from lunarlib.errors import InputWarning
 from lunarlib.io.storage import provenance
+from lunarlib.qc import Finding
 
 _PROSE = 32  # a table with a text this long is set flush left, and wraps
 
@@ -32,31 +32,43 @@ def say(template: str, **values: Any) -> None:
     display({"text/markdown": text}, raw=True)
 
 
-def note(message: str, **metadata: str) -> None:
+def note(message: str) -> None:
     """Show a message as a note under the running cell."""
-    text = _TextStaysText().format("> **Note:** {}.", message)
-    display({"text/markdown": text}, raw=True, metadata=metadata)
+    say("> **Note:** {message}.", message=message)
+
+
+def _listed(findings: Sequence[Finding]) -> tuple[dict[str, str], dict[str, Any]]:
+    """Findings as Markdown, warnings first, and as the metadata that the commands print."""
+    blocks, line = [], "> - {}. *{}*\n"
+    for severity, heading in (("warning", "Warnings"), ("info", "Also found")):
+        if chosen := [one for one in findings if one.severity == severity]:
+            items = "".join(_TextStaysText().format(line, str(one), one.code) for one in chosen)
+            blocks.append(f"> **{heading}**\n>\n{items}")
+    warnings = [one.labelled for one in findings if one.severity == "warning"]
+    return {"text/markdown": ">\n".join(blocks)}, {"lunarlib_warnings": warnings}
+
+
+def show_findings(findings: Sequence[Finding]) -> None:
+    """List findings under the running cell."""
+    content, metadata = _listed(findings)
+    display(content, raw=True, metadata=metadata)
 
 
 class Answer:
     """Room at the top of a chapter for results that later cells work out.
 
-    It holds a sentence, then every warning of the run, then one place for each of `places`. A
+    It holds a sentence, then the findings of the run, then one place for each of `places`. A
     place named ``title`` comes first, and is a report's heading. A report sets ``figure`` and
     ``table`` side by side.
     """
 
-    _latest: ClassVar["Answer | None"] = None
-
     def __init__(self, *places: str) -> None:
         order = sorted(("sentence", "notes", *places), key=lambda place: place != "title")
         self._ids = {place: uuid.uuid4().hex for place in order}
-        self._notes: dict[str, None] = {}
         for place, name in self._ids.items():
             text = "*The answer appears here when the chapter has run.*" * (place == "sentence")
             metadata = {"lunarlib_answer": place, "lunarlib_unfilled": True}
             display({"text/markdown": text}, raw=True, display_id=name, metadata=metadata)
-        Answer._latest = self
 
     def say(self, template: str, place: str = "sentence", /, **values: Any) -> None:
         """Fill the sentence, or another place, as `say` would."""
@@ -66,34 +78,13 @@ class Answer:
         """Fill a place with a figure, a table or anything else that displays itself."""
         self._put(result, place, raw=False)
 
-    def _put(self, content: Any, place: str, raw: bool) -> None:
-        metadata = {"lunarlib_answer": place}
+    def _put(self, content: Any, place: str, raw: bool, **metadata: Any) -> None:
+        metadata["lunarlib_answer"] = place
         update_display(content, display_id=self._ids[place], raw=raw, metadata=metadata)
 
-    def _add_note(self, message: str) -> None:
-        self._notes[message] = None
-        latest_first = reversed(self._notes)  # what bears on the result, above the readers' notes
-        items = "".join(_TextStaysText().format("> - {}.\n", text) for text in latest_first)
-        self._put({"text/markdown": f"> **Warnings**\n>\n{items}"}, "notes", raw=True)
-
-
-def show_warnings_as_notes() -> None:
-    """From now on, show each `InputWarning` as a note in the chapter."""
-    previous = warnings.showwarning
-    if getattr(previous, "shows_notes", False):
-        return
-
-    def show(message: Any, category: type[Warning], *others: Any, **options: Any) -> None:
-        if not issubclass(category, InputWarning):
-            previous(message, category, *others, **options)
-            return
-        note(str(message), lunarlib_warning=str(message))
-        if Answer._latest is not None:
-            Answer._latest._add_note(str(message))
-
-    show.shows_notes = True  # type: ignore[attr-defined]
-    warnings.showwarning = show
-    warnings.simplefilter("always", InputWarning)
+    def _list(self, findings: Sequence[Finding]) -> None:
+        content, metadata = _listed(findings)
+        self._put(content, "notes", raw=True, **metadata)
 
 
 class Table:

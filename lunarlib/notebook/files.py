@@ -8,7 +8,8 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from lunarlib.errors import InputError, passing_over, warn
+from lunarlib import qc
+from lunarlib.errors import InputError
 from lunarlib.geometry import observation_geometry
 from lunarlib.io import (
     open_events,
@@ -23,9 +24,10 @@ from lunarlib.io.formats.earlier import read_earlier
 from lunarlib.io.storage import provenance
 from lunarlib.io.storage.downloads import fetched_among
 from lunarlib.io.storage.products import write_csv
-from lunarlib.notebook.checking import values
+from lunarlib.notebook.checking import findings, values
 from lunarlib.notebook.display import say
 from lunarlib.notebook.reducing import reduce
+from lunarlib.qc.finding import passing_over
 from lunarlib.sensors import Sensor
 from lunarlib.support.paths import DATA
 
@@ -89,11 +91,13 @@ class Mission:
         # `lunarlib run` stages its products in a .run-* folder, and then moves them up out of it.
         final = next((up.with_name(name) for up in path.parents if up.match(".run-*")), path)
         if self._folder and final.exists() and final.parent.samefile(self._folder):
-            warn(f"{final} is one of the mission's files and was kept; use another output folder")
-            return
-        write_observations(observations, path, self.sensor.name)
-        title = f"{observations.sizes['time']} lunar views"
-        _say_saved(name, title, provenance.data_kind(observations))
+            words = f"{final} is one of the mission's files and was kept; use another output folder"
+            qc.warn("product_not_saved", words)
+        else:
+            write_observations(qc.attach(observations, findings(p)), path, self.sensor.name)
+            title = f"{observations.sizes['time']} lunar views"
+            _say_saved(name, title, provenance.data_kind(observations))
+        save_findings(p, observations)
 
     def lunar_view(self, event: int, skip_broken: bool = False) -> xr.Dataset:
         """One file of ``lunar_counts``, counting from 0 in order of name.
@@ -197,7 +201,8 @@ def save(
 ) -> None:
     """Write a product into ``output_dir``: a dataset as netCDF, or a table as CSV.
 
-    `inputs` are the datasets, sensors and models that it was computed from.
+    `inputs` are the datasets, sensors and models that it was computed from. A netCDF file holds
+    the run's findings so far, and ``findings.csv`` is brought up to date.
     """
     path, kind = Path(p.output_dir) / name, provenance.data_kind(*inputs)
     fetched = fetched_among(*inputs)
@@ -205,8 +210,15 @@ def save(
         write_csv(data, path, kind, fetched)
     else:
         used = {key: value for key, value in values(p).items() if key != "output_dir"}
-        write_product(data, path, title, inputs, used)
+        write_product(data, path, title, inputs, used, findings(p))
+    save_findings(p, *inputs)
     _say_saved(name, title, kind + f". Fetched: {fetched}" * bool(fetched))
+
+
+def save_findings(p: SimpleNamespace, *inputs: Any) -> None:
+    """Write ``findings.csv`` into ``output_dir``: the run's so far, and those in its `inputs`."""
+    table = qc.as_table([*findings(p), *qc.carried(*inputs)])
+    write_csv(table, Path(p.output_dir) / "findings.csv", provenance.data_kind(*inputs))
 
 
 def _say_saved(name: str, title: str, kind: str) -> None:

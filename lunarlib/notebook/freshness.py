@@ -4,8 +4,6 @@ import copy
 from collections.abc import Iterable
 from typing import Any
 
-from IPython import get_ipython
-
 from lunarlib.errors import first_few
 from lunarlib.notebook.display import note
 
@@ -49,9 +47,8 @@ class Freshness:
             )
 
 
-def watch(namespace: dict[str, Any], names: Iterable[str]) -> Freshness:
+def watch(namespace: dict[str, Any], names: Iterable[str], shell: Any) -> Freshness:
     """The kernel's one `Freshness`, which IPython calls before each cell."""
-    shell = get_ipython()
     hooks = shell.events.callbacks["pre_run_cell"] if shell else []
     for hook in hooks:
         if isinstance(hook, Freshness):

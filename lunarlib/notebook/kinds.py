@@ -11,6 +11,7 @@ Folder = Annotated[str, "path"]
 Files = Annotated[list[str] | str, "paths"]
 Names = Annotated[list[str] | str, "words"]
 Numbers = Annotated[list[float] | str, "numbers"]
+SettingsFile = Annotated[dict | str, "settings"]
 
 DateOrder = Literal["", "dmy", "mdy"]
 Method = Literal["obpg", "mcst"]

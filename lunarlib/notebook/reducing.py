@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from lunarlib import diffuser
+from lunarlib import diffuser, qc
 from lunarlib.diffuser import pixels
 from lunarlib.diffuser.noise import evenly_spaced
-from lunarlib.errors import InputError, warn
+from lunarlib.errors import InputError
 from lunarlib.io.formats.lazy import Piece, is_large, pieces_of
 from lunarlib.io.storage.shelf import Shelf, key_of, library_hash
 from lunarlib.sensors import Sensor
@@ -183,9 +183,10 @@ def reduce(
     finally:
         shelf.trim()
     if foreign:
-        warn(
+        qc.warn(
+            "library_changed",
             "lunarlib has changed since it was loaded, or a worker has other versions of it or of "
-            "its dependencies, so the reduced events are not kept; restart them with one version"
+            "its dependencies, so the reduced events are not kept; restart them with one version",
         )
     return _joined(entries, pieces, events, first)
 

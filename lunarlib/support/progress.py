@@ -12,10 +12,9 @@ T = TypeVar("T")
 def bar_options(description: str) -> dict[str, Any]:
     """tqdm's options for a bar that shows once two seconds have passed.
 
-    The bar is off under pytest and with ``LUNARLIB_PROGRESS=0``: whether it appears depends on
-    the clock, and stored notebook outputs must not.
+    ``LUNARLIB_PROGRESS=0`` turns it off.
     """
-    quiet = os.environ.get("LUNARLIB_PROGRESS") == "0" or "PYTEST_CURRENT_TEST" in os.environ
+    quiet = os.environ.get("LUNARLIB_PROGRESS") == "0"
     return {"desc": description, "delay": 2, "leave": False, "disable": quiet}
 
 

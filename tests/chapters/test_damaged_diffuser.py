@@ -94,7 +94,6 @@ def calibrate(tidy, tmp_path, monkeypatch):
         options = {"sensor": sensor or name, **(options or {})}
         with warnings.catch_warnings(record=True) as caught, monkeypatch.context() as patch:
             warnings.simplefilter("always", InputWarning)
-            patch.setattr("lunarlib.notebook.checking.show_warnings_as_notes", lambda: None)
             for key, value in vars(figures).items():
                 if not draw and getattr(value, "__module__", "") == figures.__name__:
                     patch.setattr(figures, key, lambda *_: None)

@@ -8,7 +8,7 @@ import sys
 import pytest
 
 from helpers import ROOT, run_chapter
-from lunarlib.cli.execution import defaults, read_notebook
+from lunarlib.support.cells import defaults, read_notebook
 
 CHAPTERS = """desert_trending h_factor harmonisation intercomparison lunar_geometry lunar_irradiance
 lunar_models lunar_trending modis_gain own_data phase_libration validation viirs_f_factor"""

@@ -51,8 +51,7 @@ class Record:
 
     def run(self, chapter="modis_gain", **parameters):
         self.write()
-        with warnings.catch_warnings(record=True) as caught, pytest.MonkeyPatch.context() as patch:
-            patch.setattr(notebook.checking, "show_warnings_as_notes", lambda: None)
+        with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", InputWarning)
             out = self.folder / "out"
             self.cells = run_chapter(chapter, out, data_dir=str(self.folder), **parameters)

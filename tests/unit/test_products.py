@@ -18,7 +18,7 @@ def test_a_product_says_what_it_rests_on(tmp_path):
         data, tmp_path / "p.nc", "title", [io.read_observations(source)], {"band": "08"}
     )
     found = io.read_netcdf(tmp_path / "p.nc")
-    xr.testing.assert_equal(found, data)
+    xr.testing.assert_equal(found.drop_dims("finding"), data)
     expected = {
         "Conventions": "CF-1.11",
         "format_version": 1,

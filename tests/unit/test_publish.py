@@ -13,7 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lunarlib import InputError
-from lunarlib.cli.publish import WHOLE, publishing
+from lunarlib.support.publish import WHOLE, publishing
 
 NAMES = ["a.csv", "glod/b.nc", "report.html"]
 
@@ -69,7 +69,7 @@ def test_a_failure_at_any_move_leaves_the_earlier_result(step, failure):
 KILLED = """
 import os, sys
 from pathlib import Path
-from lunarlib.cli.publish import publishing
+from lunarlib.support.publish import publishing
 rename, calls = Path.rename, []
 def dying(source, target):
     calls.append(rename(source, target))

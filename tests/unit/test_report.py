@@ -20,7 +20,6 @@ def shown(text, **metadata):
 
 def page(*places):
     answer = [shown(text, lunarlib_answer=place) for place, text in places]
-    warned = [shown(f"> **Note:** {text}.", lunarlib_warning=text) for text in ("Gap", "Early")]
     cells = [
         v4.new_markdown_cell("# Chapter\n\nThe question?"),
         v4.new_code_cell("a = 1", metadata={"tags": ["parameters"]}),
@@ -28,7 +27,7 @@ def page(*places):
         v4.new_code_cell(
             "notebook.parameters()", metadata={"tags": ["hide-input"]}, outputs=answer
         ),
-        v4.new_code_cell("step()", outputs=warned),
+        v4.new_code_cell("step()", outputs=[shown("Done.")]),
     ]
     return report(v4.new_notebook(cells=cells)).split("<script>")[0]
 
@@ -37,11 +36,9 @@ def words(text):
     return " ".join(re.sub("<[^>]*>", " ", text.split("<body>")[1]).split())
 
 
-def test_the_answer_comes_first_and_a_warning_stands_once():
+def test_the_answer_comes_first_with_the_findings_under_it():
     text = page(("sentence", "Two percent."), ("notes", "> - Gap."), ("figure", ""))
-    assert words(text).startswith(
-        "Chapter The question? Two percent. Gap. Code step() Note: Early."
-    )
+    assert words(text).startswith("Chapter The question? Two percent. Gap. Code step() Done.")
     assert words(text).endswith("Parameters a = 1 This run a = 2 Set-up notebook.parameters()")
     assert "<div></div>" not in text
 

@@ -22,9 +22,8 @@ from lunarlib.sensors.description import Band, Calibrator, SpaceView
 from lunarlib.support.cells import assigned_names
 
 LAYERS = [
-    "equations",
-    "support", "io", "geometry spectra radiometry", "stats", "sensors", "planning", "models",
-    "moon diffuser rvs", "compare ingest",
+    "equations", "support", "qc settings", "io", "geometry spectra radiometry", "stats", "sensors",
+    "planning", "models", "moon diffuser rvs", "compare ingest",
     "simulate validation", "plots", "notebook", "cli",
 ]  # fmt: skip
 LAYER = {room: index for index, rooms in enumerate(LAYERS) for room in rooms.split()}

@@ -10,6 +10,7 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
+from lunarlib import qc
 from lunarlib.errors import InputError, warn
 from lunarlib.io.formats.classic import check_whole
 from lunarlib.io.parsing import limits
@@ -155,6 +156,8 @@ def read_netcdf(
 ) -> xr.Dataset:
     """Read a netCDF file, checking its format version, size and layout.
 
+    The findings that a product holds are reported again, so a chapter that reads it inherits them.
+
     Parameters
     ----------
     path
@@ -200,4 +203,5 @@ def read_netcdf(
     if sensor is not None and owner and not sensor.answers_to(owner):
         raise InputError(f"{path}: holds data of {owner!r}, not of {sensor.name!r}")
     data.attrs.update(origin([path], str(data.attrs.get("data_kind", "measured"))))
+    qc.report(qc.carried(data))
     return data

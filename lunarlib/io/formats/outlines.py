@@ -1,12 +1,12 @@
 """All of a file of events but its counts, kept in the cache so that it is opened only once."""
 
 import json
-import warnings
 from collections.abc import Callable
 
 import numpy as np
 import xarray as xr
 
+from lunarlib import qc
 from lunarlib.errors import InputError
 from lunarlib.io.formats.lazy import Source, is_large
 from lunarlib.io.storage.shelf import Shelf
@@ -32,21 +32,17 @@ def _as_dataset(entry: dict[str, np.ndarray]) -> xr.Dataset:
 def outline(source: Source, key: str, read: Callable[[], xr.Dataset]) -> xr.Dataset:
     """What `read` gives, with zeros that take no memory in place of its large variables.
 
-    A file that gives a warning is not kept, so that it gives it again. Nor is one with no `key`.
+    A file with a finding is not kept, so that it reports it again. Nor is one with no `key`.
     """
     shelf = Shelf()
     entry = shelf.get(key) if key else None
     if entry is None:
         try:
-            with warnings.catch_warnings(record=True) as given:
-                warnings.simplefilter("always")
-                with read() as data:
-                    entry = _as_entry(data)
+            with qc.collect() as given, read() as data:
+                entry = _as_entry(data)
         except (OSError, RuntimeError) as error:
             raise InputError(f"{source.path}: not a readable netCDF file ({error})") from error
-        finally:
-            for one in given:
-                warnings.warn(one.message, stacklevel=2)
+        qc.report(given)
         source.check()
         if key and not given and not any(values.dtype.hasobject for values in entry.values()):
             shelf.put(key, entry)

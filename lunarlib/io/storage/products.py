@@ -4,7 +4,7 @@ import hashlib
 import json
 import os
 import uuid
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
@@ -20,6 +20,8 @@ from lunarlib.io.storage.csv_text import csv_blocks
 from lunarlib.io.storage.long_names import long_name
 from lunarlib.io.storage.paths import save_dataset
 from lunarlib.io.storage.provenance import FORMAT_VERSION
+from lunarlib.qc import Finding, carried
+from lunarlib.qc.carrying import in_product
 
 # Coordinates that mean the same in every file.
 _UNITS = {"scan_angle": "degree", "wavelength": "nm"}
@@ -87,14 +89,16 @@ def write_product(
     title: str,
     inputs: Sequence[Any],
     parameters: Mapping[str, Any] | None = None,
+    findings: Iterable[Finding] = (),
 ) -> Path:
     """Write a result with its parameters, its inputs' checksums and whether they were simulated.
 
-    `inputs` are the datasets, sensors and models that the result was computed from.
+    `inputs` are the datasets, sensors and models that the result was computed from. The file
+    holds the findings that they carry, and any other `findings`.
     """
     kind = provenance.data_kind(*inputs)
     sums = {name: checksum(name) for name in provenance.input_files(*inputs)}
-    named = data.copy()
+    named = in_product(data.copy(), [*findings, *carried(*inputs)])
     for name, variable in named.variables.items():
         variable.attrs.setdefault("long_name", long_name(str(name)))
     stamped = named.assign_attrs(

@@ -1,0 +1,56 @@
+"""Every threshold and allowance of the analyses, with its unit and its reason.
+
+A function that needs one takes ``settings``, and so does each chapter that calls such a function.
+"""
+
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from lunarlib.errors import InputError
+from lunarlib.settings.compare import CompareSettings
+from lunarlib.settings.diffuser import DiffuserSettings
+from lunarlib.settings.moon import MoonSettings
+from lunarlib.settings.rvs import RvsSettings
+from lunarlib.settings.section import Section
+from lunarlib.settings.stats import StatsSettings
+from lunarlib.support.checked import checked
+
+__all__ = [
+    "CompareSettings",
+    "DiffuserSettings",
+    "MoonSettings",
+    "RvsSettings",
+    "Settings",
+    "StatsSettings",
+    "load_settings",
+]
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Settings(Section):
+    """The settings of all the analyses. Each field is a table of a settings file."""
+
+    stats: StatsSettings = StatsSettings()
+    moon: MoonSettings = MoonSettings()
+    diffuser: DiffuserSettings = DiffuserSettings()
+    rvs: RvsSettings = RvsSettings()
+    compare: CompareSettings = CompareSettings()
+
+
+DEFAULT = Settings()
+
+
+def load_settings(given: Settings | Mapping[str, Any] | str | Path = "") -> Settings:
+    """Settings from a TOML file, or a mapping of its tables. What is not given is the default."""
+    if isinstance(given, Settings) or not given:
+        return given if isinstance(given, Settings) else DEFAULT
+    if isinstance(given, Mapping):
+        return checked(Settings, given, "settings")
+    try:
+        tables = tomllib.loads(Path(given).read_text(encoding="utf-8-sig"))
+    except (OSError, ValueError) as error:
+        raise InputError(f"{given}: not a readable TOML file ({error})") from None
+    return checked(Settings, tables, str(given))
