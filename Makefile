@@ -20,7 +20,7 @@ quick: $(READY)
 
 test: $(READY)
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadscope \
-		--nbval --nbval-sanitize-with tests/sanitise.cfg tests/unit tests/chapters notebooks
+		--nbval --nbval-sanitize-with tests/sanitise.cfg tests/unit tests/chapters tests/releases notebooks
 
 lab: $(READY)
 	$(BIN)/lunarlib lab

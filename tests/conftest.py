@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from helpers import RELEASE, unpack_release
+from pinned import Released
 
 # No test uses what this user has fetched, unless it names a folder of its own.
 os.environ["LUNARLIB_DOWNLOADS"] = os.devnull
@@ -28,10 +28,11 @@ def data():
 
 
 @pytest.fixture(scope="session")
-def released(tmp_path_factory):
-    """The released main's files."""
-    folder = unpack_release(tmp_path_factory.mktemp("released"))
-    return folder or pytest.skip(f"commit {RELEASE} is not here; this test needs a full clone")
+def released():
+    """Each release's files, and what its own code makes."""
+    releases = Released()
+    yield releases
+    releases.close()
 
 
 @pytest.hookimpl(wrapper=True)

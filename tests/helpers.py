@@ -18,7 +18,7 @@ from lunarlib.support.cells import find_chapter
 
 ROOT = Path(__file__).resolve().parents[1]
 TEMPLATES = ROOT / "data" / "templates"
-RELEASE = "101e332"
+RELEASES = ("101e332", "d036c16")  # oldest first; tests/pinned.py has the runs of each
 
 
 def days(*numbers, start="2020-01-01"):
@@ -71,9 +71,9 @@ def centres(path):
     return {band: round(spectra.centre_nm(c), 2) for band, c in read_responses(path).items()}
 
 
-def unpack_release(folder):
-    """The released main, from git's history; None in a copy that has none."""
-    words = ["git", "archive", "--format=zip", RELEASE]
+def unpack_release(folder, release=RELEASES[0]):
+    """A release's files, from git's history; None in a copy that has none."""
+    words = ["git", "archive", "--format=zip", release]
     archive = subprocess.run(words, cwd=ROOT, capture_output=True, check=False)
     if not archive.returncode:
         zipfile.ZipFile(io.BytesIO(archive.stdout)).extractall(folder)

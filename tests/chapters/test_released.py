@@ -41,6 +41,7 @@ print(json.dumps(names))
 
 
 def test_every_name_argument_and_flag_is_kept(released):
+    released = released.tree("101e332")
     modules = re.findall(r"automodule:: (\S+)", (released / "book" / "api.md").read_text("utf-8"))
     words = [sys.executable, "-c", INTERFACE, "lunarlib", *modules]
     then, now = (json.loads(subprocess.check_output(words, cwd=root)) for root in (released, ROOT))
@@ -56,6 +57,7 @@ def test_every_name_argument_and_flag_is_kept(released):
 
 @pytest.mark.parametrize("name", CHAPTERS.split())
 def test_a_released_notebook_runs_and_its_parameters_are_kept(released, tmp_path, name):
+    released = released.tree("101e332")
     then, now = (root / "notebooks" / f"{name}.ipynb" for root in (released, ROOT))
     assert defaults(read_notebook(then)).keys() <= defaults(read_notebook(now)).keys()
     run_chapter(then, tmp_path)

@@ -62,6 +62,7 @@ io.write_glod(seen, "then/glod", "MSG3 SEVIRI")
 @pytest.fixture(scope="module")
 def stored(released, tmp_path_factory):
     """A folder with two missions and every product, all by the release's own code."""
+    released = released.tree("101e332")
     folder = tmp_path_factory.mktemp("stored")
     for name, bands in BANDS.items():
         text = (released / "data" / "sensors" / f"{name}.toml").read_text("utf-8")
