@@ -22,6 +22,7 @@ FIRST, SECOND = RELEASES[:2]
 # Results are held to this release's. The files of an earlier one are input to both codes.
 NUMBERS = SECOND
 SCRIPT = ROOT / "tests" / "releases" / "as_released.py"
+INTERFACE = SCRIPT.with_name("interface.py")
 LIBRARIES = "numpy scipy pandas xarray netCDF4 cftime pyerfa jplephem de421 astropy-iers-data sgp4"
 
 _FAULTS = """real_m1 direction orbit_drift polarisation gap gain_step bad_event noisy_detector
@@ -69,6 +70,10 @@ class Run:
     release: str
     chapter: str
     parameters: dict
+
+    @property
+    def needs_data(self):
+        return "{data}" in str(self.parameters)
 
 
 def _on(missions, sensor):
@@ -156,6 +161,9 @@ class Released:
             worker.communicate()
         self._scratch.cleanup()
 
+    def _key(self, given):
+        return hashlib.sha256(json.dumps([self._stamp, given]).encode()).hexdigest()[:12]
+
     def _kept(self, name, make):
         """A folder that `make` has filled. Whoever comes first makes it, and the others wait."""
         folder, done = self.cache / name, self.cache / f"{name}.done"
@@ -201,8 +209,19 @@ class Released:
             error = json.loads(worker.stdout.readline() or '"its process ended"')
             assert not error, f"{release} itself fails: {error}"
 
-        key = hashlib.sha256(json.dumps([self._stamp, arguments]).encode()).hexdigest()[:12]
-        return self._kept(f"{release}-{arguments.get('name', job)}-{key}", make)
+        return self._kept(f"{release}-{arguments.get('name', job)}-{self._key(arguments)}", make)
+
+    def interface(self, release):
+        """The names that a release offers, each with its arguments."""
+        tree = self.tree(release)
+
+        def make(folder):
+            words, paths = [sys.executable, INTERFACE, tree], {"PYTHONPATH": str(tree)}
+            listed = subprocess.check_output(words, env=os.environ | paths)
+            (folder / "names.json").write_bytes(listed)
+
+        folder = self._kept(f"{release}-names-{self._key(INTERFACE.read_text('utf-8'))}", make)
+        return json.loads((folder / "names.json").read_bytes())
 
     def missions(self, name):
         release, arguments = MISSIONS[name]

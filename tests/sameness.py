@@ -71,16 +71,20 @@ def _read(path):
     return xr.load_dataset(path) if path.suffix == ".nc" else pd.read_csv(path, dtype={"band": str})
 
 
-def changed_products(then, now, chapter="", values=True):
-    """The `differences` of each product in one folder from its like in another."""
-    rtol = RTOL_WITH_H if chapter in WITH_H else RTOL
-    files = sorted(path.relative_to(then) for path in then.rglob("*.*"))
-    assert files, f"{then} is empty"
-    files = [file for file in files if file.suffix != ".pickle"]  # where nothing was saved
+def changed_files(paths, then, now, rtol=RTOL, values=True):
+    """The `differences` of some files in the folder `then` from their like in `now`."""
     found = []
-    for file in files:
+    for file in (path.relative_to(then) for path in paths):
         if (now / file).exists():
             found += differences(_read(then / file), _read(now / file), str(file), rtol, values)
         else:
             found.append(f"{file} is not written")
     return found
+
+
+def changed_products(then, now, chapter="", values=True):
+    """The same for all that a chapter saved."""
+    paths = sorted(then.rglob("*.*"))
+    assert paths, f"{then} is empty"
+    paths = [path for path in paths if path.suffix != ".pickle"]  # where nothing was saved
+    return changed_files(paths, then, now, RTOL_WITH_H if chapter in WITH_H else RTOL, values)

@@ -12,7 +12,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::lunarlib.InputWarning")
 @pytest.mark.parametrize("name", RUNS)
 def test_a_chapter_gives_what_it_gave(released, request, tmp_path, name):
     run = RUNS[name]
-    data = request.getfixturevalue("data") if "{data}" in str(run.parameters) else None
+    data = request.getfixturevalue("data") if run.needs_data else None
     run_chapter(run.chapter, tmp_path, **released.parameters(run, data))
     found = changed_products(released.products(run, NUMBERS, data), tmp_path, run.chapter)
     if run.release != NUMBERS:
