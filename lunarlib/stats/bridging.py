@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from lunarlib.settings import DEFAULT, Settings
 from lunarlib.stats.smoothing import _columns, _each_series, _like, _segments, days_of, local_fit
 from lunarlib.stats.windows import alike
 
-_GAP_SPACINGS, _GAP_DAYS = 3.5, (30.0, 120.0)
+_UPPER_QUARTILE = 0.75
+_PARABOLA = 4  # 4 x (1 - x) peaks at 1
 
 
 class Status(IntEnum):
@@ -34,10 +36,10 @@ def as_status(codes: xr.DataArray) -> xr.DataArray:
     )
 
 
-def longest_spacing(days: np.ndarray) -> float:
-    """The longest wait [days] that is no gap: 3.5 usual ones, within 30 to 120 days."""
-    usual = np.percentile(np.diff(days), 75, method="lower") if len(days) > 1 else 0.0
-    return float(np.clip(_GAP_SPACINGS * usual, *_GAP_DAYS))
+def longest_spacing(days: np.ndarray, settings: Settings = DEFAULT) -> float:
+    """The longest wait [days] that is no gap: by default 3.5 usual ones, within 30 to 120 days."""
+    usual = np.quantile(np.diff(days), _UPPER_QUARTILE, method="lower") if len(days) > 1 else 0.0
+    return float(np.clip(settings.stats.gap_spacings * usual, *settings.stats.gap_days))
 
 
 def _stretches(days: np.ndarray, good: np.ndarray, wanted: np.ndarray, steps: Sequence) -> Iterator:
@@ -50,7 +52,9 @@ def _stretches(days: np.ndarray, good: np.ndarray, wanted: np.ndarray, steps: Se
         yield known[rows], targets, back, edges[np.searchsorted(edges, at)] - at
 
 
-def coverage(data: xr.DataArray, at: Any, steps: Sequence = ()) -> xr.Dataset:
+def coverage(
+    data: xr.DataArray, at: Any, steps: Sequence = (), settings: Settings = DEFAULT
+) -> xr.Dataset:
     """How well each series of `data` covers the times `at`.
 
     Returns
@@ -63,7 +67,7 @@ def coverage(data: xr.DataArray, at: Any, steps: Sequence = ()) -> xr.Dataset:
     """
     days, values = _columns(data)
     wanted, good = days_of(at), np.isfinite(values)
-    limit = longest_spacing(days[good.any(axis=1)])
+    limit = longest_spacing(days[good.any(axis=1)], settings)
     gap, beyond = (np.full((len(wanted), good.shape[1]), fill) for fill in (0.0, np.inf))
     patterns, index = alike(good)
     for number in range(len(patterns)):
@@ -71,7 +75,7 @@ def coverage(data: xr.DataArray, at: Any, steps: Sequence = ()) -> xr.Dataset:
         for _, targets, back, on in _stretches(days, good[:, columns[0]], wanted, steps):
             inside, near = np.isfinite(back + on), np.minimum(back, on)
             wide, hump = inside & (back + on > limit), np.zeros(len(targets))
-            hump[wide] = 4 * back[wide] * on[wide] / (back + on)[wide]
+            hump[wide] = _PARABOLA * back[wide] * on[wide] / (back + on)[wide]
             gap[np.ix_(targets, columns)] = hump[:, None]
             beyond[np.ix_(targets, columns)] = (near * (~inside & (near > limit / 2)))[:, None]
     status = np.where(beyond > 0, Status.EXTRAPOLATED, gap > 0)
@@ -80,17 +84,21 @@ def coverage(data: xr.DataArray, at: Any, steps: Sequence = ()) -> xr.Dataset:
     return result.assign(status=as_status(result["status"]))
 
 
-def _across(x: np.ndarray, y: np.ndarray, edges: np.ndarray, reach: float) -> Any:
+def _across(x: np.ndarray, y: np.ndarray, edges: np.ndarray, reach: float, share: float) -> Any:
     """A polynomial through the points within `reach` of a gap: a cubic, if both sides hold it."""
     near = (x >= edges[0] - reach) & (x <= edges[1] + reach)
     x, y = x[near], y[near]
-    held = min(edges[0] - x[0], x[-1] - edges[1]) > np.ptp(edges) / 4
-    sides = max(edges[0] - x[0], x[-1] - edges[1]) > np.ptp(edges) / 4
-    return np.polynomial.Polynomial.fit(x, y, max(1, min(1 + sides + held, len(x) // 2 - 1)))
+    sides = sum(int(span > share * np.ptp(edges)) for span in (edges[0] - x[0], x[-1] - edges[1]))
+    return np.polynomial.Polynomial.fit(x, y, max(1, min(1 + sides, len(x) // 2 - 1)))
 
 
 def bridged_fit(
-    data: xr.DataArray, window_days: float, degree: int = 1, steps: Sequence = (), at: Any = None
+    data: xr.DataArray,
+    window_days: float,
+    degree: int = 1,
+    steps: Sequence = (),
+    at: Any = None,
+    settings: Settings = DEFAULT,
 ) -> xr.DataArray:
     """`local_fit`, carried across the gaps that `coverage` finds.
 
@@ -101,7 +109,7 @@ def bridged_fit(
     fit = local_fit(data, window_days, degree, steps, time)
     days, values = _columns(data)
     wanted, result = days_of(time), fit.values.reshape(fit.sizes["time"], -1).copy()
-    limit, smooth = longest_spacing(days[np.isfinite(values).any(axis=1)]), None
+    limit, smooth = longest_spacing(days[np.isfinite(values).any(axis=1)], settings), None
     for column, y in _each_series(values):
         for rows, targets, back, on in _stretches(days, np.isfinite(y), wanted, steps):
             far = (back + on > limit) & (np.minimum(back, on) > 0)
@@ -113,10 +121,12 @@ def bridged_fit(
             for index in np.unique(place[far]):
                 inside, ends = targets[far & (place == index)], rows[max(index - 1, 0) : index + 1]
                 if len(ends) == 2:
-                    curve = _across(x, y[rows], days[ends], max(np.ptp(days[ends]), window_days))
+                    reach = max(np.ptp(days[ends]), window_days)
+                    curve = _across(x, y[rows], days[ends], reach, settings.stats.bridge_side)
                 else:
                     near = abs(x - days[ends[0]]) <= max(window_days, 2 * limit)
-                    curve = np.poly1d(np.polyfit(x[near], y[rows][near], int(near.sum() > 3)))
+                    sloping = near.sum() >= settings.stats.drift_points
+                    curve = np.poly1d(np.polyfit(x[near], y[rows][near], int(sloping)))
                 shift = np.interp(
                     wanted[inside], days[ends], smooth[ends, column] - curve(days[ends])
                 )

@@ -16,6 +16,9 @@ _GRID = np.linspace(-9.0, 5.0, 701)  # the logarithm of a size
 _DRAWS = 256
 _STRETCH = 64  # rows among which a step is sought at one time
 _ITERATIONS, _SETTLED = 40, 0.02
+_RIDGE, _ROUNDING, _TINY = 1e-9, 1e-6, 1e-12  # these keep a degenerate fit finite
+_Z_95, _UPPER_95 = 1.959964, 0.975
+_WIDTHS, _MARGINS = 80, (0.999, 1.001)  # the grid on which a half-width is read
 
 
 @dataclass(frozen=True)
@@ -114,7 +117,7 @@ class ComponentFit:
         counts = np.concatenate([member.sum(axis=1), [len(y) for y in values]])
         for _ in range(_ITERATIONS):
             tight, self._sharp = np.split(self.sizes**-2.0, [len(member)])
-            normal = np.tensordot(self._sharp, grams, 1) + np.diag(tight @ member + 1e-9)
+            normal = np.tensordot(self._sharp, grams, 1) + np.diag(tight @ member + _RIDGE)
             self.covariance = np.linalg.inv(normal)
             b = self.coefficients = self.covariance @ (self._sharp @ moments)
             taken = [
@@ -180,7 +183,7 @@ class ComponentFit:
         count = weight * (len(part) - index)
         pull = weight * np.abs(_to_the_end(self.residual[self.design.rows[group]]))
         pull[(index < margin) | (index > len(part) - margin)] = -np.inf
-        least = np.sqrt(1e-6 * count)
+        least = np.sqrt(_ROUNDING * count)
 
         def spread(rows: slice, sums: np.ndarray) -> np.ndarray:
             """The standard error of the pull, once the other terms have taken their share."""
@@ -207,6 +210,6 @@ def half_width(variances: np.ndarray) -> float:
     """The 95% half-width of a normal error whose variance is any one of `variances`."""
     from scipy.special import ndtr
 
-    sigma = np.sqrt(variances) + 1e-12
-    widths = 1.959964 * np.geomspace(0.999 * sigma.min(), 1.001 * sigma.max(), 80)
-    return float(np.interp(0.975, ndtr(widths[:, None] / sigma).mean(axis=1), widths))
+    sigma = np.sqrt(variances) + _TINY
+    widths = _Z_95 * np.geomspace(_MARGINS[0] * sigma.min(), _MARGINS[1] * sigma.max(), _WIDTHS)
+    return float(np.interp(_UPPER_95, ndtr(widths[:, None] / sigma).mean(axis=1), widths))

@@ -3,30 +3,21 @@
 The covariance of the errors is ``s^2 (I + rho R + kappa Z Z')``. R is an exponential
 autocorrelation with time scale tau. Z holds functions of geometry, such as libration terms.
 The restricted likelihood is averaged over a grid of tau, rho and kappa, so that an interval also
-carries the doubt about them. R's inverse is tridiagonal, so the cost is linear in the number of
+carries their uncertainty. R's inverse is tridiagonal, so the cost is linear in the number of
 observations.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
-_TAU_DAYS = (30.0, 100.0, 330.0)
 _RHO = (0.03, 0.1, 0.3, 1.0, 3.0, 10.0)
 _KAPPA = np.geomspace(0.003, 300, 11)
-
-
-@dataclass(frozen=True)
-class MixedFit:
-    """Generalised least-squares coefficients, and their 95% half-widths."""
-
-    coefficients: np.ndarray
-    half_width: np.ndarray
+_UPPER_95, _BISECTIONS, _NEGLIGIBLE = 0.975, 14, 1e-5
+_SAME_TIME_DAYS, _TINY = 0.01, 1e-30  # these keep a degenerate fit finite
 
 
 def _precision(days: np.ndarray, tau: float) -> np.ndarray:
     """The inverse of R in lower banded form, for rows sorted by time."""
-    link = np.exp(-np.maximum(np.diff(days), 0.01) / tau)
+    link = np.exp(-np.maximum(np.diff(days), _SAME_TIME_DAYS) / tau)
     excess = link**2 / (1 - link**2)
     return np.array(
         [1 + np.append(excess, 0) + np.append(0, excess), np.append(-link / (1 - link**2), 0)]
@@ -37,18 +28,20 @@ def _half_width(weight: np.ndarray, variance: np.ndarray, dof: int) -> np.ndarra
     """The 97.5% point of a weighted mixture of Student's t, for each column of `variance`."""
     from scipy.special import stdtr, stdtrit
 
-    likely = weight > 1e-5
-    weight, sigma = weight[likely] / weight[likely].sum(), np.sqrt(variance[likely]) + 1e-300
-    low, high = (end(sigma, axis=0) * stdtrit(dof, 0.975) for end in (np.min, np.max))
-    for _ in range(14):
+    likely = weight > _NEGLIGIBLE
+    weight, sigma = weight[likely] / weight[likely].sum(), np.sqrt(variance[likely]) + _TINY
+    low, high = (end(sigma, axis=0) * stdtrit(dof, _UPPER_95) for end in (np.min, np.max))
+    for _ in range(_BISECTIONS):
         middle = np.sqrt(low) * np.sqrt(high)
-        short = weight @ stdtr(dof, middle / sigma) < 0.975
+        short = weight @ stdtr(dof, middle / sigma) < _UPPER_95
         low, high = np.where(short, middle, low), np.where(short, high, middle)
     return high
 
 
-def mixed_fit(y: np.ndarray, fixed: np.ndarray, shared: np.ndarray, days: np.ndarray) -> MixedFit:
-    """Fit ``y = fixed @ b + errors``.
+def mixed_fit(
+    y: np.ndarray, fixed: np.ndarray, shared: np.ndarray, days: np.ndarray, taus: tuple[float, ...]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Fit ``y = fixed @ b + errors`` over a grid of `taus` [days]: b, and its 95% half-widths.
 
     Parameters
     ----------
@@ -64,11 +57,11 @@ def mixed_fit(y: np.ndarray, fixed: np.ndarray, shared: np.ndarray, days: np.nda
     p, q, dof = fixed.shape[1], shared.shape[1], len(y) - fixed.shape[1]
     start = np.linalg.lstsq(fixed, y)[0]
     if dof < 1:
-        return MixedFit(start, np.full(p, np.nan))
+        return start, np.full(p, np.nan)
     columns = np.column_stack([fixed, shared, y - fixed @ start])
     prior = np.append(np.zeros(p), np.ones(q))
     grams, log_dets = [], []
-    for tau in _TAU_DAYS:
+    for tau in taus:
         precision = _precision(days, tau)
         factor = cholesky_banded(precision, lower=True, check_finite=False)
         for rho in _RHO:
@@ -81,7 +74,7 @@ def mixed_fit(y: np.ndarray, fixed: np.ndarray, shared: np.ndarray, days: np.nda
     normal = gram[:, :-1, :-1] + np.diag(prior) / kappa[:, None, None]
     inverse = np.linalg.inv(normal)
     solution = np.einsum("gij,gj->gi", inverse, gram[:, :-1, -1])
-    squares = np.maximum(gram[:, -1, -1] - np.sum(solution * gram[:, :-1, -1], axis=1), 1e-30)
+    squares = np.maximum(gram[:, -1, -1] - np.sum(solution * gram[:, :-1, -1], axis=1), _TINY)
     deviance = np.repeat(log_dets, len(_KAPPA)) + q * np.log(kappa)
     deviance += np.linalg.slogdet(normal)[1] + dof * np.log(squares)
     weight = np.exp((deviance.min() - deviance) / 2)
@@ -89,4 +82,4 @@ def mixed_fit(y: np.ndarray, fixed: np.ndarray, shared: np.ndarray, days: np.nda
     mean = weight @ solution
     variance = np.diagonal(inverse, 0, 1, 2)[:, :p] * squares[:, None] / dof
     variance += (solution - mean)[:, :p] ** 2
-    return MixedFit(start + mean[:p], _half_width(weight, variance, dof))
+    return start + mean[:p], _half_width(weight, variance, dof)

@@ -10,9 +10,11 @@ import xarray as xr
 
 from lunarlib.geometry.timescales import utc_days
 from lunarlib.io.parsing.times import as_times
+from lunarlib.settings import DEFAULT, Settings
 from lunarlib.stats.windows import alike, fit_windows
 
 YEAR_DAYS = 365.25
+SIGMA_PER_MAD = 1.4826  # of a normal distribution
 
 
 @lru_cache(maxsize=64)
@@ -112,7 +114,12 @@ def least_squares(design: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 
 def piecewise_fit(
-    data: xr.DataArray, degree: int = 2, knots: Sequence = (), steps: Sequence = (), at: Any = None
+    data: xr.DataArray,
+    degree: int = 2,
+    knots: Sequence = (),
+    steps: Sequence = (),
+    at: Any = None,
+    settings: Settings = DEFAULT,
 ) -> xr.DataArray:
     """Polynomials in time that meet at each of `knots` and are free to jump at each of `steps`."""
     days, values = _columns(data)
@@ -122,9 +129,11 @@ def piecewise_fit(
     for rows, targets in _segments(days, wanted, steps):
         first, last = days[rows[[0, -1]]]
         joints = [first, *(knot for knot in days_of(knots) if first < knot < last)]
-        # A short stretch gets a lower degree: one for each year, and for each three points.
-        order = int(min(degree, len(rows) // (3 * len(joints)), 1 + (last - first) // YEAR_DAYS))
-        x = np.concatenate([days[rows], np.clip(wanted[targets], first - 60, last + 60)])
+        # A short stretch gets a lower degree: one for each year, and what its points support.
+        supported = len(rows) // (settings.stats.points_per_term * len(joints))
+        order = int(min(degree, supported, 1 + (last - first) // YEAR_DAYS))
+        reach = settings.stats.extrapolation_days
+        x = np.concatenate([days[rows], np.clip(wanted[targets], first - reach, last + reach)])
         parts = [x - first, *(np.maximum(x - knot, 0) for knot in joints[1:])]
         terms = [(part / max(last - first, 1)) ** (p + 1) for part in parts for p in range(order)]
         design = np.column_stack([np.ones_like(x), *terms])
@@ -136,7 +145,7 @@ def robust_std(residual: xr.DataArray, dim: str = "time") -> xr.DataArray:
     """1.4826 times the median absolute value: the standard deviation, unmoved by outliers."""
     size = abs(residual)
     empty = size.isnull().all(dim)
-    return 1.4826 * size.where(~empty, 0).median(dim).where(~empty)
+    return SIGMA_PER_MAD * size.where(~empty, 0).median(dim).where(~empty)
 
 
 def outliers(
@@ -146,6 +155,7 @@ def outliers(
     floor: float = 0.003,
     steps: Sequence = (),
     degree: int = 1,
+    settings: Settings = DEFAULT,
 ) -> xr.DataArray:
     """True where a value is further from the local fit than both `sigma` scatters and `floor`.
 
@@ -153,25 +163,28 @@ def outliers(
     is made without them, so that a bad point does not condemn its neighbours.
     """
     data = data.sortby("time")
-    median = pd.DataFrame(_columns(data)[1]).rolling(7, min_periods=1, center=True).median()
+    count = settings.stats.median_points
+    median = pd.DataFrame(_columns(data)[1]).rolling(count, min_periods=1, center=True).median()
 
     def far_from(fit: xr.DataArray) -> xr.DataArray:
         residual = data / fit - 1
         return abs(residual) > np.maximum(sigma * robust_std(residual), floor)
 
     flagged = far_from(_like(data, data["time"], median.to_numpy()))
-    for _ in range(3):
-        before, flagged = (
-            flagged,
-            far_from(local_fit(data.where(~flagged), window_days, degree, steps)),
-        )
+    for _ in range(settings.stats.outlier_passes):
+        before = flagged
+        flagged = far_from(local_fit(data.where(~before), window_days, degree, steps))
         if (flagged == before).all():
             break
     return flagged.drop_attrs()
 
 
 def remove_pattern(
-    data: xr.DataArray, terms: np.ndarray, window_days: float = 730.0, steps: Sequence = ()
+    data: xr.DataArray,
+    terms: np.ndarray,
+    window_days: float = 730.0,
+    steps: Sequence = (),
+    settings: Settings = DEFAULT,
 ) -> xr.DataArray:
     """Divide out whatever a series' fast changes have in common with `terms`, of shape (time, k).
 
@@ -180,7 +193,7 @@ def remove_pattern(
     three points for each term that varies, the series is returned as it is.
     """
     terms = terms[:, np.ptp(terms, axis=0) > 0] if len(terms) else terms
-    if data.sizes["time"] < 3 * terms.shape[1] or not terms.size:
+    if data.sizes["time"] < settings.stats.points_per_term * terms.shape[1] or not terms.size:
         return data
     patterns = xr.DataArray(
         terms - terms.mean(axis=0), {"time": data["time"].values}, ("time", "term")

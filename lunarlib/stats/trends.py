@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from lunarlib.settings import DEFAULT, Settings
 from lunarlib.stats.mixed import mixed_fit
 from lunarlib.stats.smoothing import YEAR_DAYS, days_of
 
-_LEAST_POINTS = 4
+_PERIODS = 800  # in a periodogram
 
 
 def annual_terms(days: np.ndarray) -> np.ndarray:
@@ -18,9 +19,10 @@ def annual_terms(days: np.ndarray) -> np.ndarray:
     return np.column_stack([np.cos(angle), np.sin(angle)])
 
 
-def serial_inflation(residual: np.ndarray) -> float:
+def serial_inflation(residual: np.ndarray, settings: Settings = DEFAULT) -> float:
     """How many times a mean's variance grows, because neighbouring residuals run together."""
-    alike = np.clip(residual[1:] @ residual[:-1] / max(residual @ residual, 1e-30), 0, 0.8)
+    correlation = residual[1:] @ residual[:-1] / (residual @ residual or 1)
+    alike = np.clip(correlation, 0, settings.stats.most_correlation)
     return float((1 + alike) / (1 - alike))
 
 
@@ -38,7 +40,12 @@ def _each_series(function: Any, data: xr.DataArray, names: dict[str, str]) -> xr
     return xr.Dataset({name: output.assign_attrs(units=units) for (name, units), output in pairs})
 
 
-def drift(data: xr.DataArray, shared: np.ndarray | None = None, steps: Sequence = ()) -> xr.Dataset:
+def drift(
+    data: xr.DataArray,
+    shared: np.ndarray | None = None,
+    steps: Sequence = (),
+    settings: Settings = DEFAULT,
+) -> xr.Dataset:
     """The slope of the logarithm of a positive series [% per year], with its 95% half-width.
 
     It is positive when the series rises.
@@ -60,11 +67,12 @@ def drift(data: xr.DataArray, shared: np.ndarray | None = None, steps: Sequence 
     def one(values: np.ndarray) -> tuple[float, float, int]:
         good = values > 0
         levels = segment[good, None] == np.unique(segment[good])
-        if good.sum() < levels.shape[1] + _LEAST_POINTS - 1:
+        if good.sum() < levels.shape[1] + settings.stats.drift_points - 1:
             return np.nan, np.nan, int(good.sum())
         fixed = np.column_stack([(days[good] - days[good].mean()) / YEAR_DAYS, levels])
-        fit = mixed_fit(100 * np.log(values[good]), fixed, terms[good], days[good])
-        return fit.coefficients[0], fit.half_width[0], int(good.sum())
+        y, taus = 100 * np.log(values[good]), settings.stats.correlation_days
+        coefficients, half_widths = mixed_fit(y, fixed, terms[good], days[good], taus)
+        return coefficients[0], half_widths[0], int(good.sum())
 
     rate = "percent year-1"
     names = {"drift_pct_per_year": rate, "drift_ci95_pct_per_year": rate, "n": "1"}
@@ -75,14 +83,14 @@ def drift(data: xr.DataArray, shared: np.ndarray | None = None, steps: Sequence 
     return result
 
 
-def annual_amplitude(residual: xr.DataArray) -> xr.DataArray:
+def annual_amplitude(residual: xr.DataArray, settings: Settings = DEFAULT) -> xr.DataArray:
     """The amplitude of a yearly sine fitted to a relative residual [%]; NaN under a year."""
     days = days_of(residual["time"])
     design = np.column_stack([annual_terms(days), np.ones_like(days)])
 
     def one(values: np.ndarray) -> float:
         good = np.isfinite(values)
-        if good.sum() < 2 * _LEAST_POINTS or np.ptp(days[good]) < YEAR_DAYS:
+        if good.sum() < settings.stats.seasonal_points or np.ptp(days[good]) < YEAR_DAYS:
             return np.nan
         return 100 * float(np.hypot(*np.linalg.lstsq(design[good], values[good])[0][:2]))
 
@@ -98,7 +106,7 @@ def periodogram(residual: xr.DataArray, shortest_days: float = 60.0) -> xr.DataA
 
     residual = residual.dropna("time")
     days = days_of(residual["time"])
-    periods = np.geomspace(shortest_days, max(np.ptp(days), 2 * shortest_days), 800)
+    periods = np.geomspace(shortest_days, max(np.ptp(days), 2 * shortest_days), _PERIODS)
     values = (residual - residual.mean()).values
     power = lombscargle(days, values, 2 * np.pi / periods, normalize=True)
     return xr.DataArray(power, {"period_days": periods}, "period_days", attrs={"units": "1"})

@@ -7,7 +7,8 @@ import numpy as np
 
 from lunarlib.support.threads import mapped
 
-_MOST_LEVERAGE = 2.0
+_MOST_LEVERAGE = 2.0  # part of the definition of `local_fit`
+_RIDGE, _SHORTEST_DAYS = 1e-13, 1e-9  # these keep a degenerate fit finite
 _BLOCK = 64  # windows that are summed directly at one time
 _CROWDED = 200  # points in a window, from which running sums are both quicker and safe
 _MOST_VALUES = 2**21  # in the series that are worked on together
@@ -35,7 +36,7 @@ def _value_at_zero(sums: np.ndarray, moments: np.ndarray, pattern: np.ndarray) -
     todo = np.flatnonzero(flat[:, 0] > 0)
     for size in range(len(moments), 0, -1):
         normal = flat[todo][:, np.add.outer(np.arange(size), np.arange(size))]
-        first = np.linalg.solve(normal + 1e-13 * np.eye(size), np.eye(size)[0])
+        first = np.linalg.solve(normal + _RIDGE * np.eye(size), np.eye(size)[0])
         supported = (first[:, 0] <= _MOST_LEVERAGE) & (first[:, 0] > 0) & (flat[todo, 0] >= size)
         weights[todo[supported], :size] = first[supported]
         todo = todo[~supported]
@@ -99,7 +100,7 @@ def fit_windows(
     degree: int,
 ) -> np.ndarray:
     """`local_fit` at the `wanted` days, to some `rows` and `columns` of values at sorted `days`."""
-    days, half = days[rows], max(window_days / 2, 1e-9)
+    days, half = days[rows], max(window_days / 2, _SHORTEST_DAYS)
     reach = _reach(days, wanted, half, min(degree + 1 if degree else 0, len(rows) - 1))
     result = np.empty((len(wanted), len(columns)))
 
