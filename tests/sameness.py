@@ -5,8 +5,9 @@ import pandas as pd
 import xarray as xr
 
 RTOL = 1e-6
-# Two sound solvers of H's power law agree to 7e-6, so what rests on H is given more room.
-RTOL_WITH_H = 2e-5
+# Two sound solvers agree to 7e-6, so what rests on an iterative fit is given more room: H, with
+# its power law, and the joint fit of phase and libration.
+RTOL_OF_FITS = 2e-5
 WITH_H = {"h_factor", "viirs_f_factor", "modis_gain"}
 # These must be there, but their words may change.
 FREE_TEXT = {
@@ -21,11 +22,15 @@ def _values(old, new, name, rtol):
         return [f"{name}: the shape was {old.shape}, and is {new.shape}"]
     if old.dtype.kind == "f" and new.dtype.kind in "fiu":
         # A difference passes through zero, so its error goes with its usual size. A percentage
-        # that rests on H is a difference of ratios near 1, and carries their error.
+        # from a fit is a difference of ratios near 1, and carries their error.
         sizes = abs(old[np.isfinite(old)])
         atol = rtol * np.median(sizes) if sizes.size else 0
         if "_pct" in name:
             atol = max(atol, 100 * rtol if rtol > RTOL else 1e-9)
+        elif rtol > RTOL and name.endswith(": libration"):  # multiplies up to 10 degrees
+            atol = rtol / 10
+        elif rtol > RTOL and name.endswith(": phase_polynomial"):  # its terms are summed
+            atol = rtol * abs(old).max(axis=-1, keepdims=True)
         same = np.isclose(new, old, rtol, atol, equal_nan=True)
     else:
         same = np.asarray((old == new) | (pd.isna(old) & pd.isna(new)))
@@ -82,9 +87,10 @@ def changed_files(paths, then, now, rtol=RTOL, values=True):
     return found
 
 
-def changed_products(then, now, chapter="", values=True):
-    """The same for all that a chapter saved."""
+def changed_products(then, now, run, values=True):
+    """The same for all that a run saved."""
     paths = sorted(then.rglob("*.*"))
     assert paths, f"{then} is empty"
     paths = [path for path in paths if path.suffix != ".pickle"]  # where nothing was saved
-    return changed_files(paths, then, now, RTOL_WITH_H if chapter in WITH_H else RTOL, values)
+    fitted = run.chapter in WITH_H or run.parameters.get("method") == "joint"
+    return changed_files(paths, then, now, RTOL_OF_FITS if fitted else RTOL, values)

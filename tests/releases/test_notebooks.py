@@ -20,7 +20,7 @@ def test_a_released_notebook_saves_what_it_saved(released, tmp_path, release, ch
     run = FIRST_RUNS[release, chapter]
     path = released.tree(release) / "notebooks" / f"{chapter}.ipynb"
     run_chapter(path, tmp_path, **released.parameters(run))
-    found = changed_products(released.products(run), tmp_path, chapter, values=release == NUMBERS)
+    found = changed_products(released.products(run), tmp_path, run, values=release == NUMBERS)
     assert not found, "\n".join(found)
 
 
