@@ -1,8 +1,8 @@
-"""How far the real Moon may depart from a model, judged by how real models differ.
+"""How far the real Moon may depart from a model, estimated from how real models differ.
 
 The departure in phase is a smooth random curve [%] with four parts. Their sizes come from:
 
-- a broad swing: MODIS found 3% over 32 deg of waning phase and 2% of waxing (Sun and Xiong 2021);
+- curvature: MODIS found 3% over 32 deg of waning phase and 2% of waxing (Sun and Xiong 2021);
 - ripples: LIME over ROLO ripples by about 0.5% every 30 deg, and air-LUSI over ROLO likewise;
 - the surge at full Moon: LIME and ROLO part by 1 to 3% inside 5 deg;
 - each side's own share, which grows with phase: at 55 deg, waning over waxing differs by up to
@@ -18,7 +18,7 @@ import numpy as np
 
 from lunarlib import spectra
 
-_SWING, _RIPPLE, _SURGE, _SIDE = (1.5, 25.0), (0.35, 8.0), (1.5, 4.0), (0.53, 35.0)  # %, deg
+_BROAD, _RIPPLE, _SURGE, _SIDE = (1.5, 25.0), (0.35, 8.0), (1.5, 4.0), (0.53, 35.0)  # %, deg
 _LOPSIDED = (0.27, 25.0)  # a constant share, which no shape on either side can reveal
 _GRID_DEG = np.arange(-95.0, 95.5, 1.0)
 # Between neighbouring bands, the MODIS curves over ROLO differ by about 0.08% for each
@@ -35,7 +35,7 @@ def _modes() -> np.ndarray:
 
     surge = _SURGE[0] * np.exp(-size / _SURGE[1])
     same_side = np.maximum(np.outer(_GRID_DEG, _GRID_DEG), 0) / 55**2
-    covariance = smooth(_SWING) + smooth(_RIPPLE) + np.outer(surge, surge)
+    covariance = smooth(_BROAD) + smooth(_RIPPLE) + np.outer(surge, surge)
     lopsided = _LOPSIDED[0] * np.tanh(_GRID_DEG / _LOPSIDED[1])
     covariance += np.outer(lopsided, lopsided)
     variances, modes = np.linalg.eigh(covariance + same_side * smooth(_SIDE))

@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.polynomial import polynomial
 
-from lunarlib import spectra
-from lunarlib.errors import InputError, warn
+from lunarlib import equations, qc, spectra
+from lunarlib.errors import InputError
 from lunarlib.io import read_netcdf
 from lunarlib.io.formats.records import IRRADIANCE_UNITS
 from lunarlib.models import rolo
@@ -27,12 +26,9 @@ _LAYOUT = {
 
 
 def libration_terms(geometry: xr.Dataset) -> np.ndarray:
-    """The six terms of Eq. 6, of shape (n, 6): a, b, a^2, b^2, a b and y [deg].
-
-    a and b are the observer's longitude and latitude, and y is the Sun's latitude.
-    """
-    a, b, y = (geometry[n].values for n in ("observer_lon_deg", "observer_lat_deg", "sun_lat_deg"))
-    return np.column_stack([a, b, a * a, b * b, a * b, y])
+    """What c1 to c6 of Eq. 6 multiply in this geometry, of shape (n, 6)."""
+    angles = ("observer_lon_deg", "observer_lat_deg", "sun_lat_deg")
+    return equations.libration_basis(*(geometry[name].values for name in angles))
 
 
 def libration_patterns(geometry: xr.Dataset) -> np.ndarray:
@@ -72,19 +68,15 @@ def make_branch(
     return branch.expand_dims(branch=["waning" if limits_deg[0] > 0 else "waxing"])
 
 
-def _libration(branch: xr.Dataset, geometry: xr.Dataset) -> np.ndarray:
+def _parts(branch: xr.Dataset, geometry: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
+    """The phase curve and the libration effect, each of shape (time, band)."""
+    phase, basis = geometry["phase_deg"].values, libration_terms(geometry)
+    x = scaled_phase(phase, branch["phase_limits_deg"])
+    theta = equations.phase_curve(x, branch["phase_polynomial"].values)
     branch = branch.isel(bin=branch["bin_phase_deg"].notnull().values)
-    between = spectra.interpolation_matrix(
-        branch["bin_phase_deg"].values, geometry["phase_deg"].values
-    )
-    terms = libration_terms(geometry)
-    bins = zip(between.T, branch["libration"].values, strict=True)
-    return np.sum([share[:, None] * (terms @ c.T) for share, c in bins], axis=0)
-
-
-def _phase_curve(branch: xr.Dataset, phase_deg: np.ndarray) -> np.ndarray:
-    x = scaled_phase(phase_deg, branch["phase_limits_deg"])
-    return polynomial.polyval(x, branch["phase_polynomial"].values.T).T
+    shares = spectra.interpolation_matrix(branch["bin_phase_deg"].values, phase)
+    bins = zip(shares.T, branch["libration"].values, strict=True)
+    return theta, sum(share[:, None] * equations.libration_effect(basis, c) for share, c in bins)
 
 
 class EmpiricalModel:
@@ -108,12 +100,12 @@ class EmpiricalModel:
     def read(cls, path: str | Path) -> "EmpiricalModel":
         """Read a model that the `phase_libration` chapter saved."""
         data = read_netcdf(path, _LAYOUT)
-        if data.sizes["rolo_node"] != len(rolo.wavelengths_nm()) or data.sizes["term"] != len(
-            TERMS
-        ):
+        if (data["rolo_node"].size, data["term"].size) != (len(rolo.wavelengths_nm()), len(TERMS)):
             raise InputError(f"{path}: not a lunar model that lunarlib wrote")
-        if data.attrs.get("warning"):
-            warn(f"{path}: {data.attrs['warning']}")
+        # A file from before findings were stored has only the attribute.
+        codes = {finding.code for finding in qc.carried(data)}
+        if data.attrs.get("warning") and "model_not_validated" not in codes:
+            qc.warn("model_not_validated", f"{path}: {data.attrs['warning']}")
         return cls(data, Path(path).name)
 
     def _each_branch(self, geometry: xr.Dataset) -> Any:
@@ -126,8 +118,7 @@ class EmpiricalModel:
         """``phase_curve`` (Eq. 7) [W m-2 um-1] and ``libration`` (Eq. 6) in the model's bands."""
         values = np.full((2, geometry.sizes["time"], self.coefficients.sizes["band"]), np.nan)
         for branch, rows, part in self._each_branch(geometry):
-            values[0, rows] = _phase_curve(branch, part["phase_deg"].values)
-            values[1, rows] = _libration(branch, part)
+            values[:, rows] = _parts(branch, part)
         return xr.Dataset(
             {
                 "phase_curve": (("time", "band"), values[0], {"units": IRRADIANCE_UNITS}),
@@ -144,7 +135,7 @@ class EmpiricalModel:
         """Irradiance at 1 AU and 384,400 km [W m-2 um-1], of shape (time, band)."""
         result = np.full((geometry["phase_deg"].size, len(sensor.bands)), np.nan)
         for branch, rows, part in self._each_branch(geometry):
-            own = _phase_curve(branch, part["phase_deg"].values) * (1 + _libration(branch, part))
+            own = equations.empirical_irradiance(*_parts(branch, part))
             ratio = own / rolo.weighted(part, branch["rolo_weights"].values)
             between = self._between(branch["wavelength_nm"].values, sensor)
             result[rows] = ratio @ between.T * rolo.weighted(part, rolo.band_weights(sensor))

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from lunarlib import spectra
-from lunarlib.errors import InputError, warn
+from lunarlib import equations, qc, spectra
+from lunarlib.errors import InputError
 from lunarlib.io.formats import netcdf
 from lunarlib.io.storage import provenance
 from lunarlib.models import rolo
@@ -42,7 +42,7 @@ def _band_weights(sensor: Sensor, nodes_nm: tuple[float, ...]) -> np.ndarray:
         weights.append(
             [spectra.onto_nodes(rolo.wavelengths_nm(), grid, quadrature * s) for s in shares]
         )
-    return np.ascontiguousarray(np.swapaxes(weights, 0, 1)) * rolo.SOLID_ANGLE_SR / np.pi
+    return equations.disk_irradiance(np.ascontiguousarray(np.swapaxes(weights, 0, 1)))
 
 
 @lru_cache(maxsize=32)
@@ -67,7 +67,7 @@ class Lime:
     ----------
     coefficients
         ESA's file, such as ``LIME_MODEL_COEFS_20251010_V01.nc`` from the LIME Toolbox. One with
-        latitude and longitude swapped, as ``20231120_V01`` has, is corrected with a warning.
+        latitude and longitude swapped, as ``20231120_V01`` has, is corrected.
     """
 
     name = "lime"
@@ -93,14 +93,13 @@ class Lime:
         if np.isnan(self._values).any():
             raise InputError(f"{path}, variable 'coeff': holds fill values")
         if np.isnan(percent).any() or np.isnan(correlation).any():
-            warn(f"{path}: 'u_coeff' or 'err_corr_coeff' holds fill, so LIME has no uncertainty")
+            message = f"{path}: 'u_coeff' or 'err_corr_coeff' is fill, so LIME has no uncertainty"
+            qc.warn("model_uncertainty_missing", f"{message}; use another of ESA's files")
         sigma = np.abs(self._values * percent / 100).ravel()
         covariance = (correlation * np.outer(sigma, sigma)).reshape(*shape, *shape)
         if _is_swapped(self._values):
-            warn(
-                f"{path}: its libration terms have latitude and longitude swapped, as in ESA's "
-                "20231120_V01; they are put right, as in its V02"
-            )
+            message = "its libration terms have latitude and longitude swapped, and are put right"
+            qc.info("input_repaired", f"{path}: {message}")
             self._values = self._values[_LIBRATION_SWAP]
             covariance = covariance[_LIBRATION_SWAP][:, :, _LIBRATION_SWAP]
         self._covariance = covariance.transpose(1, 0, 3, 2)  # wavelength, coefficient, twice
@@ -109,8 +108,8 @@ class Lime:
 
     def _terms(self, angles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         phase, sun, lon, lat = angles
-        opposition = rolo.opposition_terms(phase, self._values[14:, :, None])
-        return np.array(rolo.smooth_terms(phase, sun, lat, lon)), np.array(opposition)
+        opposition = equations.opposition_terms(phase, self._values[14:, :, None])
+        return np.array(equations.smooth_terms(phase, sun, lat, lon)), np.array(opposition)
 
     def _reflectance(self, smooth: np.ndarray, opposition: np.ndarray) -> np.ndarray:
         surge = (self._values[11:14, :, None] * opposition).sum(axis=0)
@@ -147,9 +146,8 @@ class Lime:
             if uncertainty:
                 covariance = self._log_covariance(angles[0], *terms)
                 spread = np.einsum("jkn,kbn->jbn", covariance, parts)
-                result[1, block] = (
-                    100 * np.sqrt(np.einsum("jbn,jbn->bn", spread, parts)) / total
-                ).T
+                variance = np.einsum("jbn,jbn->bn", spread, parts)
+                result[1, block] = (100 * np.sqrt(variance) / total).T
         return result
 
     def standard_irradiance(self, geometry: xr.Dataset, sensor: Sensor) -> np.ndarray:
@@ -168,7 +166,7 @@ class Lime:
         the solar spectrum.
         """
         values = self._bands(geometry, sensor, uncertainty=True)[1]
-        values = np.sqrt(values**2 + self.fill_in_uncertainty(sensor).values ** 2)
+        values = equations.in_quadrature(values, self.fill_in_uncertainty(sensor).values)
         return within_range(self, values, geometry, sensor).assign_attrs(units="percent")
 
     def reflectance(self, geometry: xr.Dataset) -> xr.Dataset:
@@ -179,12 +177,15 @@ class Lime:
             values[0, block] = self._reflectance(*terms).T
             values[1, block] = 100 * np.sqrt(np.diagonal(self._log_covariance(angles[0], *terms)))
         values[:, ~in_phase_range(self, geometry)] = np.nan
+        return self._labelled(
+            geometry, reflectance=(values[0], "1"), uncertainty_pct=(values[1], "percent")
+        )
+
+    def _labelled(self, geometry: xr.Dataset, **variables: tuple[np.ndarray, str]) -> xr.Dataset:
+        """Values with their units, by time and by LIME's wavelengths."""
         dims = ("time", "wavelength")
         return xr.Dataset(
-            {
-                "reflectance": (dims, values[0], {"units": "1"}),
-                "uncertainty_pct": (dims, values[1], {"units": "percent"}),
-            },
+            {name: (dims, values, {"units": units}) for name, (values, units) in variables.items()},
             {**geometry["phase_deg"].coords, "wavelength": self.wavelength_nm},
         )
 
@@ -213,16 +214,7 @@ class Lime:
         waning, waxing = (self._polynomial(name, phase) for name in _POLARISATION[:2])
         degree = np.where(phase[:, None] > 0, waning, waxing)
         if (np.abs(degree) > 1).any():
-            raise InputError(
-                f"{self.file}: its degree of polarisation is over 1; is it in percent?"
-            )
+            raise InputError(f"{self.file}: its polarisation is over 1; is it in percent?")
         has_angle = "aolp_coeff" in self._polarisation
         angle = self._polynomial("aolp_coeff", phase) if has_angle else np.nan * waning
-        dims = ("time", "wavelength")
-        return xr.Dataset(
-            {
-                "dolp": (dims, degree, {"units": "1"}),
-                "aolp_deg": (dims, angle, {"units": "degree"}),
-            },
-            {**geometry["phase_deg"].coords, "wavelength": self.wavelength_nm},
-        )
+        return self._labelled(geometry, dolp=(degree, "1"), aolp_deg=(angle, "degree"))

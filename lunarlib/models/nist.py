@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from lunarlib import spectra
+from lunarlib import equations, spectra
 from lunarlib.geometry import view_geometry
 from lunarlib.io.formats.records import POSITION
 from lunarlib.models import departure, rolo
@@ -92,7 +92,7 @@ class Nist:
     def scale_uncertainty(self, sensor: Sensor) -> np.ndarray:
         """The standard uncertainty at the flights themselves [%], for each band."""
         stated = np.exp(np.interp(np.log(sensor.wavelength_nm.values), *_ENDS))
-        return np.sqrt(stated**2 + _READING_PCT**2 + _LINES_PCT**2)
+        return equations.in_quadrature(stated, _READING_PCT, _LINES_PCT)
 
     def phase_uncertainty(self, phase_deg: np.ndarray) -> np.ndarray:
         """The standard uncertainty [%] that ROLO adds in carrying the flights to other phases."""

@@ -9,8 +9,6 @@ import pandas as pd
 import xarray as xr
 
 from lunarlib import equations, spectra
-from lunarlib.equations import opposition_terms as opposition_terms
-from lunarlib.equations import smooth_terms as smooth_terms
 from lunarlib.errors import InputError
 from lunarlib.geometry import distance_factor
 from lunarlib.io.formats.records import IRRADIANCE_UNITS
@@ -18,17 +16,14 @@ from lunarlib.models.base import angle_blocks, in_phase_range
 from lunarlib.sensors import Sensor
 from lunarlib.support.paths import DATA
 
-SOLID_ANGLE_SR = equations.lunar_model.MOON_SOLID_ANGLE_SR
-_C = (0.00034115, -0.0013425, 0.00095906, 0.00066229)
+_C = {"c1": 0.00034115, "c2": -0.0013425, "c3": 0.00095906, "c4": 0.00066229}
 _P = (4.06054, 12.8802, -30.5858, 16.7498)
 
 
 @cache
 def _table() -> tuple[np.ndarray, np.ndarray]:
     """Wavelengths, and their coefficients from a0 to d3, with Apollo's factor in a0."""
-    table = pd.read_csv(DATA / "lunar" / "rolo.csv").assign(
-        **{f"c{i + 1}": _C[i] for i in range(4)}
-    )
+    table = pd.read_csv(DATA / "lunar" / "rolo.csv").assign(**_C)
     table["a0"] += np.log(table["apollo_factor"])
     order = ["a0", "a1", "a2", "a3", "b1", "b2", "b3", "c1", "c2", "c3", "c4", "d1", "d2", "d3"]
     return table["wavelength_nm"].to_numpy(), table[order].to_numpy()
@@ -54,7 +49,7 @@ def node_weights(sensor: Sensor, nodes_nm: np.ndarray, spectrum: str) -> np.ndar
 
 @lru_cache(maxsize=32)
 def band_weights(sensor: Sensor) -> np.ndarray:
-    """`node_weights` for ROLO's own 32 wavelengths and its own Sun."""
+    """`node_weights` for ROLO's own 32 wavelengths and its own solar spectrum."""
     return node_weights(sensor, wavelengths_nm(), "wehrli")
 
 

@@ -8,7 +8,7 @@ import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 
-from helpers import ROOT
+from helpers import ROOT, finds
 from lunarlib import InputError, geometry, models, spectra
 from lunarlib.sensors import load_sensor
 
@@ -107,12 +107,13 @@ def test_lime_band_uncertainty_against_finite_differences(data):
     assert 0.95 < over_rolo.min() < over_rolo.max() < 1.12
 
 
-def test_limes_swapped_file_is_put_right(data, recwarn):
+def test_limes_swapped_file_is_put_right(data):
     first, second = sorted((data / "formats").glob("LIME_MODEL_COEFS_20231120_V0*.nc"))
-    sound = models.Lime(second)
-    models.Lime(next((data / "lime").glob("*.nc")))
-    assert not [one for one in recwarn if "swapped" in str(one.message)]
-    with pytest.warns(UserWarning, match="V01.nc: .*swapped"):
+    with finds() as found:
+        sound = models.Lime(second)
+        models.Lime(next((data / "lime").glob("*.nc")))
+    assert not found
+    with finds("input_repaired", severity="info"):
         swapped = models.Lime(first)
     sweep = geometry.phase_sweep(np.array([-70.0, 20, 55]), 7.0, -6.0)
     xr.testing.assert_allclose(swapped.reflectance(sweep), sound.reflectance(sweep), rtol=1e-12)
