@@ -10,7 +10,7 @@ from lunarlib import stats
 from lunarlib.errors import InputError, first_few, warn
 from lunarlib.geometry.orbits import EARTH_RADIUS_KM
 from lunarlib.rvs.brdf import fit_brdf, without_seasons
-from lunarlib.rvs.sixs import atmosphere, surface_reflectance, toa_reflectance
+from lunarlib.rvs.sixs import atmosphere, has_gas_table, surface_reflectance, toa_reflectance
 from lunarlib.sensors import Sensor
 from lunarlib.stats.smoothing import YEAR_DAYS, days_of
 
@@ -170,25 +170,15 @@ def air_over_site(desert: xr.Dataset, sensor: Sensor, altitude_km: float = 0.0) 
     A band that is none of MODIS's has no gas absorption in it, and is warned of.
     """
     centres = sensor.wavelength_nm.sel(band=desert["band"])
-    site: dict[str, Any] = {"altitude_km": altitude_km, "water_above_site": True}
-    try:
-        return atmosphere(desert, centres, **site)
-    except InputError:
-        plain = atmosphere(desert, centres, gases=False, **site)
-    parts, strangers = [], []
-    for band in centres["band"].values:
-        try:
-            parts.append(atmosphere(desert, centres.sel(band=[band]), **site))
-        except InputError as error:
-            if "MODIS's bands" not in str(error):
-                raise
-            parts.append(plain.sel(band=[band]))
-            strangers.append(band)
-    warn(
-        f"gas absorption is tabulated for MODIS's bands only, so it is left to the fitted BRDF in "
-        f"band(s) {first_few(strangers)}"
-    )
-    return xr.concat(parts, "band")
+    tabulated = has_gas_table(centres.values)
+    parts = [
+        atmosphere(desert, centres[own], gases, altitude_km, water_above_site=True)
+        for gases, own in ((True, tabulated), (False, ~tabulated))
+        if own.any()
+    ]
+    if strangers := list(centres["band"].values[~tabulated]):
+        warn(f"no gas absorption is tabulated for band(s) {first_few(strangers)}")
+    return xr.concat(parts, "band").sel(band=centres["band"])
 
 
 def relative_to_atmosphere(

@@ -11,24 +11,13 @@ from lunarlib.io.storage.paths import load_dataset
 from lunarlib.support.paths import DATA
 
 DEFAULT_WATER_CM = 1.5
-_SAME_BAND = 0.004
+_SAME_BAND = 0.004  # how far Terra's and Aqua's centres may be from the table's
 # The US standard atmosphere of 1962, at each kilometre from sea level.
-_VAPOUR_G_M3 = (
-    5.9,
-    4.2,
-    2.9,
-    1.8,
-    1.1,
-    0.64,
-    0.38,
-    0.21,
-    0.12,
-    0.046,
-    0.018,
-    0.0082,
-    0.0037,
-    0.0018,
-)
+_H2O_G_M3 = (5.9, 4.2, 2.9, 1.8, 1.1, 0.64, 0.38, 0.21, 0.12, 0.046, 0.018, 0.0082, 0.0037, 0.0018)
+_LAPSE_PER_KM, _PRESSURE_POWER = 0.0225577, 5.25588  # of its barometric formula
+_UM = np.geomspace(0.3, 3.0, 200)
+_THINNESS = -np.log(_UM**-4 * (1 + 0.0113 * _UM**-2 + 0.00013 * _UM**-4))  # -ln(Rayleigh depth)
+_NM_PER_UM, _SCALE_NM, _CUBIC, _OPAQUE = 1e3, 500, 3, 1e-7
 
 
 @cache
@@ -52,7 +41,7 @@ def _spline(axis: str, transform: Any) -> Any:
     from scipy.interpolate import make_interp_spline
 
     nodes = _table()[axis].values
-    return make_interp_spline(transform(nodes), np.eye(len(nodes)), min(3, len(nodes) - 1))
+    return make_interp_spline(transform(nodes), np.eye(len(nodes)), min(_CUBIC, len(nodes) - 1))
 
 
 def _weights(axis: str, values: Any, label: str, transform: Any = np.asarray) -> np.ndarray:
@@ -65,22 +54,21 @@ def _sea_level_nm(wavelength_nm: np.ndarray, altitude_km: float) -> np.ndarray:
 
     Rayleigh scattering depends only on the optical depth, which is proportional to the pressure.
     """
-    pressure = (
-        1 - 0.0225577 * altitude_km
-    ) ** 5.25588  # of the standard atmosphere, over sea level's
-    um = np.geomspace(0.3, 3.0, 200)
-    thinness = -np.log(um**-4 * (1 + 0.0113 * um**-2 + 0.00013 * um**-4))
-    above = np.interp(np.log(wavelength_nm / 1e3), np.log(um), thinness) - np.log(pressure)
-    return 1e3 * np.exp(np.interp(above, thinness, np.log(um)))
+    pressure = (1 - _LAPSE_PER_KM * altitude_km) ** _PRESSURE_POWER  # over sea level's
+    above = np.interp(np.log(wavelength_nm / _NM_PER_UM), np.log(_UM), _THINNESS) - np.log(pressure)
+    return _NM_PER_UM * np.exp(np.interp(above, _THINNESS, np.log(_UM)))
 
 
 def water_share_above(altitude_km: float) -> float:
     """The share of the standard atmosphere's water vapour that lies above an altitude."""
-    levels = np.arange(len(_VAPOUR_G_M3))
+    levels = np.arange(len(_H2O_G_M3))
     above = np.append(altitude_km, levels[levels > altitude_km])
-    return float(
-        np.trapezoid(np.interp(above, levels, _VAPOUR_G_M3), above) / np.trapezoid(_VAPOUR_G_M3)
-    )
+    return float(np.trapezoid(np.interp(above, levels, _H2O_G_M3), above) / np.trapezoid(_H2O_G_M3))
+
+
+def has_gas_table(wavelength_nm: np.ndarray) -> np.ndarray:
+    """True for each centre that is one of MODIS's bands, whose gas absorption is tabulated."""
+    return abs(_table()["gas_band"].values / wavelength_nm[:, None] - 1).min(axis=1) <= _SAME_BAND
 
 
 def _gas(
@@ -89,7 +77,7 @@ def _gas(
     """The gases' transmittance for the surface's light and for the path's, by time and band."""
     table = _table()[["gas_transmittance", "path_gas_transmittance"]]
     nearest = table.sortby("gas_band").sel(gas_band=wavelength_nm, method="nearest")
-    strangers = np.abs(nearest["gas_band"].values / wavelength_nm - 1) > _SAME_BAND
+    strangers = ~has_gas_table(wavelength_nm)
     if strangers.any():
         raise InputError(
             f"gas absorption is tabulated for MODIS's bands only, and none is centred at "
@@ -98,7 +86,7 @@ def _gas(
     water = _weights("water_cm", water_cm, "a water vapour column [cm]", np.cbrt)
     mass = _weights("air_mass", air_mass, "an air mass", np.sqrt)
     height = _weights("altitude_km", altitude_km, "an altitude [km]")[0]
-    wet, dry = (np.log(values.values.clip(1e-7)) for values in nearest.data_vars.values())
+    wet, dry = (np.log(values.values.clip(_OPAQUE)) for values in nearest.data_vars.values())
     return (
         np.exp(np.einsum("bmhw,tm,h,tw->tb", wet, mass, height, water, optimize=True)),
         np.exp(mass @ (dry @ height).T),
@@ -122,7 +110,7 @@ def atmosphere(
     wavelength_nm
         The bands' centres.
     gases
-        Include ozone (0.28 atm-cm), water vapour and the mixed gases, over MODIS's responses.
+        Include ozone (0.28 atm-cm), water vapour and the mixed gases, over MODIS's RSRs.
     altitude_km
         The site's height above sea level [km], from 0 to 5.
     water_above_site
@@ -137,9 +125,8 @@ def atmosphere(
         ``path_gas`` for the path's, which is scattered above the water vapour.
     """
     table, centres = _table(), _within("wavelength", wavelength_nm, "a wavelength [nm]")
-    scattering_nm = _sea_level_nm(
-        centres, _within("altitude_km", altitude_km, "an altitude [km]").item()
-    )
+    _within("altitude_km", altitude_km, "an altitude [km]")
+    scattering_nm = _sea_level_nm(centres, altitude_km)
     sun, view = (geometry[f"{name}_zenith_deg"].values for name in ("solar", "view"))
     to_sun = _weights("sun_zenith", sun, "a solar zenith angle [deg]")
     to_view = _weights("view_zenith", view, "a view zenith angle [deg]")
@@ -149,11 +136,11 @@ def atmosphere(
     cosine = np.cos(np.radians(table["sun_zenith"].values))
     mu_sun, mu_view = np.cos(np.radians([sun, view]))
     # Scaled by both cosines and by the fourth power of wavelength, the tables are nearly flat.
-    blue = (table["wavelength"].values / 500) ** 4
-    back = (scattering_nm / 500) ** -4
+    blue = (table["wavelength"].values / _SCALE_NM) ** 4
+    back = (scattering_nm / _SCALE_NM) ** -4
     smooth = table["path_reflectance"].values * blue[:, None, None] * np.outer(cosine, cosine)
     azimuth = np.radians((geometry["view_azimuth_deg"] - geometry["solar_azimuth_deg"]).values)
-    harmonics = np.cos(np.arange(3) * azimuth[:, None])
+    harmonics = np.cos(np.arange(len(smooth)) * azimuth[:, None])
     path = np.einsum(
         "hwsv,th,ts,tv,bw->tb", smooth, harmonics, to_sun, to_view, to_band, optimize=True
     )
@@ -187,9 +174,8 @@ def toa_reflectance(surface: Any, air: xr.Dataset) -> xr.DataArray:
 
     :math:`T_{g,path}` is ``path_gas``, or ``gas`` if `air` has none.
     """
-    return _path_seen(air) + air["gas"] * air["transmittance"] * surface / (
-        1 - air["albedo"] * surface
-    )
+    from_surface = air["gas"] * air["transmittance"] * surface / (1 - air["albedo"] * surface)
+    return _path_seen(air) + from_surface
 
 
 def surface_reflectance(toa: xr.DataArray, air: xr.Dataset) -> xr.DataArray:
