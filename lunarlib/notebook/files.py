@@ -23,6 +23,7 @@ from lunarlib.io.formats.calibrator import netcdf_files
 from lunarlib.io.formats.earlier import read_earlier
 from lunarlib.io.storage import provenance
 from lunarlib.io.storage.downloads import fetched_among
+from lunarlib.io.storage.paths import inputs_in
 from lunarlib.io.storage.products import write_csv
 from lunarlib.notebook.checking import findings, values
 from lunarlib.notebook.display import say
@@ -136,7 +137,7 @@ class Mission:
     def desert_table(self) -> Path:
         """``desert.csv``, or else the only table in its ``desert`` folder or in the folder."""
         if self._folder is not None and not self.has("desert.csv"):
-            tables = [*self._folder.glob("desert/*.csv")] or [*self._folder.glob("*.csv")]
+            tables = inputs_in(self._folder, "desert/*.csv") or inputs_in(self._folder, "*.csv")
             if len(tables) == 1 or self._folder.is_file():
                 return tables[0] if tables else self._folder
         return self.path("desert.csv")

@@ -8,10 +8,13 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Any
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any, get_args
 
-from lunarlib.qc.finding import Finding
+from lunarlib.errors import InputError
+from lunarlib.qc.finding import Finding, Severity
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -42,7 +45,7 @@ def as_table(findings: Iterable[Finding]) -> pd.DataFrame:
 def in_product(data: xr.Dataset, findings: Iterable[Finding]) -> xr.Dataset:
     """A dataset with these findings and its own, along the dimension ``finding``."""
     table = as_table([*carried(data), *findings])
-    data = data.drop_dims("finding", errors="ignore").drop_vars("findings", errors="ignore")
+    data = stripped(data)
     for name, meaning in COLUMNS.items():
         kind, units = (float, {"units": "percent"}) if name == "size_pct" else (str, {})
         values = table[name].to_numpy().astype(kind)
@@ -50,29 +53,83 @@ def in_product(data: xr.Dataset, findings: Iterable[Finding]) -> xr.Dataset:
     return data
 
 
-def decode(text: Any) -> list[Finding]:
+def _period(start: str, end: str) -> list[Any]:
+    import numpy as np
+
+    return [np.datetime64(text.removesuffix("Z"), "s") for text in (start, end)]
+
+
+def _checked(row: dict[str, Any]) -> Finding:
+    one = Finding(**row | {"bands": tuple(row["bands"])})
+    texts = one.code, one.message, one.sensor, one.start, one.end, *one.bands
+    typed = all(isinstance(t, str) for t in texts) and isinstance(one.size_pct, float | int | None)
+    if not typed or one.severity not in get_args(Severity):
+        raise ValueError("a field is of the wrong kind")
+    _period(one.start, one.end)
+    return one
+
+
+def decode(text: Any, where: str = "") -> list[Finding]:
     """The findings in one view's text. A view that was filled in by alignment has none."""
-    rows = json.loads(text) if text and isinstance(text, str) else ()
-    return [Finding(**row | {"bands": tuple(row["bands"])}) for row in rows]
+    if not text or text != text:
+        return []
+    try:
+        return [_checked(row) for row in json.loads(text)]
+    except (ValueError, TypeError, KeyError, RecursionError):
+        cause = f"{str(text)[:40]!r} is not findings as lunarlib writes them; restore or empty it"
+        raise InputError(f"{where}: {cause}" if where else cause) from None
 
 
-def _from_row(row: dict[str, Any]) -> Finding:
-    bands, size = tuple(filter(None, row.pop("band").split(","))), row.pop("size_pct")
-    return Finding(**row, bands=bands, size_pct=size if size == size else None)
+def encode(findings: Iterable[Finding]) -> str:
+    """One view's text: each finding once, or nothing."""
+    rows = [asdict(finding) for finding in dict.fromkeys(findings)]
+    return json.dumps(rows) if rows else ""
+
+
+@lru_cache(maxsize=256)
+def joined(*texts: str) -> str:
+    """Several texts of one view as one."""
+    return encode(finding for text in texts for finding in decode(text))
+
+
+def _in_views(variables: Any) -> list[Finding] | None:
+    """What the variable ``findings`` holds; None if there is none, or it is a user's own."""
+    if "findings" in variables and variables["findings"].dtype.kind in "OUT":
+        with suppress(InputError, TypeError):
+            texts = dict.fromkeys(variables["findings"].values.ravel().tolist())
+            return [finding for text in texts for finding in decode(text)]
+    return None
+
+
+def _in_columns(variables: Any) -> list[Finding] | None:
+    """What ``finding_code`` and the rest hold; None if they are missing, or are a user's own."""
+    found = []
+    try:
+        columns = [variables[f"finding_{name}"].values.tolist() for name in COLUMNS]
+        for values in zip(*columns, strict=True):
+            row = dict(zip(COLUMNS, values, strict=True))
+            bands, size = filter(None, row.pop("band").split(",")), row["size_pct"]
+            found.append(
+                _checked(row | {"bands": bands, "size_pct": size if size == size else None})
+            )
+    except (KeyError, ValueError, TypeError, AttributeError):
+        return None
+    return found
 
 
 def carried(*inputs: Any) -> list[Finding]:
     """The findings that records and products hold, each once. Other `inputs` are passed over."""
     found: list[Finding] = []
     for variables in (getattr(item, "variables", {}) for item in inputs):
-        if "findings" in variables:
-            for text in dict.fromkeys(variables["findings"].values.ravel().tolist()):
-                found += decode(text)
-        if all(f"finding_{name}" in variables for name in COLUMNS):
-            columns = [variables[f"finding_{name}"].values.ravel().tolist() for name in COLUMNS]
-            rows = (dict(zip(COLUMNS, row, strict=True)) for row in zip(*columns, strict=True))
-            found += map(_from_row, rows)
+        found += (_in_views(variables) or []) + (_in_columns(variables) or [])
     return list(dict.fromkeys(found))
+
+
+def stripped(data: xr.Dataset) -> xr.Dataset:
+    """A record or a product without its findings."""
+    if _in_views(data.variables) is not None:
+        data = data.drop_vars("findings")
+    return data.drop_dims("finding", errors="ignore")
 
 
 def attach(record: xr.Dataset, findings: Iterable[Finding]) -> xr.Dataset:
@@ -80,15 +137,18 @@ def attach(record: xr.Dataset, findings: Iterable[Finding]) -> xr.Dataset:
     import numpy as np
     import pandas as pd
 
-    time = record["time"].values.astype("datetime64[s]")
+    time = np.atleast_1d(record["time"].values).astype("datetime64[s]")
     texts = np.full(len(time), "", object)
-    if "findings" in record:
-        texts = record["findings"].fillna("").values.astype(object)
-    for finding in dict.fromkeys(findings):
-        first, last = (np.datetime64(end[:-1], "s") for end in (finding.start, finding.end))
+    if _in_views(record.variables):
+        texts[:] = record["findings"].fillna("").values
+    by_period: dict[tuple[str, str], list[Finding]] = {}
+    for finding in findings:
+        by_period.setdefault((finding.start, finding.end), []).append(finding)
+    for period, group in by_period.items():
+        (first, last), more = _period(*period), encode(group)
         within = (time >= first) & (time <= last)
         views = within if within.any() else slice(None)
         index, distinct = pd.factorize(texts[views])
-        joined = (dict.fromkeys([*decode(text), finding]) for text in distinct)
-        texts[views] = np.array([json.dumps([*map(asdict, j)]) for j in joined], object)[index]
-    return record.assign(findings=("time", texts, {"long_name": "findings, as JSON"}))
+        texts[views] = np.array([joined(text, more) for text in distinct], object)[index]
+    values = record["time"].dims, texts.reshape(record["time"].shape)
+    return record.assign(findings=(*values, {"long_name": "findings, as JSON"}))

@@ -17,6 +17,7 @@ from lunarlib.io.parsing import limits
 from lunarlib.io.parsing.units import unit_factor
 from lunarlib.io.storage import provenance
 from lunarlib.io.storage.shelf import key_of, library_hash
+from lunarlib.qc.carrying import stripped
 from lunarlib.support.progress import progress
 from lunarlib.support.threads import mapped
 
@@ -134,7 +135,8 @@ def read_calibrator_file(
     """Read one ``tables``, ``lunar_counts``, ``earth_view``, ``sdsm`` or ``sd`` file."""
     path, needed = Path(path), layout(kind, sensor)
     opened = read_netcdf(path, needed, sensor, lazy)
-    data = _convert_units(path, opened.copy())
+    # Findings were reported on reading. Only a lunar view takes them further.
+    data = _convert_units(path, (opened if kind == "lunar_counts" else stripped(opened)).copy())
     unlabelled = {dim for dims in needed.values() for dim in dims} - set(data.coords)
     for dim in sorted(unlabelled - {"scan", "sample", "xyz"}):
         raise InputError(f"{path}: the dimension {dim!r} needs a coordinate variable")

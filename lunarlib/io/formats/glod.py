@@ -9,7 +9,8 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
-from lunarlib.errors import InputError, warn
+from lunarlib import qc
+from lunarlib.errors import InputError
 from lunarlib.io.formats import netcdf
 from lunarlib.io.formats.records import ANGLES, IRRADIANCE_UNITS, RELATIVE
 from lunarlib.io.formats.viewpoints import SELENOGRAPHIC, viewpoint
@@ -19,11 +20,13 @@ from lunarlib.io.parsing.names import at_standard, band_name, frame_name
 from lunarlib.io.parsing.tables import FILL_VALUES
 from lunarlib.io.parsing.times import iso, parse_times
 from lunarlib.io.storage.products import write_netcdf
-from lunarlib.io.storage.provenance import input_files, origin
+from lunarlib.io.storage.provenance import data_kind, file_kind, input_files, origin
+from lunarlib.qc.carrying import decode, encode
 from lunarlib.support.catalog import squeeze
 
 _IMAGE_SCALARS = ("pix_solid_ang", "ovrsamp_fa", "moon_pix_num", "moon_pix_thld", "dc_obs_offset")
 _BARE_SECONDS = ("", "s", "sec", "seconds", "secondssinceepoch", "secondssincetheepoch")
+_FINDINGS = "lunarlib_findings"
 _UNIX_JD = 2440587.5
 _IGNORED = "the LIME Toolbox ignores 'to_correct_distance' in a file that has a position"
 
@@ -62,14 +65,17 @@ def _switch(path: Path, file: netCDF4.Dataset, name: str) -> bool | None:
     return text in ("1", "true")
 
 
-def _standard_distances(path: Path, file: netCDF4.Dataset, placed: bool) -> float:
-    """As `at_standard`, from lunarlib's attribute or from the LIME Toolbox's."""
+def _standard_distances(path: Path, file: netCDF4.Dataset, placed: np.ndarray) -> float:
+    """As `at_standard`, from either attribute. `placed` are the times that have a position."""
     standard = at_standard(str(getattr(file, "distances", "")), f"{path}, attribute 'distances'")
     if _switch(path, file, "to_correct_distance"):
         if standard == 0:
             raise InputError(f"{path}: 'distances' says observed, but 'to_correct_distance' is 1")
-        if placed and np.isnan(standard):
-            warn(f"{path}: the irradiance is taken to be at standard distances, though {_IGNORED}")
+        if len(placed) and np.isnan(standard):
+            words = (
+                f"{path}: the irradiance is taken to be at standard distances, though {_IGNORED}"
+            )
+            qc.warn("distances_assumed", f"{words}; set the attribute 'distances'", times=placed)
         return 1.0
     if {"geom_factor", "geom_const"} & set(file.variables) and np.isnan(standard):
         raise InputError(
@@ -100,19 +106,23 @@ def glod_rows(path: Path, has_orbit: bool = False) -> dict[str, np.ndarray]:
         compared = _switch(path, file, "is_comparison")
         measured = "irr_comp" if compared else "irr_obs"
         irradiance = netcdf.shaped(file, measured, "irradiance", (len(time), len(bands)))
-        events = {"time": time, **viewpoint(path, file, len(time), has_orbit)}
-        standard = _standard_distances(path, file, bool(np.isfinite(events["x_km"]).any()))
+        events = {"time": time, **viewpoint(path, file, time, has_orbit)}
+        standard = _standard_distances(path, file, time[np.isfinite(events["x_km"])])
         if not np.isnan(standard):
             events["standard_distances"] = np.full(len(time), standard)
         labels = {
             "sensor": _owner(file).strip(),
             "kind": getattr(file, "observation_kind", ""),
-            "data_kind": getattr(file, "data_kind", "measured"),
+            "data_kind": file_kind(path, file.__dict__),
             "file": path,
         }
+        if _FINDINGS in file.ncattrs():
+            where = f"{path}, attribute {_FINDINGS!r}"
+            labels["findings"] = encode(decode(str(file.getncattr(_FINDINGS)), where))
     if compared is False:
         labels["data_kind"] = "simulated"
-        warn(f"{path}: holds the LIME Toolbox's simulated irradiance, and no measurement")
+        words = "holds the LIME Toolbox's simulated irradiance, and no measurement"
+        qc.warn("no_measurement", f"{path}: {words}; give its file of observations", times=time)
     columns = {name: np.repeat(values, len(bands)) for name, values in events.items()}
     size = irradiance.size
     columns |= {name: np.full(size, str(text), dtype=object) for name, text in labels.items()}
@@ -156,7 +166,7 @@ def read_glod_image(path: str | Path) -> xr.Dataset:
         data["irr_obs"].attrs["units"] = IRRADIANCE_UNITS
         for name in _IMAGE_SCALARS:
             data[name] = ("band", netcdf.numbers(file, name).ravel())
-        data.attrs = origin([path], str(getattr(file, "data_kind", "measured")))
+        data.attrs = origin([path], file_kind(path, file.__dict__))
         data.attrs["instrument"] = str(getattr(file, "instrument", ""))
     return data.dropna("band", how="all", subset=["counts"])
 
@@ -182,7 +192,8 @@ def write_glod(observations: xr.Dataset, folder: str | Path, instrument: str) ->
         raise InputError("GLOD holds one irradiance for each band; average the mirror sides first")
     if "calibration" in observations and (observations["calibration"] == RELATIVE).any():
         raise InputError("GLOD cannot mark a relative record, whose scale is arbitrary")
-    paths, ignored = [], 0
+    paths, ignored = [], []
+    kind = data_kind(observations) if "data_kind" in observations.attrs else "measured"
     names = np.char.encode(observations["band"].values.astype(str), "utf-8")  # as characters
     for index in range(observations.sizes["time"]):
         event = observations.isel(time=index)
@@ -198,21 +209,24 @@ def write_glod(observations: xr.Dataset, folder: str | Path, instrument: str) ->
                 "title": f"{instrument} lunar observation file",
                 "instrument": instrument,
                 "data_source": "lunarlib",
-                "data_kind": observations.attrs.get("data_kind", "measured"),
+                "data_kind": kind,
                 "observation_kind": str(event["kind"].values) if "kind" in event else "",
             },
         )
+        if found := qc.carried(event):
+            file.attrs[_FINDINGS] = encode(found)
         position, frame = _for_spice(event, seconds)
         file["sat_pos"] = ("sat_xyz", position, {"units": "km"})
         file["sat_pos_ref"] = np.array(frame.encode())
         if event.get("standard_distances", False):
             file.attrs.update(distances="standard", to_correct_distance=np.int32(1))
-            ignored += bool(np.isfinite(position).all())
+            ignored += [time] if np.isfinite(position).all() else []
         for column, (name, *_) in SELENOGRAPHIC.items():
             if column in event and np.isfinite(event[column]):
                 file[name] = ("date", [float(event[column])], {"units": ANGLES[column]})
         stamp = str(iso(time)).replace("-", "").replace(":", "")
         paths.append(write_netcdf(file, Path(folder) / f"moon_{stamp}.nc"))
     if ignored:
-        warn(f"{folder}: {ignored} file(s) are at standard distances, but {_IGNORED}")
+        words = f"{folder}: {len(ignored)} file(s) are at standard distances, but {_IGNORED}"
+        qc.warn("distances_assumed", f"{words}; give it irradiances as observed", times=ignored)
     return paths

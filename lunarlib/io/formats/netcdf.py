@@ -19,7 +19,7 @@ from lunarlib.io.parsing.names import band_name
 from lunarlib.io.parsing.times import parse_times
 from lunarlib.io.parsing.units import unit_factor
 from lunarlib.io.storage.paths import open_dataset, open_file
-from lunarlib.io.storage.provenance import FORMAT_VERSION, origin
+from lunarlib.io.storage.provenance import FORMAT_VERSION, file_kind, origin
 
 _SMALL = 5_000_000
 
@@ -202,6 +202,6 @@ def read_netcdf(
     owner = str(data.attrs.get("sensor", ""))
     if sensor is not None and owner and not sensor.answers_to(owner):
         raise InputError(f"{path}: holds data of {owner!r}, not of {sensor.name!r}")
-    data.attrs.update(origin([path], str(data.attrs.get("data_kind", "measured"))))
+    data.attrs.update(origin([path], file_kind(path, data.attrs)))
     qc.report(qc.carried(data))
     return data

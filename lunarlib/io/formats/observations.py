@@ -2,8 +2,8 @@
 
 import json
 import re
-import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,16 +11,20 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from lunarlib.errors import InputError, InputWarning, first_few, warn
-from lunarlib.io.formats import netcdf, positions
+from lunarlib import qc
+from lunarlib.errors import InputError, first_few
+from lunarlib.io.formats import netcdf, positions, records
 from lunarlib.io.formats.glod import glod_rows
-from lunarlib.io.formats.records import ANGLES, POSITION, SIDES, assemble, located
+from lunarlib.io.formats.records import ANGLES, POSITION, SIDES, Columns, assemble, located
+from lunarlib.io.parsing.cells import runs
 from lunarlib.io.parsing.fields import DAY_S
 from lunarlib.io.parsing.names import at_standard
 from lunarlib.io.parsing.stamps import table_times
-from lunarlib.io.parsing.tables import Column, read_table
+from lunarlib.io.parsing.tables import Column, Table, is_blank, read_table
 from lunarlib.io.storage import provenance
+from lunarlib.io.storage.paths import Paths, inputs_in, listed
 from lunarlib.io.storage.products import write_csv
+from lunarlib.qc.carrying import joined
 from lunarlib.support.catalog import squeeze
 from lunarlib.support.progress import progress
 
@@ -29,7 +33,7 @@ _COLUMNS = {
     "band": Column(("channel", "band_name", "channel_name"), "text"),
     "irradiance": Column(("irr_obs", "irradiance_measured", "measured_irradiance"), "irradiance"),
     **dict.fromkeys(("kind", "sensor", "data_kind", "distances", "flag"), Column((), "text")),
-    **dict.fromkeys((*SIDES, "format_version"), Column()),
+    **dict.fromkeys((*SIDES, "format_version", "findings"), Column()),
     "calibration": Column((), "text"),
 }
 # Such a column may hold anything, so it counts only if it names another satellite.
@@ -40,11 +44,16 @@ _MISSION = (
     "lunar_launch.csv", "lunar_counts", "tables.nc", "sd", "sdsm", "desert.csv", "matchups.csv",
     "desert_launch.csv", "earth_view.nc", "earlier.nc", "truth.nc",
 )  # fmt: skip
-Columns = dict[str, np.ndarray]
 
 
 def _same(text: str, count: int) -> np.ndarray:
     return np.broadcast_to(np.array(text, dtype=object), count)
+
+
+def _has_findings(table: Table) -> bool:
+    """Whether a column of that name is lunarlib's, and not a user's own remarks."""
+    cells = table.cells.get("findings", ())
+    return len(cells) > 0 and ("format_version" in table or any("[{" in cell for cell in cells))
 
 
 def _table_rows(path: Path, date_order: str, sensor: Any, has_orbit: bool) -> Columns:
@@ -70,28 +79,32 @@ def _table_rows(path: Path, date_order: str, sensor: Any, has_orbit: bool) -> Co
     time, reach_s = table_times(table, date_order)
     bare = np.flatnonzero((reach_s == DAY_S) & ~np.isnat(time))
     if len(bare):
-        warn(
+        qc.warn(
+            "time_assumed",
             f"{table.where(bare[0])}: {len(bare)} row(s) have a date but no time of day, and are "
-            "taken at 00:00; the Moon's irradiance changes by about 1% an hour"
+            "taken at 00:00; give it, as the Moon's irradiance changes by about 1% an hour",
+            times=time[bare],
         )
-    rows: Columns = {"time": time, **positions.table_positions(table, sensor, has_orbit)}
+    rows: Columns = {"time": time, **positions.table_positions(table, time, sensor, has_orbit)}
     if "band" in table:
         rows["band"] = table.bands()
     for name in {"irradiance", *SIDES} & set(table.cells):
         rows[name] = table.numbers(name)
-    for name, default in (("kind", ""), ("sensor", ""), ("data_kind", "measured")):
-        rows[name] = _same(default, len(table))
-    for name in {"kind", "sensor", "data_kind", "flag", "calibration"} & set(table.cells):
+    rows |= dict.fromkeys(("kind", "sensor"), _same("", len(table)))
+    rows["data_kind"] = table.kinds() if "data_kind" in table else _same("measured", len(table))
+    for name in {"kind", "sensor", "flag", "calibration"} & set(table.cells):
         rows[name] = table.texts(name, str if name == "sensor" else str.lower)
     for key in filter(_PLATFORM.fullmatch, table.cells) if sensor and "sensor" not in table else ():
         if any(map(sensor.mistaken_for, pd.unique(table.cells[key]))):
             rows["sensor"] = table.cells[key]
     if "distances" in table:
         rows["standard_distances"] = table.texts("distances", at_standard, float)
+    if _has_findings(table):
+        rows["findings"] = table.texts("findings", lambda c: "" if is_blank(c) else joined(c))
     return rows | {"file": _same(str(path), len(table)), "line": table.lines}
 
 
-def _files(paths: Iterable[Path]) -> list[Path]:
+def _files(paths: list[Path]) -> list[Path]:
     files = []
     for path in paths:
         if not path.is_dir():
@@ -99,7 +112,7 @@ def _files(paths: Iterable[Path]) -> list[Path]:
             continue
         found = [
             item
-            for item in sorted(path.iterdir())
+            for item in inputs_in(path)
             if item.suffix.lower() in _SUFFIXES and not item.name.startswith((".", "~$"))
         ]
         if (path / "observations.csv").is_file() and any((path / n).exists() for n in _MISSION):
@@ -119,9 +132,13 @@ def _join(parts: list[Columns]) -> pd.DataFrame:
     return pd.DataFrame(rows, copy=False)
 
 
-def _own_rows(rows: pd.DataFrame, sensor: Any, notes: list[str]) -> pd.DataFrame:
+def _distinct(column: pd.Series) -> list[Any]:
+    return list(pd.unique(runs(column.to_numpy())[0]))
+
+
+def _own_rows(rows: pd.DataFrame, sensor: Any) -> pd.DataFrame:
     """The rows of one instrument, under the sensor's own band names."""
-    owners = [owner for owner in rows["sensor"].unique() if owner]
+    owners = [owner for owner in _distinct(rows["sensor"]) if owner]
     if len(owners) > 1:
         ours = [owner for owner in owners if sensor is not None and sensor.answers_to(owner)]
         if not ours and sensor is not None and "band" in rows:
@@ -136,7 +153,7 @@ def _own_rows(rows: pd.DataFrame, sensor: Any, notes: list[str]) -> pd.DataFrame
         other = ~rows["sensor"].isin([*ours, ""])
         names = first_few(rows.loc[other, "sensor"].unique())
         files = [Path(file).name for file in rows.loc[other, "file"].unique()]
-        notes.append(f"{other.sum()} row(s) of {names} left out ({first_few(files, 2)})")
+        qc.info("input_unused", f"{other.sum()} row(s) of {names} left out ({first_few(files, 2)})")
         rows, owners = rows[~other], ours
     if sensor is None:
         return rows
@@ -147,32 +164,33 @@ def _own_rows(rows: pd.DataFrame, sensor: Any, notes: list[str]) -> pd.DataFrame
         if not sensor.answers_to(owners[0]) and not any(
             squeeze(name) in squeeze(owners[0]) for name in ours
         ):
-            notes.append(f"{rows['file'].iloc[0]}: holds {owners[0]!r}, taken as {sensor.name!r}")
+            words = f"{rows['file'].iloc[0]}: holds {owners[0]!r}, taken as {sensor.name!r}"
+            qc.warn("sensor_assumed", f"{words}; check that they are the same instrument")
     if "band" not in rows:
         return rows
     names_of = {name: sensor.find_band(name) for name in rows["band"].dropna().unique() if name}
     if thermal := [name for name in names_of if not names_of[name] and sensor.is_thermal(name)]:
         if len(thermal) == len(names_of):
             raise InputError(f"{rows['file'].iloc[0]}: every band is thermal")
-        notes.append(f"the thermal band(s) {first_few(thermal)} are left out")
+        words = f"the thermal band(s) {first_few(thermal)} are left out"
+        qc.info("input_unused", words, bands=thermal)
         rows = rows[~rows["band"].isin(thermal)]
     unknown = rows["band"].isin([name for name, found in names_of.items() if found is None])
     needed = unknown & (rows["irradiance"] > 0) if "irradiance" in rows else unknown
     if needed.any():
         row = rows[needed].iloc[0]
-        place = f"{row['file']}, line {row['line']}" if row["line"] else row["file"]
         raise InputError(
-            f"{place}: {sensor.name} has no band {row['band']!r}; "
+            f"{records.place(row)}: {sensor.name} has no band {row['band']!r}; "
             f"its bands are {', '.join(sensor.bands)}"
         )
     return rows.assign(band=rows["band"].map(names_of))
 
 
-def _on_track(rows: pd.DataFrame, track: Any, notes: list[str]) -> pd.DataFrame:
+def _on_track(rows: pd.DataFrame, track: Any) -> pd.DataFrame:
     """Rows with J2000 positions from a track, wherever they have none of their own."""
     lacking = ~located(rows) & rows["time"].notna()
     if not lacking.any():
-        notes.append("the element sets are not used: every row has its own position")
+        qc.info("input_unused", "the element sets are not used: every row has its own position")
         return rows
     times, index = np.unique(rows.loc[lacking, "time"].to_numpy("M8[ns]"), return_inverse=True)
     rows = rows.copy()
@@ -184,14 +202,30 @@ def _on_track(rows: pd.DataFrame, track: Any, notes: list[str]) -> pd.DataFrame:
 def _tried(part: Columns, check: Callable[[xr.Dataset], object] | None) -> Columns:
     """One file's rows, if `check` finds no fault in the angles that they state."""
     if check and ANGLES.keys() & part.keys() and located(rows := _join([part])).any():
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", InputWarning)  # they come again with the whole record
-            check(assemble(rows)[0])
+        with qc.collect():  # its findings come again with the whole record
+            check(assemble(rows))
     return part
 
 
+def _read(paths: Paths, rows_of: Callable[[Path], Columns], skip_broken: bool) -> pd.DataFrame:
+    """The rows of all the files that can be read."""
+    given, parts, skipped = listed(paths), [], []
+    for path in progress(_files(given), "Reading observations"):
+        try:
+            parts.append(rows_of(path))
+        except InputError as error:
+            if not skip_broken:
+                raise
+            skipped.append(f"skipped {error}")
+    if not parts:
+        raise InputError(f"no observations could be read: {first_few(skipped or given, 3)}")
+    for words in skipped:
+        qc.warn("file_skipped", words)
+    return _join(parts)
+
+
 def read_observations(
-    paths: str | Path | Iterable[str | Path],
+    paths: Paths,
     sensor: Any = None,
     *,
     date_order: str = "",
@@ -226,46 +260,52 @@ def read_observations(
     xarray.Dataset
         ``position_km``, ``frame`` and ``kind`` by ``time``, and ``irradiance`` [W m-2 um-1] by
         ``time``, ``band`` and any mirror side; ``standard_distances`` by ``time`` if any is so
-        declared. Whatever was left out, repeated or sorted is
-        counted in an `InputWarning` and in the ``notes`` attribute (a JSON list).
+        declared. Whatever was left out, repeated or sorted is reported as a finding, and so are
+        those that the files hold. `lunarlib.qc.carried` gives them back from the record.
     """
-    given = [Path(paths)] if isinstance(paths, str | Path) else [Path(path) for path in paths]
-    parts, notes = [], []
-    for path in progress(_files(given), "Reading observations"):
-        try:
-            if netcdf.is_netcdf(path):
-                part = glod_rows(path, track is not None)
-                parts.append(_tried(part, check if skip_broken else None))
-            else:
-                parts.append(_table_rows(path, date_order, sensor, track is not None))
-        except InputError as error:
-            if not skip_broken:
-                raise
-            notes.append(f"skipped {error}")
-    if not parts:
-        raise InputError(f"no observations could be read: {first_few(notes or given, 3)}")
-    read, rows = {part["file"][0] for part in parts}, _join(parts)
-    parts.clear()
-    rows = _own_rows(rows, sensor, notes)
-    rows = rows if track is None else _on_track(rows, track, notes)
-    if standard_distances or "standard_distances" in rows:
-        stated = rows.reindex(columns=["standard_distances"])["standard_distances"]
-        rows = rows.assign(standard_distances=stated.fillna(float(standard_distances)) > 0)
-    data, more = assemble(rows)
-    for note in (*notes, *more):
-        warn(note)
-    kinds = " ".join(rows["data_kind"].unique())
-    kind = " and ".join(kind for kind in provenance.KINDS if kind in kinds) or "measured"
-    used = rows["file"].unique()
+
+    def rows_of(path: Path) -> Columns:
+        if netcdf.is_netcdf(path):
+            return _tried(glod_rows(path, track is not None), check if skip_broken else None)
+        return _table_rows(path, date_order, sensor, track is not None)
+
+    try:
+        with qc.collect() as found:
+            rows = _read(paths, rows_of, skip_broken)
+            read, rows = _distinct(rows["file"]), _own_rows(rows, sensor)
+            rows = rows if track is None else _on_track(rows, track)
+            if standard_distances or "standard_distances" in rows:
+                stated = rows.reindex(columns=["standard_distances"])["standard_distances"]
+                rows = rows.assign(standard_distances=stated.fillna(float(standard_distances)) > 0)
+            data = assemble(rows)
+    except InputError:
+        qc.report(found)  # they may explain it
+        raise
+    kind = provenance.parse_kind(" ".join(_distinct(rows["data_kind"]))) or "measured"
+    used = _distinct(rows["file"])
     data.attrs |= provenance.origin([*used, *getattr(track, "files", ())], kind)
-    if others := read - set(used):
+    if others := set(read) - set(used):
         data.attrs["other_files"] = json.dumps(sorted(others))
-    data.attrs["notes"] = json.dumps(notes + more)
+    data.attrs["notes"] = json.dumps([one.message for one in found])
+    if found or "findings" in data:
+        name = getattr(sensor, "name", "")
+        data = qc.attach(data, [replace(one, sensor=one.sensor or name) for one in found])
+        qc.report(qc.carried(data))
     return data
 
 
+def _findings_column(observations: xr.Dataset, time: pd.Series) -> Columns:
+    """Any findings, on each view's first row. Those of a view with no row go to the others."""
+    if not (found := qc.carried(observations)):
+        return {}
+    written = observations.isel(time=observations.indexes["time"].isin(time))
+    there = set(qc.carried(written))
+    texts = qc.attach(written, [one for one in found if one not in there])["findings"].to_series()
+    return {"findings": time.map(texts.groupby("time").first()).mask(time.duplicated(), "")}
+
+
 def write_observations(observations: xr.Dataset, path: str | Path, sensor_name: str = "") -> Path:
-    """Write observations as the table that `read_observations` reads."""
+    """Write observations as the table that `read_observations` reads, with their findings."""
     data = observations[["irradiance", "frame", "kind"]]
     for axis, name in enumerate(POSITION):
         data[name] = observations["position_km"].isel(xyz=axis, drop=True)
@@ -278,4 +318,5 @@ def write_observations(observations: xr.Dataset, path: str | Path, sensor_name: 
     if "standard_distances" in observations:
         standard = observations["standard_distances"].sel(time=table["time"].to_numpy())
         table["distances"] = np.where(standard, "standard", "observed")
-    return write_csv(table.assign(sensor=sensor_name), path, provenance.data_kind(observations))
+    table = table.assign(sensor=sensor_name, **_findings_column(observations, table["time"]))
+    return write_csv(table, path, provenance.data_kind(observations))

@@ -6,8 +6,9 @@ from typing import Any
 import erfa
 import numpy as np
 
-from lunarlib.errors import InputError, first_few, warn
-from lunarlib.io.formats.records import POSITION
+from lunarlib import qc
+from lunarlib.errors import InputError, first_few
+from lunarlib.io.formats.records import POSITION, Columns
 from lunarlib.io.parsing.names import frame_name
 from lunarlib.io.parsing.tables import FILL_VALUES, Column, Table, is_blank
 from lunarlib.support.catalog import squeeze
@@ -130,7 +131,8 @@ def _on_the_globe(table: Table, sensor: Any) -> np.ndarray:
     else:
         for key in filter(_OFF_THE_RING.search, sorted(table.cells.keys() - COLUMNS.keys())):
             if not re.search(r"(?i)sun|moon|sel|lunar|libr", key):
-                warn(f"{table.path}: the column {key!r} is not used; the view is geostationary")
+                words = f"the column {key!r} is not used, and the view is taken as geostationary"
+                qc.warn("position_assumed", f"{table.path}: {words}{ADVICE}")
     if "frame" in table:
         inertial = ~np.isin(_frames(table), ("", "ITRF"))
         _refuse(table, "frame", inertial, "is not fixed to the Earth, as a longitude is")
@@ -141,7 +143,7 @@ def _on_the_globe(table: Table, sensor: Any) -> np.ndarray:
     return position
 
 
-def _check_centre(table: Table, position: np.ndarray) -> None:
+def _check_centre(table: Table, position: np.ndarray, time: np.ndarray) -> None:
     """Positions are from the Earth's centre. Zero asks for that centre, or is a fill value."""
     for key, cells in table.cells.items():
         if re.fullmatch(r"(cent(er|re)|origin|centralbody)(name)?", squeeze(key)):
@@ -149,13 +151,15 @@ def _check_centre(table: Table, position: np.ndarray) -> None:
             _refuse(table, key, other, "is not the Earth, whose centre positions are counted from")
     zero = (position == 0).all(axis=1)
     if zero.any() and np.nan_to_num(position).any():
-        warn(
+        qc.warn(
+            "position_assumed",
             f"{table.where(int(zero.argmax()))}: {zero.sum()} row(s) have a position of zero, and "
-            "are taken as seen from the Earth's centre; if zero is a fill value, leave it blank"
+            "are taken as seen from the Earth's centre; if zero is a fill value, leave it blank",
+            times=time[zero],
         )
 
 
-def table_positions(table: Table, sensor: Any, has_orbit: bool) -> dict[str, np.ndarray]:
+def table_positions(table: Table, time: np.ndarray, sensor: Any, has_orbit: bool) -> Columns:
     """The `POSITION` columns and ``frame``; NaN where an orbit must give the position."""
     position, frames = np.full((len(table), 3), np.nan), np.full(len(table), "ITRF", dtype=object)
     if "x" in table:
@@ -165,7 +169,7 @@ def table_positions(table: Table, sensor: Any, has_orbit: bool) -> dict[str, np.
         position = np.column_stack([table.numbers(axis, fills=False) for axis in "xyz"])
         position[is_fill(position / table.factors.get("x", 1.0)) | table.blank("frame")] = np.nan
         frames = _frames(table)
-        _check_centre(table, position)
+        _check_centre(table, position, time)
     elif "longitude" in table and (not has_orbit or ("latitude" in table and "height" in table)):
         position = _on_the_globe(table, sensor)
     return dict(zip(POSITION, position.T, strict=True), frame=frames)

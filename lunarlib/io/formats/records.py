@@ -8,8 +8,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from lunarlib import qc
 from lunarlib.errors import InputError, first_few
 from lunarlib.io.parsing.times import iso
+from lunarlib.qc.carrying import joined
+from lunarlib.qc.finding import Extent
 
 POSITION = ["x_km", "y_km", "z_km"]
 ANGLES = {
@@ -31,6 +34,7 @@ RELATIVE, LEAK_CORRECTED = CALIBRATIONS = ("relative", "leak_corrected")
 IRRADIANCE_UNITS = "W m-2 um-1"
 MAX_CELLS = 100_000_000
 _LOWEST_KM, _HIGHEST_KM = 6330.0, 3e6
+Columns = dict[str, Any]  # a file's rows, by column
 
 
 def position_fault(position_km: np.ndarray) -> tuple[int, str] | None:
@@ -58,7 +62,8 @@ def located(rows: pd.DataFrame) -> pd.Series:
     return placed | seen
 
 
-def _place(row: Any) -> str:
+def place(row: Any) -> str:
+    """Where a row came from, for a message."""
     return f"{row['file']}, line {row['line']}" if row["line"] else str(row["file"])
 
 
@@ -71,52 +76,84 @@ def _refuse_conflicts(rows: pd.DataFrame, keys: list[str], values: list[str], wh
     if len(clash):
         first, second = clash.iloc[0], clash.iloc[1]
         raise InputError(
-            f"{_place(second)}: {what} differs from that in {_place(first)} for the same "
+            f"{place(second)}: {what} differs from that in {place(first)} for the same "
             f"{' and '.join(keys)} ({first_few(first[keys])})"
         )
 
 
-def assemble(rows: pd.DataFrame) -> tuple[xr.Dataset, list[str]]:
-    """Rows to a dataset, with a note on each kind of row that was left out or moved."""
-    notes = []
+def _extent(rows: pd.DataFrame) -> Extent:
+    """The times and the bands of some rows, for a finding."""
+    bands = rows["band"].dropna().unique() if "band" in rows else ()
+    return {"times": rows["time"].to_numpy(), "bands": [band for band in bands if band]}
 
-    def note(mask: Any, what: str) -> None:
-        if mask.any():
-            row = rows[mask].iloc[0]
-            place = _place({"file": Path(row["file"]).name, "line": row["line"]})
-            notes.append(f"{int(mask.sum())} row(s) {what} (the first in {place})")
 
+def _counted(rows: pd.DataFrame, what: str) -> str:
+    first = {"file": Path(rows["file"].iloc[0]).name, "line": rows["line"].iloc[0]}
+    return f"{len(rows)} row(s) {what} (the first in {place(first)})"
+
+
+def _placed(rows: pd.DataFrame) -> pd.DataFrame:
+    """The rows that have a time, a band and one possible position for that time."""
     usable = located(rows) & rows["time"].notna()
     if "band" in rows:
-        usable &= rows["band"].fillna("") != ""
-    note(~usable, "left out for a missing time, position or band")
+        usable &= np.asarray(rows["band"].notna()) & (np.asarray(rows["band"]) != "")
     if not usable.any():
         raise InputError(f"{first_few(rows['file'].unique())}: no row has a time and a position")
-    rows = rows[usable]
-    fault = position_fault(rows.reindex(columns=POSITION).to_numpy(float))
-    if fault:
-        raise InputError(f"{_place(rows.iloc[fault[0]])}: {fault[1]}")
+    if not usable.all():
+        words = _counted(rows[~usable], "left out for a missing time, position or band")
+        qc.warn("rows_left_out", f"{words}; complete or remove them", **_extent(rows[~usable]))
+        rows = rows[usable]
+    if fault := position_fault(rows.reindex(columns=POSITION).to_numpy(float)):
+        raise InputError(f"{place(rows.iloc[fault[0]])}: {fault[1]}")
     event = [name for name in (*POSITION, "frame", *ANGLES) if name in rows]
     _refuse_conflicts(rows, ["time"], event, "the position")
     if "standard_distances" in rows:
         _refuse_conflicts(rows, ["time"], ["standard_distances"], "the kind of distances")
-    keys = [name for name in ("time", "band", *SIDES) if name in rows]
+    return rows
+
+
+def _screened(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """Rows with NaN for each irradiance that cannot be used. Whatever is odd is reported."""
     repeated, lost = rows.duplicated(keys), np.zeros(len(rows), bool)
     if "flag" in rows:
         flags = rows["flag"].astype(object).fillna("")
-        note(~flags.isin(["", *VIEW_FLAGS]), f"with a flag ignored: it is none of {VIEW_FLAGS}")
+        if len(some := rows[~flags.isin(["", *VIEW_FLAGS])]):
+            words = _counted(some, "with a flag ignored")
+            qc.warn("flag_unknown", f"{words}; use one of {VIEW_FLAGS}", **_extent(some))
         lost = flags.isin(LOST_FLAGS).to_numpy()
     if "irradiance" in rows:
+        if len(some := rows[rows["irradiance"].isna() & ~lost]):
+            words = _counted(some, "with a fill or blank irradiance")
+            qc.info("missing_values", words, **_extent(some))
+        if len(some := rows[(rows["irradiance"] <= 0) & ~lost]):
+            words = _counted(some, "left out for a non-positive irradiance")
+            qc.warn("rows_left_out", f"{words}; correct them or leave them blank", **_extent(some))
         rows = rows.assign(irradiance=rows["irradiance"].where((rows["irradiance"] > 0) & ~lost))
-        note(rows["irradiance"].isna() & ~lost, "with a fill, blank or non-positive irradiance")
         if repeated.any():
             measured = rows.dropna(subset="irradiance")
             _refuse_conflicts(measured, keys, ["irradiance"], "the irradiance")
-    note(repeated, "repeated, and used once")
     backwards = rows["time"].diff() < pd.Timedelta(0)
     if backwards.any():
-        note(backwards & (rows["file"] == rows["file"].shift()), "out of time order, and sorted")
+        backwards &= rows["file"] == rows["file"].shift()
+    repairs = {"repeated, and used once": repeated, "out of time order, and sorted": backwards}
+    for what, mask in repairs.items():
+        if len(some := rows[mask]):
+            qc.info("input_repaired", _counted(some, what), **_extent(some))
+    return rows
 
+
+def _findings(rows: pd.DataFrame, times: pd.Index) -> np.ndarray:
+    """Each view's findings, from whichever of its rows hold them."""
+    texts, own = np.full(len(times), "", object), rows[rows["findings"].fillna("") != ""]
+    for view, text in zip(times.get_indexer(pd.Index(own["time"])), own["findings"], strict=True):
+        texts[view] = joined(texts[view], text)
+    return texts
+
+
+def assemble(rows: pd.DataFrame) -> xr.Dataset:
+    """Rows to a dataset. Each kind of row that is left out or moved is reported."""
+    keys = [name for name in ("time", "band", *SIDES) if name in rows]
+    rows = _screened(_placed(rows), keys)
     events = rows.drop_duplicates("time").sort_values("time")
     data = xr.Dataset(coords={"time": events["time"].to_numpy("datetime64[ns]")})
     data.coords["xyz"] = ["x", "y", "z"]
@@ -136,7 +173,7 @@ def assemble(rows: pd.DataFrame) -> tuple[xr.Dataset, list[str]]:
         data.coords["band"] = np.array(rows["band"].unique(), dtype=str)
     for side in keys[2:]:
         if rows[side].isna().any():
-            raise InputError(f"{_place(rows[rows[side].isna()].iloc[0])}: no {side}")
+            raise InputError(f"{place(rows[rows[side].isna()].iloc[0])}: no {side}")
         data.coords[side] = np.unique(rows[side].astype(int))
     if "irradiance" in rows:
         shape = [data.sizes[key] for key in keys]
@@ -154,4 +191,6 @@ def assemble(rows: pd.DataFrame) -> tuple[xr.Dataset, list[str]]:
                 own = rows[rows[name] == word]
                 marks[tuple(data.indexes[k].get_indexer(pd.Index(own[k])) for k in keys[:2])] = word
             data[name] = (keys[:2], marks)
-    return data, notes
+    if "findings" in rows:
+        data["findings"] = ("time", _findings(rows, data.indexes["time"]))
+    return data

@@ -1,7 +1,7 @@
 """Spectral responses: gather one sensor's curves from files, sheets and blocks."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -17,8 +17,8 @@ from lunarlib.io.formats.srf.samples import Samples, response
 from lunarlib.io.parsing.cells import read_sheets
 from lunarlib.io.parsing.names import band_name
 from lunarlib.io.parsing.text import read_lines
+from lunarlib.io.storage.paths import Paths, inputs_in, listed
 
-Paths = str | Path | Iterable[str | Path]
 _NOT_DATA = re.compile(
     r"(?i)^[.~]|^(readme|licen[sc]e|thumbs\.db)|\.(toml|md|pdf|png|jpe?g|docx?|html?)$"
 )
@@ -36,19 +36,15 @@ class Curve:
     has_unit: bool
 
 
-def _listed(paths: Paths) -> list[Path]:
-    return [Path(paths)] if isinstance(paths, str | Path) else [Path(path) for path in paths]
-
-
 def describe(paths: Paths) -> str:
     """The files or folders, for a message."""
-    return first_few(_listed(paths), 2)
+    return first_few(listed(paths), 2)
 
 
 def _files(paths: Paths) -> Iterator[Path]:
-    for path in _listed(paths):
+    for path in listed(paths):
         if path.is_dir():
-            inside = [one for one in path.iterdir() if not _NOT_DATA.search(one.name)]
+            inside = [one for one in inputs_in(path) if not _NOT_DATA.search(one.name)]
             yield from sorted(
                 inside, key=lambda one: re.sub(r"\d+", lambda n: n[0].zfill(9), one.name)
             )

@@ -12,7 +12,7 @@ from lunarlib.errors import InputError, first_few, warn
 from lunarlib.io.parsing.names import band_name
 from lunarlib.io.parsing.stamps import table_times
 from lunarlib.io.parsing.tables import Column, Table, read_table
-from lunarlib.io.storage.provenance import origin
+from lunarlib.io.storage.provenance import origin, parse_kind
 
 _KIND = {"data_kind": Column((), "text")}
 _ANGLES = {
@@ -44,8 +44,7 @@ def _complete(table: Table, rows: pd.DataFrame, needed: list[str], keys: list[st
 
 
 def _origin(table: Table) -> dict[str, str]:
-    simulated = "simulated" in table.cells.get("data_kind", ())
-    return origin([table.path], "simulated" if simulated else "measured")
+    return origin([table.path], parse_kind(" ".join(set(table.kinds()))) or "measured")
 
 
 def read_desert(path: str | Path, date_order: str = "") -> xr.Dataset:

@@ -6,10 +6,11 @@ from typing import Any
 import netCDF4
 import numpy as np
 
-from lunarlib.errors import InputError, warn
+from lunarlib import qc
+from lunarlib.errors import InputError
 from lunarlib.io.formats import netcdf
 from lunarlib.io.formats.positions import is_fill
-from lunarlib.io.formats.records import OBSERVER, POSITION
+from lunarlib.io.formats.records import OBSERVER, POSITION, Columns
 from lunarlib.io.parsing.names import frame_name
 from lunarlib.io.parsing.units import unit_factor
 from lunarlib.support.catalog import squeeze
@@ -26,7 +27,6 @@ SELENOGRAPHIC = {
     "observer_moon_km": ("distance_sat_moon", "distance_obs_moon", 1737, 3.5e6),
 }
 _MOON_FRAMES = ("moon", "moonme", "iaumoon")
-Columns = dict[str, Any]
 
 
 def _sun_in_degrees(column: str, values: np.ndarray, stated: Columns) -> np.ndarray:
@@ -59,17 +59,18 @@ def _angle(file: netCDF4.Dataset, name: str, column: str, count: int, stated: Co
     return values
 
 
-def _angles(file: netCDF4.Dataset, count: int, needed: bool) -> Columns:
-    """The angles and distances that a file states. Beside a position, a bad one is a warning."""
+def _angles(file: netCDF4.Dataset, time: np.ndarray, needed: bool) -> Columns:
+    """The angles and distances that a file states. Beside a position, a bad one is left out."""
     stated: Columns = {}
     for column in sorted(SELENOGRAPHIC, key=lambda column: column.startswith("sun")):
         for name in [name for name in SELENOGRAPHIC[column][:2] if name in file.variables][:1]:
             try:
-                stated[column] = _angle(file, str(name), column, count, stated)
+                stated[column] = _angle(file, str(name), column, len(time), stated)
             except InputError as error:
                 if needed:
                     raise
-                warn(f"{error} It is not used, as 'sat_pos' gives the geometry")
+                words = f"{error} It is not used, as 'sat_pos' gives the geometry"
+                qc.info("input_unused", words, times=time)
     return {column: values for column, values in stated.items() if np.isfinite(values).any()}
 
 
@@ -94,25 +95,29 @@ def _position(path: Path, file: netCDF4.Dataset, count: int) -> tuple[np.ndarray
     return position, frames
 
 
-def viewpoint(path: Path, file: netCDF4.Dataset, count: int, has_orbit: bool) -> Columns:
+def viewpoint(path: Path, file: netCDF4.Dataset, time: np.ndarray, has_orbit: bool) -> Columns:
     """For each time, the `POSITION` columns, ``frame``, and any of `SELENOGRAPHIC`."""
-    position, frames = _position(path, file, count)
+    position, frames = _position(path, file, len(time))
     lunar = frames == "MOON"
-    stated = _angles(file, count, needed=bool(np.isin(frames, ("", "MOON")).any()))
+    stated = _angles(file, time, needed=bool(np.isin(frames, ("", "MOON")).any()))
     if lunar.any():
         x, y, z = np.where(lunar, position.T, np.nan)
         angles = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])
         for column, values in zip(OBSERVER, (*angles, np.hypot(np.hypot(x, y), z)), strict=True):
             stated.setdefault(column, values)
-    by_angles = np.isfinite(sum(stated.get(column, np.full(count, np.nan)) for column in OBSERVER))
+    by_angles = np.isfinite(
+        sum(stated.get(column, np.full(len(time), np.nan)) for column in OBSERVER)
+    )
     zero = (position == 0).all(axis=1)
     unknown = lunar | (zero & (by_angles | has_orbit))
     position[unknown], frames[unknown] = np.nan, ""
     if (zero & ~unknown).any():
         frames[zero & ~unknown] = "J2000"
-        warn(
+        qc.warn(
+            "position_assumed",
             f"{path}: 'sat_pos' is zero, so the Moon is taken as seen from the Earth's centre. If "
-            "zero is a fill value, the ratios are wrong: by up to 20% from geostationary height"
+            "zero is a fill value, give the position: the ratios are wrong by up to 20%",
+            times=time[zero & ~unknown],
         )
     if not (has_orbit or by_angles.any() or np.isfinite(position).any()):
         name = next((SELENOGRAPHIC[c][0] for c in OBSERVER if c not in stated), "sat_sel_lon")

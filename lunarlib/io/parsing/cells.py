@@ -59,6 +59,8 @@ def split_lines(path: Path, lines: list[str], delimiter: str) -> Rows:
                         break
                 else:
                     raise InputError(f"{path}, line {number}: a quote is never closed")
+            if len(line) > csv.field_size_limit():  # a view can have many findings
+                csv.field_size_limit(len(line))
             try:
                 cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
             except csv.Error as error:

@@ -17,6 +17,7 @@ from lunarlib.io.parsing.names import band_name
 from lunarlib.io.parsing.text import UNKNOWN
 from lunarlib.io.parsing.times import parse_times
 from lunarlib.io.parsing.units import unit_factor
+from lunarlib.io.storage.provenance import parse_kind
 from lunarlib.support.catalog import squeeze
 
 _BLANKS = frozenset(("", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "nat", "-", "--"))
@@ -123,6 +124,12 @@ class Table:
                 raise InputError(f"{self.where(row, name)}: {error}") from None
 
         return each(self.cells[name], placed, dtype)
+
+    def kinds(self) -> np.ndarray:
+        """Each row's ``data_kind``; empty where the table does not say."""
+        if "data_kind" not in self:
+            return np.broadcast_to(np.array("", object), len(self))
+        return self.texts("data_kind", lambda cell: "" if is_blank(cell) else parse_kind(cell))
 
     def find_decimal_mark(self, names: Sequence[str], delimiter: str) -> None:
         """Set the decimal mark from the numbers in these columns."""

@@ -1,16 +1,36 @@
-"""netCDF under any path, in any locale.
+"""Paths as users give them, and netCDF under any path, in any locale.
 
 netCDF4 encodes a path strictly, so it fails on a name whose bytes the locale cannot decode. Such a
 name is passed as Latin-1, which maps every byte to itself.
 """
 
 import os
+import re
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import netCDF4
 import xarray as xr
+
+Paths = str | Path | Iterable[str | Path]
+
+
+def listed(paths: Paths) -> list[Path]:
+    """One path or several, as a list."""
+    return [Path(paths)] if isinstance(paths, str | Path) else [Path(path) for path in paths]
+
+
+def inputs_in(folder: Path, pattern: str = "*") -> list[Path]:
+    """What a folder holds, in order of name, less the ``findings.csv`` that a run left there."""
+
+    def is_findings(path: Path) -> bool:
+        with path.open("rb") as stream:
+            return bool(re.match(rb"\W*code\W+severity", stream.read(40)))
+
+    found = sorted(folder.glob(pattern))
+    return [p for p in found if not (p.name == "findings.csv" and p.is_file() and is_findings(p))]
 
 
 class _Bytewise(netCDF4.Dataset):

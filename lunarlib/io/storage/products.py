@@ -106,7 +106,7 @@ def write_product(
         title=title,
         source=f"lunarlib {__version__}",
         data_kind=kind,
-        simulated=str("simulated" in kind).lower(),
+        simulated=str(provenance.is_simulated(kind)).lower(),
         parameters=json.dumps(dict(parameters or {}), default=str),
         input_checksums=json.dumps(sums),
     )
@@ -117,6 +117,8 @@ def write_csv(table: pd.DataFrame, path: str | Path, kind: str, fetched: str = "
     """Write a table with more columns: its data kind, the format version, and any fetched files."""
     more = {"fetched": fetched} if fetched else {}
     table = table.assign(data_kind=kind, format_version=FORMAT_VERSION, **more)
+    if "findings" in table:  # its long cells would push the other columns out of sight
+        table["findings"] = table.pop("findings")
     with atomic(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as stream:
         stream.writelines(csv_blocks(table))
     return Path(path)

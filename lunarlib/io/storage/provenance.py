@@ -1,12 +1,32 @@
 """What a dataset rests on: its files, and whether they were measured, published or simulated."""
 
 import json
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+from lunarlib.errors import InputError
+
 FORMAT_VERSION = 1
 KINDS = ("measured", "published", "simulated")
+_UNSTATED = "of unstated origin"
+
+
+def parse_kind(text: object, where: str = "") -> str:
+    """The `KINDS` that a text names, as in ``measured and simulated``; empty if it names none."""
+    words = set(re.findall(r"[^\s,;+&/]+", str(text).lower().replace(_UNSTATED, " ")))
+    if words - {*KINDS, "and"}:
+        cause = f"unknown kind of data {text!r}; the kinds are {', '.join(KINDS)}"
+        raise InputError(f"{where}: {cause}" if where else cause)
+    return " and ".join(kind for kind in KINDS if kind in words)
+
+
+def file_kind(path: str | Path, attrs: Mapping[Any, Any]) -> str:
+    """A file's kind by its attributes ``data_kind`` and ``simulated``. With neither, measured."""
+    kind = parse_kind(attrs.get("data_kind", "measured"), f"{path}, attribute 'data_kind'")
+    marked = str(attrs.get("simulated", "false")).strip().lower() not in ("false", "no", "0")
+    return "simulated" if marked and not is_simulated(kind) else kind or _UNSTATED
 
 
 def origin(paths: Iterable[str | Path], kind: str = "measured") -> dict[str, str]:
@@ -20,10 +40,24 @@ def input_files(*inputs: Any) -> list[str]:
     return list(dict.fromkeys(path for paths in found for path in paths))
 
 
+def _kind_of(item: Any) -> str:
+    if isinstance(item, str):
+        return parse_kind(item)
+    where = ", ".join([*input_files(item)[:1], "attribute 'data_kind'"])
+    return parse_kind(item.attrs.get("data_kind") or "", where)
+
+
 def data_kind(*inputs: Any) -> str:
-    """``measured``, ``simulated``, ``measured and simulated`` and so on, for these inputs."""
-    stated = " ".join(str(item.attrs.get("data_kind", "")) for item in inputs)
-    return " and ".join(kind for kind in KINDS if kind in stated) or "of unstated origin"
+    """``measured``, ``simulated``, ``measured and simulated`` and so on, for these inputs.
+
+    Each is a dataset, a sensor, a model or a kind in words. An unknown kind is an `InputError`.
+    """
+    return parse_kind(" ".join(map(_kind_of, inputs))) or _UNSTATED
+
+
+def is_simulated(*inputs: Any) -> bool:
+    """Whether any part of these inputs, given as to `data_kind`, is simulated."""
+    return "simulated" in data_kind(*inputs).split()
 
 
 def inherit(*inputs: Any) -> dict[str, str]:
