@@ -7,7 +7,8 @@ import numpy as np
 import xarray as xr
 from sgp4.api import Satrec
 
-from lunarlib.errors import InputError, warn
+from lunarlib import qc
+from lunarlib.errors import InputError
 from lunarlib.geometry import ephemeris
 from lunarlib.geometry.orbits import ElementOrbit, Orbit
 from lunarlib.geometry.timescales import from_utc_days, tt_days, utc_days
@@ -91,14 +92,10 @@ def _search(
 
 def _rolls(orbit: Orbit, view: SpaceView, days: tuple[float, float]) -> xr.Dataset:
     low, high = view.phase_deg
+    phase_deg = low - view.relax_deg, high + view.relax_deg
+    roll_deg = view.roll_deg[0], view.roll_deg[1] + view.no_roll_deg
     # Look past both ends, so that a lunation's choice does not depend on where the period ends.
-    events = _search(
-        orbit,
-        view,
-        (days[0] - 2, days[1] + 2),
-        (low - view.relax_deg, high + view.relax_deg),
-        (view.roll_deg[0], view.roll_deg[1] + view.no_roll_deg),
-    )
+    events = _search(orbit, view, (days[0] - 2, days[1] + 2), phase_deg, roll_deg)
     miss = abs(events["phase_deg"] - (low + high) / 2).to_series()
     best = (miss == miss.groupby(events["lunation"].values).transform("min")).to_numpy()
     relaxed = (miss > (high - low) / 2).to_numpy()
@@ -121,7 +118,7 @@ def plan(
     elements: Sequence[Satrec] | None = None,
     unscheduled: bool = False,
 ) -> xr.Dataset:
-    """Find the chances to see the Moon through the space view.
+    """Find the opportunities to see the Moon through the space view.
 
     The Moon is seen when it crosses the scan plane. The roll that brings it into view is the
     space view's angle from nadir minus the Moon's.
@@ -158,23 +155,26 @@ def plan(
         )
     first, last = period(start, end)
     drifts_from = "" if elements or sensor.orbit is None else sensor.orbit.drifts_from
-    if drifts_from and last > as_times(drifts_from)[0]:
-        warn(
+    if drifts_from and last > (since := as_times(drifts_from)[0]):
+        message = (
             f"{sensor.title} has drifted from its nominal orbit since {drifts_from}: after that, "
             "rolls planned on it may be degrees and hours off; give element sets"
         )
+        qc.warn("orbit_drifted", message, sensor=sensor.name, times=[max(first, since), last])
     days = tuple(utc_days(np.array([first, last])))
     finders = (_rolls, _passes) if unscheduled else (_rolls,)
     parts = [find(orbit, sensor.space_view, days) for find in finders]
     parts = [part.assign(kind=part["kind"].broadcast_like(part["time"])) for part in parts]
     events = xr.concat(parts, "time").drop_duplicates("time").sortby("time")
     events = events.sel(time=slice(first, last))
-    age = orbit.age_days(from_utc_days(np.append(np.arange(*days), days[1])))
+    daily = from_utc_days(np.append(np.arange(*days), days[1]))
+    age = orbit.age_days(daily)
     if np.any(age > STALE_DAYS):
         stale = int((events["element_age_days"] > STALE_DAYS).sum())
-        warn(
+        message = (
             f"stale elements: parts of the period are up to {age.max():.0f} days from the nearest "
             f"set, and {stale} event(s) are over {STALE_DAYS:.0f} days from one; their times may "
-            "be minutes off"
+            "be minutes off, so give nearer sets"
         )
+        qc.warn("elements_stale", message, sensor=sensor.name, times=daily[age > STALE_DAYS])
     return events

@@ -7,7 +7,7 @@ import xarray as xr
 
 from helpers import rms_pct, run_chapter
 from lunarlib.sensors import load_sensor
-from lunarlib.simulate.faults import TIDY, draw
+from lunarlib.simulate.faults import NO_ANOMALIES, draw
 from lunarlib.simulate.mission import write_mission
 from lunarlib.support.paths import DATA
 
@@ -42,7 +42,7 @@ def small_mission(name, folder, seed, rough=True, kinds=None, counts=False, **cu
     """
     path = small_sensor(name, folder, **cuts)
     sensor = load_sensor(path)
-    faults = draw(sensor, seed, kinds) if rough else TIDY
+    faults = draw(sensor, seed, kinds) if rough else NO_ANOMALIES
     without = ["observations", "desert"] + ["counts"] * (not counts)
     write_mission(sensor, Path(folder), seed, faults, without)
     return path, faults

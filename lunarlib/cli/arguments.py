@@ -219,7 +219,7 @@ def parser() -> argparse.ArgumentParser:
     command.add_argument("sensor", metavar="SENSOR", help=_SENSOR)
     command.add_argument("--seed", type=int, default=0, metavar="N", help="default: 0")
     command.add_argument(
-        "--rough", action="store_true", help="add gaps, steps and damage, drawn from the seed"
+        "--anomalies", "--rough", action="store_true", help="add gaps, steps and bad detectors"
     )
     command.add_argument("--out", required=True, metavar="DIR", help="a new folder")
 

@@ -24,9 +24,10 @@ def simulate(arguments: Namespace) -> None:
     from lunarlib.io import read_netcdf
     from lunarlib.simulate import simulate_mission
 
-    folder = simulate_mission(arguments.sensor, arguments.out, arguments.seed, arguments.rough)
+    folder = Path(arguments.out)
+    simulate_mission(arguments.sensor, folder, arguments.seed, anomalies=arguments.anomalies)
     print(f"wrote a simulated mission to {folder}", file=sys.stderr)
-    if arguments.rough:
+    if arguments.anomalies:
         with read_netcdf(folder / "truth.nc", lazy=True) as truth:
             print(truth.attrs["faults"], file=sys.stderr)
 

@@ -5,13 +5,14 @@ import json
 import numpy as np
 import xarray as xr
 
-from lunarlib.errors import InputError, warn
+from lunarlib import qc
+from lunarlib.equations.lunar_model import STANDARD_DISTANCE_KM
+from lunarlib.errors import InputError
 from lunarlib.geometry.surface import unit_vector
 from lunarlib.io.formats.records import ANGLES
 from lunarlib.io.formats.viewpoints import SELENOGRAPHIC
 from lunarlib.io.parsing.times import iso
 
-STANDARD_DISTANCE_KM = 384_400.0
 # A misfit that gets a warning, and one that is refused. The first is about 0.1% of irradiance.
 _LIMITS = {"deg": (0.06, 0.5), "au": (5e-4, 5e-3), "km": (200.0, np.inf)}
 _HIGHEST_ORBIT_KM = 50_000.0
@@ -25,6 +26,11 @@ def _place(observations: xr.Dataset, rows: np.ndarray) -> str:
     time = str(iso(observations["time"].values[rows][0]))
     file = json.loads(observations.attrs.get("angle_files", "{}")).get(time[:19], "observations")
     return f"{file}, at {time}" + f" and {rows.sum() - 1} more time(s)" * int(rows.sum() > 1)
+
+
+def _suspect(observations: xr.Dataset, rows: np.ndarray, cause: str) -> None:
+    times = observations["time"].values[rows]
+    qc.warn("geometry_suspect", f"{_place(observations, rows)}: {cause}", times=times)
 
 
 def _check(
@@ -47,13 +53,11 @@ def _check(
         cause = "it is in radians; state its units"
     elif not used[rows][0]:
         cause = "the position is used, so check it, its frame and the time"
-    text = (
-        f"{_place(observations, rows)}: {SELENOGRAPHIC[name][0]!r} is {given:.6g} {unit}, but "
-        f"from {source} it is {right:.6g}: {cause}"
-    )
+    variable = SELENOGRAPHIC[name][0]
+    text = f"{variable!r} is {given:.6g} {unit}, but from {source} it is {right:.6g}: {cause}"
     if fatal.any():
-        raise InputError(text)
-    warn(text)
+        raise InputError(f"{_place(observations, rows)}: {text}")
+    _suspect(observations, rows, text)
 
 
 def _direction(geometry: xr.Dataset, whose: str) -> np.ndarray:
@@ -79,10 +83,11 @@ def with_stated(computed: xr.Dataset, observations: xr.Dataset, placed: np.ndarr
     declared = np.asarray(observations.get("standard_distances", False))
     nominal = ~(placed | standard | declared) & (distance == STANDARD_DISTANCE_KM)
     if nominal.any():
-        warn(
-            f"{_place(observations, nominal)}: 'distance_sat_moon' is the standard 384,400 km; "
-            "unless the irradiance is scaled to it, the ratios are wrong by up to 30%"
+        cause = (
+            "'distance_sat_moon' is the standard 384,400 km; unless the irradiance is scaled to "
+            "it, the ratios are wrong by up to 30%"
         )
+        _suspect(observations, nominal, cause)
     for name in names:
         true, of_sun = computed[name].values, name.startswith("sun")
         true = np.where((placed | of_sun) & ~(standard & (name == "sun_moon_au")), true, np.nan)
@@ -101,9 +106,10 @@ def with_stated(computed: xr.Dataset, observations: xr.Dataset, placed: np.ndarr
     radius = np.linalg.norm(observer * reach - earth, axis=0)
     far = ~placed & (radius > _HIGHEST_ORBIT_KM)
     if far.any():
-        warn(
-            f"{_place(observations, far)}: 'sat_sel_lon', 'sat_sel_lat' and 'distance_sat_moon' "
-            f"put the observer {radius[far][0]:,.0f} km from the Earth; unless it was, a sign, a "
-            "unit or the time is wrong"
+        cause = (
+            "'sat_sel_lon', 'sat_sel_lat' and 'distance_sat_moon' put the observer "
+            f"{radius[far][0]:,.0f} km from the Earth; unless it was, a sign, a unit or the time "
+            "is wrong"
         )
+        _suspect(observations, far, cause)
     return geometry

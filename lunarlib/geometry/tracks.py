@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from lunarlib.errors import InputError, first_few, warn
+from lunarlib import qc
+from lunarlib.errors import InputError, first_few
 from lunarlib.geometry.orbits import ElementOrbit
 from lunarlib.io.formats.elements import read_elements
 from lunarlib.io.parsing.times import iso
@@ -30,16 +31,18 @@ class Track:
                 f"{names}: the nearest element set is {age.min():.0f} days from any observation; "
                 f"give sets within {_USABLE_DAYS:.0f} days"
             )
-        stale = usable & (age > _FRESH_DAYS)
-        for rows, limit, fate in (
-            (~usable, _USABLE_DAYS, "get no position"),
-            (stale, _FRESH_DAYS, "their ratios may be over 0.1% off"),
-        ):
-            if rows.any():
-                warn(
-                    f"{names}: {rows.sum()} view(s), the first at {iso(time[rows][0])}, are over "
-                    f"{limit:.0f} days from an element set, and {fate}"
-                )
+
+        def over(limit: float, rows: np.ndarray, fate: str) -> str:
+            return (
+                f"{names}: {rows.sum()} view(s), the first at {iso(time[rows][0])}, are over "
+                f"{limit:.0f} days from an element set, and {fate}; give nearer sets"
+            )
+
+        if (lost := ~usable).any():
+            qc.warn("rows_left_out", over(_USABLE_DAYS, lost, "get no position"), times=time[lost])
+        if (stale := usable & (age > _FRESH_DAYS)).any():
+            message = over(_FRESH_DAYS, stale, "their ratios may be over 0.1% off")
+            qc.warn("elements_stale", message, times=time[stale])
         position = np.full((len(time), 3), np.nan)
         position[usable] = self._orbit.state(time[usable])[0]
         return position

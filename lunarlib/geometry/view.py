@@ -5,10 +5,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from lunarlib import equations
+from lunarlib.equations.lunar_model import STANDARD_DISTANCE_KM
 from lunarlib.errors import InputError
 from lunarlib.geometry import ephemeris
 from lunarlib.geometry.frames import to_j2000
-from lunarlib.geometry.stated import STANDARD_DISTANCE_KM, with_stated
+from lunarlib.geometry.stated import with_stated
 from lunarlib.geometry.timescales import tt_days
 from lunarlib.io.formats.records import ANGLES, position_fault
 from lunarlib.io.parsing.names import frame_name
@@ -108,8 +110,8 @@ def observation_geometry(observations: xr.Dataset) -> xr.Dataset:
 
 def distance_factor(geometry: xr.Dataset) -> xr.DataArray:
     """Irradiance at the true distances over that at 1 AU and 384,400 km [1]."""
-    ratio = STANDARD_DISTANCE_KM / (geometry["observer_moon_km"] * geometry["sun_moon_au"])
-    return (ratio**2).assign_attrs(units="1")
+    factor = equations.inverse_square(geometry["sun_moon_au"], geometry["observer_moon_km"])
+    return factor.assign_attrs(units="1")
 
 
 def earth_sun_au(time: Any) -> np.ndarray:

@@ -20,11 +20,8 @@ def write(instrument: Instrument, folder: Path) -> xr.Dataset:
     true = instrument.true_h(time)[["h_factor"]].merge(instrument.true_tables(time))
     tables = xr.Dataset({"screen_change": instrument.screen_change(time).assign_attrs(units="1")})
     for name, values in true.drop_vars("open_over_closed", errors="ignore").items():
-        error = (
-            stated
-            / 100
-            * world.noise(rng, values["band" if "band" in values.dims else "wavelength"])
-        )
+        along = values["band" if "band" in values.dims else "wavelength"]
+        error = stated / 100 * world.noise(rng, along)
         if name == "rvs":  # which is 1 at the diffuser's angle by definition
             error = error * from_diffuser(instrument.sensor, values["scan_angle"])
         tables[name] = (values * (1 + error)).astype("float32").assign_attrs(units="1")

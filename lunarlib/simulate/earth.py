@@ -11,22 +11,11 @@ from lunarlib.geometry.orbits import EARTH_RADIUS_KM
 from lunarlib.io.storage.products import write_csv
 from lunarlib.rvs import sixs
 from lunarlib.simulate import world
-from lunarlib.simulate.grids import axis, through
+from lunarlib.simulate.grids import axis, curve
 from lunarlib.simulate.orbit import drifted
 
 _LATITUDE = np.radians(28.55)
 _TRACK_SPACING_KM = 146.0
-_SAND = {
-    412: 0.13,
-    443: 0.17,
-    469: 0.19,
-    555: 0.33,
-    645: 0.46,
-    860: 0.58,
-    1240: 0.67,
-    1640: 0.72,
-    2130: 0.66,
-}
 _SLIP_KM = 12_000.0  # how far the ground track has slipped when the orbit's drift is complete
 _LOWEST_DEG, _WIDEST_SCAN_DEG = 75.0, 57.0
 
@@ -43,26 +32,18 @@ def _overpasses(modis: Any) -> xr.Dataset:
     arc, shrink = east_km / EARTH_RADIUS_KM, EARTH_RADIUS_KM / (EARTH_RADIUS_KM + orbit.altitude_km)
     off_nadir = np.arctan2(shrink * np.sin(arc), 1 - shrink * np.cos(arc))
     northward = 6 < orbit.ascending_node_hours < 18
-    hour = (
-        orbit.ascending_node_hours % 12
-        + 12 * (orbit.ascending_node_hours % 12 < 6)
-        + east_km / 1460
-        + drift.size * gone
-    )
+    local = orbit.ascending_node_hours % 12
+    hour = local + 12 * (local < 6) + east_km / 1460 + drift.size * gone
     declination = 0.409 * np.sin(2 * np.pi * (day.astype(int) - 79.5) / 365.2422)
     turn = np.radians(15 * (hour - 12))
-    up = np.sin(_LATITUDE) * np.sin(declination) + np.cos(_LATITUDE) * np.cos(declination) * np.cos(
-        turn
-    )
-    north = np.cos(_LATITUDE) * np.sin(declination) - np.sin(_LATITUDE) * np.cos(
-        declination
-    ) * np.cos(turn)
+    sine, cosine = np.sin(declination), np.cos(declination)
+    up = np.sin(_LATITUDE) * sine + np.cos(_LATITUDE) * cosine * np.cos(turn)
+    north = np.cos(_LATITUDE) * sine - np.sin(_LATITUDE) * cosine * np.cos(turn)
     angles = {
         "view_zenith_deg": np.degrees(np.abs(off_nadir + arc)),
         "view_azimuth_deg": np.where(east_km > 0, 270.0, 90.0) + (-10 if northward else 10),
         "solar_zenith_deg": np.degrees(np.arccos(up)),
-        "solar_azimuth_deg": np.degrees(np.arctan2(-np.cos(declination) * np.sin(turn), north))
-        % 360,
+        "solar_azimuth_deg": np.degrees(np.arctan2(-cosine * np.sin(turn), north)) % 360,
         "scan_angle": np.degrees(off_nadir) * (-1 if northward else 1),
     }
     time = day.astype("datetime64[ns]") + (3600 * (hour - 1.56)).astype("timedelta64[s]")
@@ -97,16 +78,13 @@ def write_desert(modis: Any, path: Path, at_launch: bool) -> None:
         return
     centres = _desert_bands(modis)
     time, age = views["time"], world.years(modis.sensor, views["time"])
-    water = 1.3 * np.exp(
-        0.25 * np.sin(2 * np.pi * (time.dt.dayofyear - 120) / 365) + 0.2 * world.noise(rng, time)
-    )
+    season = np.sin(2 * np.pi * (time.dt.dayofyear - 120) / 365)
+    water = 1.3 * np.exp(0.25 * season + 0.2 * world.noise(rng, time))
     sun, view = (np.radians(views[f"{name}_zenith_deg"]) for name in ("solar", "view"))
-    backward = (
-        np.sin(sun)
-        * np.sin(view)
-        * np.cos(np.radians(views["view_azimuth_deg"] - views["solar_azimuth_deg"]))
-    )
-    sand = (1 + 0.07 * backward - 0.05 * (1 - np.cos(sun))) * through(_SAND, centres)
+    apart = np.radians(views["view_azimuth_deg"] - views["solar_azimuth_deg"])
+    backward = np.sin(sun) * np.sin(view) * np.cos(apart)
+    sand = curve(modis.sensor, "sand_reflectance", centres)
+    sand = (1 + 0.07 * backward - 0.05 * (1 - np.cos(sun))) * sand
     toa = sixs.toa_reflectance(sand, _air(views.assign(water_cm=water), centres))
     haze = 0.006 * world.noise(rng, time) + 0.003 * np.sin(age * rng.uniform(1.5, 2.5))
     cloud, dust = (
@@ -115,15 +93,10 @@ def write_desert(modis: Any, path: Path, at_launch: bool) -> None:
     )
     toa = toa * (1 + haze * (550 / centres) ** 0.7 - 0.2 * dust * (450 / centres) ** 0.5)
     toa = toa + 0.4 * cloud * (0.85 - toa) * _air(views, centres)["gas"]
-    toa = (
-        toa
-        * modis.rvs_change(time, views["scan_angle"])
-        / (modis.m1_change(time) if at_launch else 1)
-    )
-    toa = toa * (1 + 0.002 * world.noise(rng, toa))
-    table = views.drop_vars("scan_angle").assign(
-        water_cm=water * (1 + 0.02 * world.noise(rng, time))
-    )
+    m1_change = modis.m1_change(time) if at_launch else 1
+    toa = toa * modis.rvs_change(time, views["scan_angle"]) / m1_change
+    toa = toa * world.scatter(rng, 0.002, toa)
+    table = views.drop_vars("scan_angle").assign(water_cm=water * world.scatter(rng, 0.02, time))
     for band in centres["band"].values:
         table[f"reflectance_{band}"] = one = toa.sel(band=band, drop=True)
         table[f"std_{band}"] = one * (0.018 + 0.15 * cloud)
@@ -135,22 +108,18 @@ def write_matchups(modis: Any, path: Path) -> None:
     rng = modis.rng("matchups")
     time = np.arange(modis.start + 180 * world.DAY, world.END, 365 * world.DAY)
     time = time[modis.faults.recorded(time, "earth")]
-    band, detector = (
-        modis.sensor.wavelength_nm.sortby(modis.sensor.wavelength_nm)[:2],
-        axis("detector", np.arange(10)),
-    )
+    band = modis.sensor.wavelength_nm.sortby(modis.sensor.wavelength_nm)[:2]
+    detector = axis("detector", np.arange(10))
     angle, age = axis("scan_angle_deg", np.linspace(-55, 55, 12)), world.years(modis.sensor, time)
     x = angle / 55
     residual = age / 20 * (0.006 * x**3 - 0.008 * x**4 + 0.003 * x * (modis.sides - 1)) + 2e-4 * age
-    error = (1 + residual * (412 / band) ** 8) * (
-        1.015 + 0.002 * world.noise(rng, band, detector, modis.sides)
-    )
+    bias = 1.015 + 0.002 * world.noise(rng, band, detector, modis.sides)
+    error = (1 + residual * (412 / band) ** 8) * bias
     predicted = 75 * (412 / band) ** 2 * (1 + 0.4 * x * x) * xr.ones_like(error)
-    observed = predicted * error * (1 + 5e-4 * world.noise(rng, error))
-    observed = modis.faults.damage(observed, modis.rng("damage matchups"))
+    observed = predicted * error * world.scatter(rng, 5e-4, error)
+    observed = modis.faults.bad_detectors(observed, modis.rng("damage matchups"))
     # A detector that is dead, or that the band does not have, yields no matchup.
-    table = xr.Dataset(
-        {"observed": observed.where(observed > 0) * modis.exists, "predicted": predicted}
-    )
+    observed = observed.where(observed > 0) * modis.exists
+    table = xr.Dataset({"observed": observed, "predicted": predicted})
     order = ["time", "band", "mirror_side", "detector", "scan_angle_deg"]
     write_csv(table.round(4).to_dataframe(order).dropna().reset_index(), path, "simulated")

@@ -1,6 +1,6 @@
-"""What goes wrong in a rough mission. Each fault is drawn once, and every file consults it."""
+"""The anomalies of a mission. Each fault is drawn once, and every file consults it."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -16,8 +16,8 @@ YAW_AZIMUTHS_DEG = np.linspace(38.0, 58.0, 15)
 _ORBIT = np.timedelta64(100, "m")
 _YEAR = 365 * world.DAY
 _ALWAYS, _NEVER = np.datetime64("1900", "ns"), np.datetime64("2200", "ns")
-# The chance that a mission draws each kind, if the sensor is one that can have it.
-CHANCES = {
+# The probability that a mission draws each kind, if the sensor is one that can have it.
+PROBABILITIES = {
     "real_m1": 1.0,
     "direction": 1.0,
     "orbit_drift": 1.0,
@@ -55,9 +55,7 @@ class Fault:
 
     def __str__(self) -> str:
         days = {name: getattr(self, name).astype("datetime64[D]") for name in ("start", "end")}
-        return self.text.format(
-            band=self.band, detector=self.detector, pct=100 * self.size, size=self.size, **days
-        )
+        return self.text.format_map(vars(self) | days | {"pct": 100 * self.size})
 
     def during(self, time: Any) -> Any:
         """Whether the fault holds at each time."""
@@ -74,10 +72,10 @@ class Faults:
     """A mission's faults by kind. A kind that was not drawn gives a `Fault` that is false."""
 
     drawn: Mapping[str, Fault] = field(default_factory=dict)
-    rough: bool = False
+    anomalies: bool = False
 
     def __getitem__(self, kind: str) -> Fault:
-        assert kind in CHANCES, kind
+        assert kind in PROBABILITIES, kind
         return self.drawn.get(kind, Fault())
 
     def lines(self) -> list[str]:
@@ -86,8 +84,8 @@ class Faults:
 
     def recorded(self, time: np.ndarray, target: str) -> np.ndarray:
         """Which times have a record of the ``diffuser``, the ``moon`` or the ``earth``."""
-        losses = {"diffuser": ["gap"], "moon": ["early_end"], "earth": ["late_earth", "early_end"]}
-        return ~np.any([self[kind].during(time) for kind in ("late_start", *losses[target])], 0)
+        outages = {"diffuser": ["gap"], "moon": ["early_end"], "earth": ["late_earth", "early_end"]}
+        return ~np.any([self[kind].during(time) for kind in ("late_start", *outages[target])], 0)
 
     def truth_times(self, sensor: Sensor) -> np.ndarray:
         """The truth's times, with both sides of an undeclared step too."""
@@ -112,17 +110,17 @@ class Faults:
         """The share of the Moon's light that falls inside the sector, in each view."""
         return 1 - self["cut_moon"].size * self["cut_moon"].during(time)
 
-    def damage(self, signal: xr.DataArray, rng: np.random.Generator) -> xr.DataArray:
+    def bad_detectors(self, signal: xr.DataArray, rng: np.random.Generator) -> xr.DataArray:
         """What the noisy and the dead detector make of a signal by time, band and detector."""
         noisy, dead = self["noisy_detector"], self["dead_detector"]
         if noisy:
-            # The gain wanders between views, so a mean over one view's scans does not steady it.
+            # The gain varies between views, so a mean over one view's scans does not steady it.
             error = noisy.size * world.noise(rng, signal["time"]) * noisy.touches(signal)
             signal = signal * (1 + error).astype(signal.dtype)
         return signal.where(~dead.touches(signal), signal * dead.size) if dead else signal
 
 
-TIDY = Faults()
+NO_ANOMALIES = Faults()
 
 
 @dataclass
@@ -248,20 +246,19 @@ def _possible(sensor: Sensor) -> set[str]:
     if sensor.calibrator is None:
         return {"orbit_drift", "early_end", "cut_moon"}
     only_modis = {"real_m1", "direction", "sdsm_drift"}
-    return set(CHANCES) - (set() if sensor.calibrator.equation == "m1" else only_modis)
+    return set(PROBABILITIES) - (set() if sensor.calibrator.equation == "m1" else only_modis)
 
 
 def draw(sensor: Sensor, seed: int, kinds: Iterable[str] | None = None) -> Faults:
-    """The faults of a rough mission: those that the seed picks, or else exactly these `kinds`."""
+    """A mission's anomalies: those that the seed picks, or else exactly these `kinds`."""
     wanted = None if kinds is None else set(kinds)
-    for kind in sorted((wanted or set()) - CHANCES.keys()):
-        raise InputError(f"unknown fault {kind!r}; {suggest(kind, CHANCES)}")
+    for kind in sorted((wanted or set()) - PROBABILITIES.keys()):
+        raise InputError(f"unknown fault {kind!r}; {suggest(kind, PROBABILITIES)}")
     drawn: dict[str, Fault] = {}
-    for kind, chance in CHANCES.items():
+    for kind, probability in PROBABILITIES.items():
         rng = world.generator(seed, sensor.name, "fault", kind)
-        picked = rng.random() < chance
-        if kind in _possible(sensor) and (picked if wanted is None else kind in wanted):
-            make: Callable[[], Fault | None] = getattr(_Draft(sensor, seed, rng, drawn), kind)
-            if fault := make():
-                drawn[kind] = fault
-    return Faults(drawn, rough=True)
+        picked = rng.random() < probability
+        due = kind in _possible(sensor) and (picked if wanted is None else kind in wanted)
+        if due and (fault := getattr(_Draft(sensor, seed, rng, drawn), kind)()):
+            drawn[kind] = fault
+    return Faults(drawn, anomalies=True)

@@ -7,6 +7,8 @@ import xarray as xr
 from scipy.interpolate import PchipInterpolator
 
 from lunarlib import spectra
+from lunarlib.sensors import Sensor
+from lunarlib.simulate import world
 
 GRID_NM = np.arange(350.0, 2501, 2)
 
@@ -16,15 +18,17 @@ def axis(name: str, values: Any, **attrs: str) -> xr.DataArray:
     return xr.DataArray(values, {name: (name, values, attrs)}, name)
 
 
-def through(
-    points: dict[int, float], wavelength_nm: xr.DataArray, log: bool = False
-) -> xr.DataArray:
-    """A smooth curve in wavelength through some points."""
-    x, y = np.log(list(points)), np.array(list(points.values()))
-    curve = PchipInterpolator(x, np.log(y) if log else y)(
-        np.log(wavelength_nm.values).clip(x[0], x[-1])
-    )
-    return wavelength_nm.copy(data=np.exp(curve) if log else curve).drop_attrs()
+def curve(sensor: Sensor, key: str, at_nm: xr.DataArray, log: bool = False) -> xr.DataArray:
+    """A smooth curve through the points, by wavelength, of one of the sensor's settings."""
+    points = world.settings(sensor.name)[key]
+    x, y = np.log([int(nm) for nm in points]), np.array(list(points.values()))
+    line = PchipInterpolator(x, np.log(y) if log else y)(np.log(at_nm.values).clip(x[0], x[-1]))
+    return at_nm.copy(data=np.exp(line) if log else line).drop_attrs()
+
+
+def with_units(variables: dict[str, xr.DataArray], units: str = "1") -> xr.Dataset:
+    """A dataset of variables that share their units."""
+    return xr.Dataset({name: one.assign_attrs(units=units) for name, one in variables.items()})
 
 
 def band_weights(

@@ -1,13 +1,11 @@
 """What a cached mission depends on. Readers and retrievals are no part of it."""
 
-import dataclasses
 import hashlib
 import inspect
-from collections.abc import Callable
+from dataclasses import replace
 
 from lunarlib.io import write_observations
 from lunarlib.io.storage.cache import fingerprint
-from lunarlib.models.empirical import libration_terms
 from lunarlib.sensors import Sensor
 from lunarlib.simulate import world
 from lunarlib.simulate.faults import Faults
@@ -15,6 +13,7 @@ from lunarlib.support import paths
 
 CODE = (
     "simulate",
+    "equations",
     "geometry",
     "planning.py",
     "spectra.py",
@@ -24,22 +23,16 @@ CODE = (
     "rvs/sixs.py",
     "io/storage/products.py",
 )
-# The only part that the simulator uses of a file that holds much else.
-FUNCTIONS: tuple[Callable[..., object], ...] = (write_observations, libration_terms)
 _DATA = ("atmosphere", "solar", "lunar/rolo.csv", "lunar/albedo.jpg")
 
 
 def _described(sensor: Sensor) -> str:
     """The sensor as it was loaded, wherever its files lie and whichever bands were selected."""
-    calibrator = sensor.calibrator and dataclasses.replace(
-        sensor.calibrator, out_of_band_responses=""
-    )
+    calibrator = sensor.calibrator and replace(sensor.calibrator, out_of_band_responses="")
     curves = hashlib.sha256()
     for curve in sensor.responses.values():
         curves.update(curve["wavelength"].values.tobytes() + curve.values.tobytes())
-    derived = [
-        values.values.tolist() for values in (sensor.wavelength_nm, sensor.solar_irradiance())
-    ]
+    derived = sensor.wavelength_nm.values.tolist(), sensor.solar_irradiance().values.tolist()
     stated = sensor.name, sensor.launch, sensor.solar_spectrum, sensor.orbit, sensor.space_view
     return repr((stated, dict(sensor.bands), calibrator, derived, curves.hexdigest()))
 
@@ -48,4 +41,5 @@ def cache_key(sensor: Sensor, seed: int, faults: Faults) -> str:
     """A hash of the code, the tables, the sensor and the draws behind a mission."""
     files = [*(paths.PACKAGE / name for name in CODE), *(paths.DATA / name for name in _DATA)]
     texts = _described(sensor), repr(world.settings(sensor.name)), str(seed), repr(faults)
-    return fingerprint(files, *texts, *map(inspect.getsource, FUNCTIONS))
+    writer = inspect.getsource(write_observations)  # its file holds much that is not used here
+    return fingerprint(files, *texts, writer)

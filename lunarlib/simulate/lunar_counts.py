@@ -26,10 +26,7 @@ _FEWEST_SAMPLES = 12
 def _canvas(event: xr.Dataset) -> list[np.ndarray]:
     """Summed-area tables of the Moon's brightness, and of its colour, on focal-plane axes."""
     days = tt_days(np.atleast_1d(event["time"].values))
-    position, velocity = (
-        event["position_km"].values[:, None],
-        event["velocity_km_s"].values[:, None],
-    )
+    position, velocity = (event[name].values[:, None] for name in ("position_km", "velocity_km_s"))
     moon = ephemeris.moon_km(days)
     toward = (position - moon) / np.linalg.norm(position - moon)
     forward = velocity - toward * np.sum(velocity * toward)
@@ -41,17 +38,13 @@ def _canvas(event: xr.Dataset) -> list[np.ndarray]:
     centres = ((np.arange(_CELLS) + 0.5) / _CELLS * 2 - 1) * _HALF_FIELD_MRAD / radius_mrad
     brightness, albedo = lit_surface(centres, np.array(axes), sun)
     blur = _BLUR_MRAD * _CELLS / (2 * _HALF_FIELD_MRAD)
-    images = (
-        ndimage.gaussian_filter(image, blur) for image in (brightness, brightness * (albedo - 1))
-    )
+    images = ndimage.gaussian_filter([brightness, brightness * (albedo - 1)], blur, axes=(1, 2))
     return [np.pad(image.cumsum(0).cumsum(1), ((1, 0), (1, 0))) for image in images]
 
 
 def _pixels(table: np.ndarray, rows_mrad: np.ndarray, columns_mrad: np.ndarray) -> np.ndarray:
     """The share of the Moon's light in each pixel, from its edges (scan, edge) on both axes."""
-    rows, columns = (
-        (edges / _HALF_FIELD_MRAD + 1) * _CELLS / 2 for edges in (rows_mrad, columns_mrad)
-    )
+    rows, columns = ((e / _HALF_FIELD_MRAD + 1) * _CELLS / 2 for e in (rows_mrad, columns_mrad))
     places = np.broadcast_arrays(rows[:, :, None], columns[:, None, :])
     corners = ndimage.map_coordinates(table, places, order=1, mode="nearest")
     return np.diff(np.diff(corners, axis=1), axis=2) / table[-1, -1]
@@ -74,17 +67,12 @@ def _with_hot_pixel(counts: xr.DataArray, fault: Fault, rng: np.random.Generator
 def render_event(instrument: Instrument, event: xr.Dataset, saturate: bool = True) -> xr.Dataset:
     """One planned event as a lunar counts file. The Moon moves as the orbit makes it move."""
     sensor, time = instrument.sensor, as_times(event["time"])[0]
-    calibrator, orbit, rng = (
-        sensor.require_calibrator(),
-        instrument.faults.flown(sensor),
-        instrument.rng(f"moon {time}"),
-    )
+    calibrator, faults = instrument.calibrator, instrument.faults
+    orbit, rng = faults.flown(sensor), instrument.rng(f"moon {time}")
     assert orbit is not None
     sizes = {name: 1e3 * band.pixel_km / orbit.altitude_km for name, band in sensor.bands.items()}
-    reach = (
-        max(sizes[name] * band.detectors for name, band in sensor.bands.items()) / 2
-        + _HALF_FIELD_MRAD
-    )
+    swath = max(sizes[name] * band.detectors for name, band in sensor.bands.items())
+    reach = swath / 2 + _HALF_FIELD_MRAD
     seconds = (np.arange(-150, 151) + rng.uniform(-0.5, 0.5)) * calibrator.scan_period_s
     along = 1e3 * np.arcsin(moon_direction(orbit, utc_days(time) + seconds / 86400)[0])
     along = along[np.abs(along) < max(reach + 1, np.sort(np.abs(along))[2])]
@@ -92,25 +80,21 @@ def render_event(instrument: Instrument, event: xr.Dataset, saturate: bool = Tru
     side = xr.DataArray(1 + np.arange(len(along)) % 2, dims="scan")
     calibration = instrument.lunar_calibration(time)
     irradiance = world.true_irradiance(event.expand_dims("time"), sensor, instrument.seed)[0]
-    faults, damage_rng = instrument.faults, instrument.rng(f"damage moon {time}")
+    fault_rng = instrument.rng(f"damage moon {time}")
     irradiance = irradiance * annual_term(sensor, np.array([time]), faults)[0]
     brightness, colour = _canvas(event)
-    layers = []
+    layers, ceiling = [], SATURATION_COUNTS if saturate else np.inf
     for name, band in sensor.bands.items():
         size = width = sizes[name]
         if calibrator.aggregation:
-            width = (
-                size
-                * calibration["aggregation"].sel(band=name).item()
-                / max(calibrator.aggregation)
-            )
+            aggregation = calibration["aggregation"].sel(band=name).item()
+            width = size * aggregation / max(calibrator.aggregation)
         samples = max(round(_SCAN_MRAD / width), _FEWEST_SAMPLES)
         rows = (np.arange(band.detectors + 1) - band.detectors / 2) * size - along[:, None]
         columns = (np.arange(samples + 1) - samples / 2) * width - across[:, None]
         # Highlands are a little redder than maria, so no band is an exact copy of another.
-        share = _pixels(
-            brightness + 0.06 * np.log(band.wavelength_nm / 550) * colour, rows, columns
-        )
+        tint = 0.06 * np.log(band.wavelength_nm / 550)
+        share = _pixels(brightness + tint * colour, rows, columns)
         if faults["cut_moon"].during(time):
             samples = _cut(share, faults["cut_moon"].size)
             share = share[:, :, :samples]
@@ -119,27 +103,19 @@ def render_event(instrument: Instrument, event: xr.Dataset, saturate: bool = Tru
             {"detector": np.arange(band.detectors), "sample": np.arange(samples)},
             ("scan", "detector", "sample"),
         )
-        own = (
-            calibration.sel(band=name, drop=True)
-            .sel({calibrator.side: side}, drop=True)
-            .drop_vars(calibrator.side, errors="ignore")
-        )
-        dn = instrument.lunar_dn(radiance, own, name).transpose(*radiance.dims) * (
-            1 + 0.06 * band.crosstalk
-        )
-        dn = faults.damage(dn.assign_coords(time=time, band=name), damage_rng)
+        own = calibration.sel(band=name, drop=True).sel({calibrator.side: side}, drop=True)
+        own = own.drop_vars(calibrator.side, errors="ignore")
+        dn = instrument.lunar_dn(radiance, own, name).transpose(*radiance.dims)
+        dn = dn * (1 + 0.06 * band.crosstalk)
+        dn = faults.bad_detectors(dn.assign_coords(time=time, band=name), fault_rng)
         dark = DARK_COUNTS + 3 * world.noise(rng, dn["detector"]) + 0.3 * world.noise(rng, side)
-        counts = xr.ufuncs.rint(
-            dn + dark + world.noise(rng, dn) * np.sqrt(0.3 + 0.002 * dn.clip(min=0))
-        )
-        counts = _with_hot_pixel(counts, faults["hot_pixel"], damage_rng)
-        layers.append(
-            counts.clip(max=SATURATION_COUNTS if saturate else None).reset_coords(drop=True)
-        )
+        noise = world.noise(rng, dn) * np.sqrt(0.3 + 0.002 * dn.clip(min=0))
+        counts = _with_hot_pixel(xr.ufuncs.rint(dn + dark + noise), faults["hot_pixel"], fault_rng)
+        layers.append(counts.clip(max=ceiling).reset_coords(drop=True))
     counts = xr.concat(layers, calibration["band"], join="outer").astype("float32")
     file = calibration.assign(counts=counts.assign_attrs(units="1"), side=side.astype("int8"))
     file = file.merge(event[["position_km", "velocity_km_s", "frame", "kind"]])
-    file["saturation_counts"] = SATURATION_COUNTS if saturate else np.inf
+    file["saturation_counts"] = ceiling
     return instrument.stamp(file, "Lunar counts")
 
 
@@ -147,9 +123,7 @@ def write(instrument: Instrument, folder: Path) -> xr.Dataset:
     """Write ten scheduled events, spread over the mission, and return their true irradiances."""
     events = world.with_counts(instrument.faults.lunar_events(instrument.sensor, instrument.seed))
     for index, day in enumerate(events["time"].values.astype("datetime64[D]")):
-        write_netcdf(
-            render_event(instrument, events.isel(time=index)),
-            folder / "lunar_counts" / f"moon_{day}.nc",
-        )
+        counts = render_event(instrument, events.isel(time=index))
+        write_netcdf(counts, folder / "lunar_counts" / f"moon_{day}.nc")
     truth = world.true_irradiance(events, instrument.sensor, instrument.seed)
     return xr.Dataset({"irradiance": truth.rename(time="lunar_time")})

@@ -10,9 +10,9 @@ from lunarlib.compare import to_common_spectrum
 from lunarlib.io import write_observations
 from lunarlib.sensors import Sensor
 from lunarlib.simulate import world
-from lunarlib.simulate.faults import TIDY, Faults
+from lunarlib.simulate.faults import NO_ANOMALIES, Faults
 
-_WANDER, _WANDER_DAYS, _DRIFT_PER_YEAR = 0.0008, 120.0, 0.00008
+_CORRELATED, _CORRELATION_DAYS, _DRIFT_PER_YEAR = 0.0008, 120.0, 0.00008
 
 
 def calibration_error(sensor: Sensor, time: np.ndarray, seed: int) -> xr.DataArray:
@@ -26,12 +26,11 @@ def calibration_error(sensor: Sensor, time: np.ndarray, seed: int) -> xr.DataArr
     return error.assign_attrs(units="1")
 
 
-def _wander(rng: np.random.Generator, days: np.ndarray, bands: int) -> np.ndarray:
+def _correlated(rng: np.random.Generator, days: np.ndarray, bands: int) -> np.ndarray:
     """Slow error of the calibration, of unit variance, mostly common to the bands."""
-    shocks = 0.8 * rng.standard_normal((len(days), 1)) + 0.6 * rng.standard_normal(
-        (len(days), bands)
-    )
-    for row, link in enumerate(np.exp(-np.diff(days) / _WANDER_DAYS), 1):
+    common = rng.standard_normal((len(days), 1))
+    shocks = 0.8 * common + 0.6 * rng.standard_normal((len(days), bands))
+    for row, link in enumerate(np.exp(-np.diff(days) / _CORRELATION_DAYS), 1):
         shocks[row] = link * shocks[row - 1] + np.sqrt(1 - link**2) * shocks[row]
     return shocks
 
@@ -49,39 +48,36 @@ def as_observations(events: xr.Dataset, irradiance: xr.DataArray) -> xr.Dataset:
 
 
 def annual_term(sensor: Sensor, time: np.ndarray, faults: Faults) -> xr.DataArray:
-    """What polarised moonlight adds as the mirror ages: a yearly swing that grows, in the blue."""
+    """What polarised moonlight adds as the mirror ages: a seasonal term that grows, in the blue."""
     fault, age = faults["polarisation"], world.years(sensor, time)
     growth = ((age["time"] - fault.start) / (world.END - fault.start)).clip(min=0)
-    swing = fault.size * growth * np.sin(2 * np.pi * age + 0.7)
-    return 1 + swing * (412 / sensor.wavelength_nm.clip(min=400)) ** 8
+    seasonal = fault.size * growth * np.sin(2 * np.pi * age + 0.7)
+    return 1 + seasonal * (412 / sensor.wavelength_nm.clip(min=400)) ** 8
 
 
-def lunar_observations(sensor: Sensor, seed: int = 0, faults: Faults = TIDY) -> xr.Dataset:
+def lunar_observations(sensor: Sensor, seed: int = 0, faults: Faults = NO_ANOMALIES) -> xr.Dataset:
     """A whole mission's calibrated lunar irradiances, in memory.
 
-    They hold the sensor's bias, a small drift, its own solar spectrum, slow wander, noise and a
-    few blunders. Bands with crosstalk are several percent off.
+    They hold the sensor's bias, a small drift, its own solar spectrum, white and correlated noise
+    and a few outliers. Bands with crosstalk are several percent off.
     """
     events = faults.lunar_events(sensor, seed)
     rng = world.generator(seed, sensor.name, "observations")
     irradiance = world.true_irradiance(events, sensor, seed)
     days = world.years(sensor, events["time"]).values * 365.25
     white = world.settings(sensor.name)["noise_pct"] / 100 * rng.standard_normal(irradiance.shape)
-    irradiance *= 1 + white + _WANDER * _wander(rng, days, len(sensor.bands))
+    irradiance *= 1 + white + _CORRELATED * _correlated(rng, days, len(sensor.bands))
     irradiance *= calibration_error(sensor, events["time"].values, seed) * _own_scale(sensor)
-    irradiance *= world.blunders(rng, events["time"], 0.01, 0.04)
+    irradiance *= world.outliers(rng, events["time"], 0.01, 0.04)
     irradiance *= 1 + sensor.by_band("crosstalk") * (0.06 + 0.015 * world.noise(rng, irradiance))
-    irradiance *= annual_term(sensor, events["time"].values, faults) * faults.moon_seen(
-        events["time"]
-    )
+    time = events["time"]
+    irradiance *= annual_term(sensor, time.values, faults) * faults.moon_seen(time)
     return as_observations(events, irradiance)
 
 
 def write(sensor: Sensor, seed: int, faults: Faults, folder: Path) -> xr.Dataset:
     """Write ``observations.csv``, and return the truth behind it."""
-    write_observations(
-        lunar_observations(sensor, seed, faults), folder / "observations.csv", sensor.name
-    )
-    return xr.Dataset(
-        {"calibration_error": calibration_error(sensor, faults.truth_times(sensor), seed)}
-    )
+    seen = lunar_observations(sensor, seed, faults)
+    write_observations(seen, folder / "observations.csv", sensor.name)
+    error = calibration_error(sensor, faults.truth_times(sensor), seed)
+    return xr.Dataset({"calibration_error": error})

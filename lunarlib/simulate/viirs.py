@@ -11,55 +11,16 @@ from lunarlib.geometry import phase_sweep
 from lunarlib.models import Rolo
 from lunarlib.simulate import world
 from lunarlib.simulate.diffuser import SATURATION_COUNTS, Instrument
-from lunarlib.simulate.grids import GRID_NM, axis, band_weights, through
+from lunarlib.simulate.grids import GRID_NM, axis, band_weights, curve
 
 _WAVELENGTH = axis("wavelength", GRID_NM)
 _GAIN = axis("gain", ["high", "low"])
 _REFERENCE_YEARS = 9.7
-# The rise of F after 9.7 years, and how much less the diffuser has degraded towards the telescope.
-_F_RISE = {
-    350: 0.09,
-    412: 0.07,
-    445: 0.04,
-    488: 0.035,
-    551: 0.05,
-    640: 0.12,
-    671: 0.2,
-    745: 0.4,
-    862: 0.83,
-    1000: 1.0,
-    1238: 0.76,
-    1378: 0.55,
-    1610: 0.3,
-    2250: 0.07,
-    2500: 0.05,
-}
-_ALPHA_RTA = {
-    350: 0.26,
-    412: 0.215,
-    445: 0.16,
-    488: 0.135,
-    551: 0.12,
-    671: 0.11,
-    862: 0.05,
-    960: 0.0,
-    2500: 0.0,
-}
-# Typical radiances [W m-2 sr-1 um-1] of about the size in VIIRS's specification, by wavelength.
-_TYPICAL = {
-    412: 45,
-    445: 40,
-    488: 32,
-    555: 21,
-    640: 22,
-    672: 10,
-    746: 9.6,
-    865: 8,
-    1240: 5.4,
-    1378: 6,
-    1610: 7.3,
-    2250: 0.12,
-}
+_RADIANCE = "W m-2 sr-1 um-1"
+
+
+def _high(values: xr.DataArray) -> xr.DataArray:
+    return values.sel(gain="high", drop=True)
 
 
 def _invert(radiance: xr.DataArray, c: xr.DataArray) -> xr.DataArray:
@@ -79,20 +40,7 @@ def _invert(radiance: xr.DataArray, c: xr.DataArray) -> xr.DataArray:
 class Viirs(Instrument):
     """The truth of one VIIRS mission, and the files that it would have produced."""
 
-    loss_points = {
-        350: 0.6,
-        412: 0.455,
-        450: 0.365,
-        488: 0.285,
-        555: 0.19,
-        672: 0.088,
-        746: 0.055,
-        865: 0.029,
-        935: 0.0205,
-        1238: 0.0065,
-        1610: 0.002,
-        2500: 0.0003,
-    }
+    sd_degradation = "viirs_sd_degradation"
     first_day = 11
 
     def exposure(self, time: Any) -> xr.DataArray:
@@ -104,9 +52,9 @@ class Viirs(Instrument):
     def transmission(self, time: Any) -> xr.DataArray:
         """The telescope's throughput, which falls fast at first and most near 1000 nm."""
         onset = self.rng("onset").uniform(0.3, 0.5)
-        age = np.maximum(world.years(self.sensor, time) - self.first_day / 365.25, 0)
-        history = np.log1p(age / onset) / np.log1p(_REFERENCE_YEARS / onset)
-        return 1 / (1 + history * self.scale("telescope_loss") * through(_F_RISE, _WAVELENGTH))
+        history = np.log1p(self.age(time) / onset) / np.log1p(_REFERENCE_YEARS / onset)
+        rise = curve(self.sensor, "f_rise", _WAVELENGTH)
+        return 1 / (1 + history * self.scale("telescope_loss") * rise)
 
     @cached_property
     def _weights(self) -> dict[str, xr.DataArray]:
@@ -119,27 +67,23 @@ class Viirs(Instrument):
     @cached_property
     def _stages(self) -> xr.DataArray:
         """1 for each gain stage that a band has, and NaN otherwise."""
-        dual = self.sensor.wavelength_nm.copy(
-            data=[len(b.snr_spec) > 1 for b in self.sensor.bands.values()]
-        )
+        stages = [len(band.snr_spec) for band in self.sensor.bands.values()]
+        dual = self.sensor.wavelength_nm.copy(data=stages) > 1
         return xr.where(dual | (_GAIN == "high"), 1.0, np.nan).drop_attrs()
 
     def _electronics(self, time: Any) -> xr.DataArray:
         """F without the telescope: each detector's own level and slow drift."""
         rng = self.rng("electronics")
         level = 1 + 0.27 * (self.sensor.wavelength_nm < 420) + 0.006 * world.noise(rng, self.exists)
-        level = level * (1 + 0.002 * world.noise(rng, level["band"], self.sides, _GAIN))
+        level = level * world.scatter(rng, 0.002, level["band"], self.sides, _GAIN)
         drift = 1 + world.years(self.sensor, time) * 2e-4 * world.noise(rng, self.exists)
         return drift * level * self.exists * self._stages * self.gain_steps(time)
 
     def f_factor(self, time: Any) -> xr.DataArray:
         """The true F-factors."""
         f_factor = self._electronics(time) / self._seen(self.transmission(time), "")
-        return (
-            f_factor.transpose("time", "band", "detector", "ham_side", "gain")
-            .drop_attrs()
-            .assign_attrs(units="1")
-        )
+        f_factor = f_factor.transpose("time", "band", "detector", "ham_side", "gain")
+        return f_factor.drop_attrs().assign_attrs(units="1")
 
     @cached_property
     def tables(self) -> xr.Dataset:
@@ -148,54 +92,43 @@ class Viirs(Instrument):
         headroom = xr.where(sensor.by_band("saturation_reference") != "", 2.0, 3.8)
         full = headroom * self.moon_reflectance * sensor.solar_irradiance() / np.pi
         c1 = full / 3900 * xr.where(_GAIN == "low", 4.5, 1.0) * self._stages * self.exists
-        c1 = (
-            c1
-            * (1 + 0.01 * world.noise(rng, self.exists))
-            * (1 + 0.003 * world.noise(rng, c1["band"], self.sides))
-        )
+        c1 = c1 * world.scatter(rng, 0.01, self.exists)
+        c1 = c1 * world.scatter(rng, 0.003, c1["band"], self.sides)
         cubic = 8e-10 * (sensor.by_band("response_order") > 2)
-        orders = [0 * c1, c1, c1 * 2e-6 * (1 + 0.2 * world.noise(rng, self.exists)), c1 * cubic]
+        orders = [0 * c1, c1, c1 * 2e-6 * world.scatter(rng, 0.2, self.exists), c1 * cubic]
         tables = self.optics_tables()
         centre = tables["wavelength"]
         ends = min(380.0, centre.min().item() - 30), max(1101, centre.max().item() + 31)
         wide = axis("response_wavelength", np.arange(*ends), units="nm")
         # A narrow peak, and a leak across the silicon range that is worst for the blue detectors.
         leak = 0.0042 * (412 / centre) ** 9 * np.exp(-(((wide - 720) / 260) ** 2))
-        nearest = through(_TYPICAL, sensor.wavelength_nm, log=True)
+        rsr = xr.ufuncs.exp(-0.5 * ((wide - centre) / 7) ** 2) + leak
+        typical = curve(sensor, "typical_radiance", sensor.wavelength_nm, log=True)
+        typical = typical * xr.where(_GAIN == "low", 4.0, 1.0) * self._stages
+        c = xr.concat(orders, axis("order", np.arange(4)))
         return tables.assign(
-            sdsm_response=(xr.ufuncs.exp(-0.5 * ((wide - centre) / 7) ** 2) + leak).assign_attrs(
-                units="1"
-            ),
-            c=xr.concat(orders, axis("order", np.arange(4)))
-            .drop_attrs()
-            .assign_attrs(units="W m-2 sr-1 um-1"),
-            rvs_sd=(1 + 0.001 * world.noise(rng, c1["band"], self.sides)).assign_attrs(units="1"),
-            typical_radiance=(
-                nearest * xr.where(_GAIN == "low", 4.0, 1.0) * self._stages
-            ).assign_attrs(units="W m-2 sr-1 um-1"),
+            sdsm_response=rsr.assign_attrs(units="1"),
+            c=c.drop_attrs().assign_attrs(units=_RADIANCE),
+            rvs_sd=world.scatter(rng, 0.001, c1["band"], self.sides).assign_attrs(units="1"),
+            typical_radiance=typical.assign_attrs(units=_RADIANCE),
             saturation_counts=SATURATION_COUNTS,
         )
 
     def _moon_transmission(self, time: Any) -> xr.DataArray:
-        moon = _WAVELENGTH.copy(
-            data=Rolo().reflectance(phase_sweep(-51.0), GRID_NM.clip(max=2383)).values[0]
-        )
+        reflectance = Rolo().reflectance(phase_sweep(-51.0), GRID_NM.clip(max=2383))
+        moon = _WAVELENGTH.copy(data=reflectance.values[0])
         return self._seen(self.transmission(time) * moon, "wehrli") / self._seen(moon, "wehrli")
 
     def lunar_reading(self, time: Any) -> xr.DataArray:
-        return self._moon_transmission(time) / self._electronics(time).sel(
-            gain="high", drop=True
-        ).mean("detector")
+        return self._moon_transmission(time) / _high(self._electronics(time)).mean("detector")
 
     def lunar_calibration(self, time: np.datetime64) -> xr.Dataset:
-        f_factor = self._electronics(time).sel(gain="high", drop=True) / self._moon_transmission(
-            time
-        )
+        f_factor = _high(self._electronics(time)) / self._moon_transmission(time)
         # Dual-gain bands are sent unaggregated; the others are seen in a zone set by the seed.
-        zone = self.rng("zone").choice(self.sensor.require_calibrator().aggregation[:2])
+        zone = self.rng("zone").choice(self.calibrator.aggregation[:2])
         return xr.Dataset(
             {
-                "c": self.tables["c"].sel(gain="high", drop=True),
+                "c": _high(self.tables["c"]),
                 "f_factor": f_factor.squeeze("time", drop=True).drop_attrs(),
                 "rvs": self.tables["rvs_sd"],
                 "aggregation": xr.where(self._stages.sel(gain="low", drop=True) == 1, 1, zone),
@@ -207,9 +140,8 @@ class Viirs(Instrument):
 
     def write_sdsm(self, folder: Path) -> xr.Dataset:
         self.write(self.tables, "Prelaunch tables", folder / "tables.nc")
-        curves = self.tables["sdsm_response"].rename(
-            wavelength="centre", response_wavelength="wavelength"
-        )
+        curves = self.tables["sdsm_response"]
+        curves = curves.rename(wavelength="centre", response_wavelength="wavelength")
         by_centre = {centre: curves.sel(centre=centre) for centre in curves["centre"].values}
         weights = band_weights(by_centre, self.sensor.solar_spectrum, "centre")
         weights = weights / weights.sum("wavelength")
@@ -223,12 +155,8 @@ class Viirs(Instrument):
 
     def _stripes(self, time: Any) -> xr.DataArray:
         """How much darker each detector's patch of the diffuser is than the middle one's."""
-        stated = np.array(
-            [
-                (*band.striping, 0)[:2] if band.striping else (1e-4, 2.5e-3)
-                for band in self.sensor.bands.values()
-            ]
-        )
+        stripings = [band.striping or (1e-4, 2.5e-3) for band in self.sensor.bands.values()]
+        stated = np.array([(*terms, 0)[:2] for terms in stripings])
         c0, c1 = (self.sensor.wavelength_nm.copy(data=column) for column in stated.T)
         place = self.exists["detector"] - (self.sensor.by_band("detectors") - 1) / 2
         return 1 - (c0 + c1 * (1 - self.h(time, self.sensor.wavelength_nm))) * place
@@ -237,85 +165,69 @@ class Viirs(Instrument):
         """Diffuser events at any times: 36 scans each, of which about 16 are in the sweet spot."""
         elevations = np.append(np.linspace(29.3, 33.3, 16), np.linspace(33.7, 37.3, 20))
         scans = self.sunrise(time, elevations, "sd")
-        loss = 1 - self.h(time, _WAVELENGTH)
+        degradation = 1 - self.h(time, _WAVELENGTH)
         # The direction effect grows a little faster than Eq. 8 allows, so pieces fit it better.
-        alpha = (
-            through(_ALPHA_RTA, _WAVELENGTH)
-            * self.rng("alpha").uniform(0.95, 1.05)
-            * (0.93 + 0.15 * loss)
-        )
-        h_rta = (1 - loss) * (1 + alpha * loss) / (1 + 0.0016 * loss * (self.azimuth(time) - 48))
+        alpha = curve(self.sensor, "alpha_rta", _WAVELENGTH)
+        alpha = alpha * self.rng("alpha").uniform(0.95, 1.05) * (0.93 + 0.15 * degradation)
+        in_azimuth = 1 + 0.0016 * degradation * (self.azimuth(time) - 48)
+        h_rta = (1 - degradation) * (1 + alpha * degradation) / in_azimuth
         light = self._seen(h_rta * self.transmission(time), self.sensor.solar_spectrum) / np.pi
-        low = xr.zeros_like(scans["side"]) + xr.DataArray(
-            np.arange(len(elevations)) // 2 % 2, dims="scan"
-        )
+        pairs = xr.DataArray(np.arange(len(elevations)) // 2 % 2, dims="scan")
+        low = xr.zeros_like(scans["side"]) + pairs
         stage = (low * self._stages.sel(gain="low", drop=True).fillna(0)).astype(int)
         chosen = {"ham_side": scans["side"].variable - 1, "gain": stage.variable}
         for dim in ("time", "band"):
             chosen[dim] = xr.Variable(dim, np.arange(stage.sizes[dim]))
 
         def by_scan(values: xr.DataArray) -> xr.DataArray:
-            picked = values.astype("float32").isel(
-                {d: i for d, i in chosen.items() if d in values.dims}
-            )
+            indices = {dim: index for dim, index in chosen.items() if dim in values.dims}
+            picked = values.astype("float32").isel(indices)
             return picked.drop_vars(["ham_side", "gain"], errors="ignore")
 
         own = self.tables["rvs_sd"] / self._electronics(time) / self._stripes(time)
-        radiance = (self.true_optics(scans, "brf_telescope")[0] * light).astype(
-            "float32"
-        ) * by_scan(own)
-        radiance = radiance.transpose("time", "scan", "band", "detector")
+        radiance = (self.true_optics(scans, "brf_telescope")[0] * light).astype("float32")
+        radiance = (radiance * by_scan(own)).transpose("time", "scan", "band", "detector")
         dn = _invert(radiance, by_scan(self.tables["c"]))
-        typical = self.tables["typical_radiance"] / self.tables["c"].sel(order=1, drop=True).mean(
-            "ham_side"
-        )
-        snr = 2.3 * xr.DataArray(
-            [
-                [max(v, 60 * (b.detectors > 16)) for v in (b.snr_spec * 2)[:2]]
-                for b in self.sensor.bands.values()
-            ],
-            dims=("band", "gain"),
-        )
+        c1 = self.tables["c"].sel(order=1, drop=True).mean("ham_side")
+        typical = self.tables["typical_radiance"] / c1
+        specified = [
+            [max(v, 60 * (b.detectors > 16)) for v in (b.snr_spec * 2)[:2]]
+            for b in self.sensor.bands.values()
+        ]
+        snr = 2.3 * xr.DataArray(specified, dims=("band", "gain"))
         sigma = xr.ufuncs.sqrt(0.5 + 0.5 * dn.clip(min=0) / by_scan(typical))
         sigma = sigma * by_scan(typical / snr)
         events = self.sd_counts(dn, sigma, str(time[0]))
-        spread = sigma.transpose(*dn.dims) * (1 + 0.1 * world.noise(self.rng("std"), dn))
-        events["counts_std"] = (
-            (xr.ufuncs.rint(spread * 64) / 64).astype("float32").assign_attrs(units="1")
-        )
+        spread = sigma.transpose(*dn.dims) * world.scatter(self.rng("std"), 0.1, dn)
+        spread = xr.ufuncs.rint(spread * 64) / 64
+        events["counts_std"] = spread.astype("float32").assign_attrs(units="1")
         events = events.merge(scans.drop_vars("light"))
         return self.stamp(events.assign(low_gain=low.astype("int8")), "Diffuser events")
 
     def _earth_view(self) -> xr.Dataset:
         """Monthly detector means over a uniform scene, and one late image in the bluest band."""
         rng, time = self.rng("earth view"), self.schedule(30, 60, 30, "earth view")[1:-1]
-        f_factor = self.f_factor(time).sel(gain="high", drop=True)
-        c = self.tables["c"].sel(gain="high", drop=True)
-        scene = (
-            1500
-            * c.sel(order=1, drop=True).mean(["detector", "ham_side"])
-            * (1 + 0.1 * world.noise(rng, f_factor["time"]))
-        )
-        dn = _invert(scene / f_factor * (1 + 6e-4 * world.noise(rng, f_factor)), c)
-        dn = self.faults.damage(dn, self.rng("damage earth view"))
+        f_factor = _high(self.f_factor(time))
+        c = _high(self.tables["c"])
+        c1 = c.sel(order=1, drop=True).mean(["detector", "ham_side"])
+        scene = 1500 * c1 * world.scatter(rng, 0.1, f_factor["time"])
+        dn = _invert(scene / f_factor * world.scatter(rng, 6e-4, f_factor), c)
+        dn = self.faults.bad_detectors(dn, self.rng("damage earth view"))
         band = str(self.sensor.wavelength_nm.idxmin().item())
         count = self.sensor.bands[band].detectors
-        line, sample = (
-            xr.DataArray(np.arange(6 * count), dims="line"),
-            xr.DataArray(np.arange(128), dims="sample"),
-        )
+        line = xr.DataArray(np.arange(6 * count), dims="line")
+        sample = xr.DataArray(np.arange(128), dims="sample")
         dunes = 1 + 0.004 * np.sin(line / 9 + sample / 13) + 0.003 * np.sin(sample / 5 - line / 23)
         labels = {"band": band, "detector": line % count, "ham_side": 1 + line // count % 2}
         radiance = scene.sel(band=band)[-1].item() * dunes
         image = _invert(radiance / f_factor[-1].sel(labels), c.sel(labels))
-        image = self.faults.damage(image, self.rng("damage image"))
+        image = self.faults.bad_detectors(image, self.rng("damage image"))
         image = xr.ufuncs.rint(image + 1.5 * world.noise(rng, image))
         view = xr.Dataset({"dn": dn.drop_attrs().assign_attrs(units="1")})
         view["image"] = (image.dims, image.values, {"units": "1", "band": band})
-        view = view.assign(
+        return view.assign(
             image_detector=labels["detector"], image_side=labels["ham_side"], image_time=time[-1]
         )
-        return view
 
     def true_tables(self, time: np.ndarray) -> xr.Dataset:
         return xr.Dataset({"f_factor": self.f_factor(time).astype("float32")})

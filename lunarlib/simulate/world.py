@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from lunarlib import equations
 from lunarlib.errors import InputError
 from lunarlib.geometry import distance_factor
 from lunarlib.io.parsing.times import as_times
 from lunarlib.models import Rolo
-from lunarlib.models.empirical import libration_terms
 from lunarlib.planning import plan
 from lunarlib.sensors import Sensor
 from lunarlib.sensors.description import SpaceView
@@ -22,16 +22,6 @@ from lunarlib.support.paths import DATA
 
 END = np.datetime64("2025-01-01", "ns")
 DAY = np.timedelta64(86400, "s")
-_DEFAULTS: dict[str, Any] = {
-    "noise_pct": 0.12,
-    "diffuser_loss": 0.7,
-    "telescope_loss": 0.1,
-    "mirror_loss": 0.7,
-    "mirror_split": 0.05,
-    "bias_pct": {},
-    "node_drift_hours": 0.0,
-    "polarisation_pct": 0.0,
-}
 _SIDES = {"f_factor": "ham_side", "m1": "mirror_side"}
 _MOST_COUNTS_FILES = 10
 
@@ -47,7 +37,7 @@ def generator(seed: int, *labels: str) -> np.random.Generator:
 def settings(name: str) -> dict[str, Any]:
     """A sensor's entry in ``data/simulation.toml``."""
     table = tomllib.loads((DATA / "simulation.toml").read_text(encoding="utf-8"))
-    return _DEFAULTS | table.get(name, {})
+    return table["default"] | table.get(name, {})
 
 
 def launch(sensor: Sensor) -> np.datetime64:
@@ -111,6 +101,11 @@ def noise(rng: np.random.Generator, *like: Any) -> xr.DataArray:
     return xr.DataArray(rng.standard_normal(template.shape), template.coords, template.dims)
 
 
+def scatter(rng: np.random.Generator, size: Any, *like: Any) -> xr.DataArray:
+    """A factor of 1 with this standard deviation, over all the dimensions of `like`."""
+    return 1 + size * noise(rng, *like)
+
+
 def stamp(data: xr.Dataset, sensor: Sensor, seed: int, title: str) -> xr.Dataset:
     """Mark a dataset as simulated."""
     return data.drop_attrs(deep=False).assign_attrs(
@@ -155,11 +150,13 @@ def moon_departure(geometry: xr.Dataset, wavelength_nm: np.ndarray, seed: int) -
     phase = geometry["phase_deg"].values
     side = (phase > 0).astype(int)
     x = np.tanh((np.abs(phase) - 55) / 45) / 0.66
-    slope, bend = np.array([0.02, 0.032]) * rng.uniform(0.95, 1.1, 2), rng.uniform(0.0, 0.3, 2)
-    in_phase = slope[side] * (x + bend[side] * x * (x - 0.6)) + side * rng.normal(0, 0.003)
+    slope = np.array([0.02, 0.032]) * rng.uniform(0.95, 1.1, 2)
+    curvature = rng.uniform(0.0, 0.3, 2)
+    in_phase = slope[side] * (x + curvature[side] * x * (x - 0.6)) + side * rng.normal(0, 0.003)
     weights = rng.standard_normal((2, 6))
     weights *= 0.003 / np.linalg.norm(weights, axis=1, keepdims=True)
-    terms = libration_terms(geometry) / [5, 5, 25, 25, 25, 1]
+    angles = (geometry[f"{n}_deg"].values for n in ("observer_lon", "observer_lat", "sun_lat"))
+    terms = equations.libration_basis(*angles) / [5, 5, 25, 25, 25, 1]
     in_libration = np.sum(terms * weights[side], axis=1) * (1 + 0.3 * x)
     in_libration += rng.normal(0, 2e-4) * terms[:, 0] * terms[:, 3]
     colour = np.log(wavelength_nm / 550)
@@ -169,15 +166,14 @@ def moon_departure(geometry: xr.Dataset, wavelength_nm: np.ndarray, seed: int) -
 
 def true_irradiance(geometry: xr.Dataset, sensor: Sensor, seed: int) -> xr.DataArray:
     """The true Moon's band irradiance [W m-2 um-1], by ``time`` and ``band``."""
-    values = (
-        Rolo().standard_irradiance(geometry, sensor) * distance_factor(geometry).values[:, None]
-    )
+    values = Rolo().standard_irradiance(geometry, sensor)
+    values = values * distance_factor(geometry).values[:, None]
     values *= moon_departure(geometry, sensor.wavelength_nm.values, seed)
     coords = {"time": geometry["time"].values, "band": list(sensor.bands)}
     return xr.DataArray(values, coords, ("time", "band"), attrs={"units": "W m-2 um-1"})
 
 
-def blunders(
+def outliers(
     rng: np.random.Generator, time: xr.DataArray, share: float, size: float
 ) -> xr.DataArray:
     """A factor that is 1 for most events, and off by about `size` for a `share` of them."""

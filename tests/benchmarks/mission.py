@@ -21,7 +21,7 @@ import xarray as xr
 from lunarlib.io.storage.products import write_netcdf
 from lunarlib.sensors import load_sensor
 from lunarlib.simulate import world
-from lunarlib.simulate.faults import TIDY
+from lunarlib.simulate.faults import NO_ANOMALIES
 from lunarlib.simulate.mission import instrument, write_mission
 from lunarlib.support.processes import worker_count
 
@@ -57,7 +57,9 @@ def _write_events(name, times, folder):
 def _write_missions(name, folder):
     """The default mission; the same with few and with many events over its years; and a month."""
     start, end = _instrument(name).start, world.END - MONTH - world.DAY
-    write_mission(load_sensor(name), folder / "default", 0, TIDY, ["observations", "counts"])
+    write_mission(
+        load_sensor(name), folder / "default", 0, NO_ANOMALIES, ["observations", "counts"]
+    )
     for count in (FEW, MANY):
         step = ((end - start) / count).astype("timedelta64[s]")
         own = folder / str(count)

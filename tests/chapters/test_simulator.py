@@ -45,10 +45,10 @@ def moonlight(counts):
 @pytest.mark.parametrize(("name", "bands"), [("noaa21", ("M1", "M4")), ("aqua", ("8", "3"))])
 def test_a_step_and_a_dead_detector_are_in_every_file(tmp_path, name, bands):
     """Two missions have the same noise, so their ratio is the faults alone."""
-    folders = clean, rough = tmp_path / "clean", tmp_path / "rough"
+    folders = clean, faulty = tmp_path / "clean", tmp_path / "rough"
     cuts = {"bands": bands, "edits": {"^launch = .*": "launch = 2021-06-01"}}
     path, _ = small_mission(name, clean, 2, kinds=[], **cuts)
-    _, drawn = small_mission(name, rough, 2, kinds=["gain_step", "dead_detector"], **cuts)
+    _, drawn = small_mission(name, faulty, 2, kinds=["gain_step", "dead_detector"], **cuts)
     sensor, step, dead = load_sensor(path), drawn["gain_step"], drawn["dead_detector"]
     variable = "m1" if name == "aqua" else "f_factor"
     before, after = (xr.load_dataset(folder / "truth.nc")[variable] for folder in folders)
@@ -59,7 +59,7 @@ def test_a_step_and_a_dead_detector_are_in_every_file(tmp_path, name, bands):
     assert abs(size - 1).max() == pytest.approx(abs(step.size), rel=0.25)
 
     def check(read, atol=2e-3):
-        ratio = read(rough) / read(clean)
+        ratio = read(faulty) / read(clean)
         expected = xr.where(ratio.time >= step.start, 1 / size, 1.0)
         gone = dead.touches(ratio) if "detector" in ratio.dims else xr.DataArray(False)
         assert abs(ratio - expected).where(~gone).max() < atol
@@ -71,12 +71,12 @@ def test_a_step_and_a_dead_detector_are_in_every_file(tmp_path, name, bands):
     check(lambda folder: io.read_observations(folder / "lunar_launch.csv", sensor).irradiance)
     if name == "aqua":
         check(lambda folder: io.read_desert(folder / "desert_launch.csv").reflectance)
-        rows = io.read_matchups(rough / "matchups.csv")
+        rows = io.read_matchups(faulty / "matchups.csv")
         own = rows[(rows.band == dead.band) & (rows.detector == dead.detector)]
         assert own.time.max() < dead.start < rows.time.max()
     else:
         check(lambda folder: xr.load_dataset(folder / "earth_view.nc").dn)
-    made = {clean: replace(drawn, drawn={}), rough: drawn}
+    made = {clean: replace(drawn, drawn={}), faulty: drawn}
     check(
         lambda folder: moonlight(
             view(mission.instrument(sensor, 2, made[folder]), world.END)
@@ -120,8 +120,8 @@ class TestOneFault:
     def in_diffuser(self, tmp_path, kind):
         *both, fault = self.pair(tmp_path, "aqua", kind, ("8",))
         time = both[0].schedule(10, 730, 21, "sd")
-        clean, rough = (signal(one.sd_events(time, np.ones(len(time), bool))) for one in both)
-        return (rough / clean).squeeze(["band", "subframe"]).dropna("time"), fault, both[0]
+        clean, faulty = (signal(one.sd_events(time, np.ones(len(time), bool))) for one in both)
+        return (faulty / clean).squeeze(["band", "subframe"]).dropna("time"), fault, both[0]
 
     def test_a_bad_event(self, tmp_path):
         ratio, fault, _ = self.in_diffuser(tmp_path, "bad_event")
@@ -140,12 +140,12 @@ class TestOneFault:
         assert abs(ratio - 1 - fault.size * loss).max() < 1e-3 < 0.007 < abs(ratio[-1] - 1).min()
 
     def test_tables_that_are_off_in_azimuth(self, tmp_path):
-        clean, rough, fault = self.pair(tmp_path, "snpp", "azimuth", ("M1",))
-        xr.testing.assert_identical(clean.tables, rough.tables)
+        clean, faulty, fault = self.pair(tmp_path, "snpp", "azimuth", ("M1",))
+        xr.testing.assert_identical(clean.tables, faulty.tables)
         azimuth = clean.azimuth(np.arange("2015", "2016", dtype="datetime64[D]"))
         for name in ("sd_screen", "sun_screen", "brf_telescope"):
             error = (
-                rough.optics(35, azimuth, True)[name] / clean.optics(35, azimuth, True)[name] - 1
+                faulty.optics(35, azimuth, True)[name] / clean.optics(35, azimuth, True)[name] - 1
             )
             assert abs(error).max() == pytest.approx(fault.size, rel=0.02)
             assert abs(error.mean()) < 1e-4
@@ -153,43 +153,43 @@ class TestOneFault:
     def test_the_last_sdsm_detector_drifts(self, tmp_path):
         *both, fault = self.pair(tmp_path, "aqua", "sdsm_drift", ("8",))
         time = world.END - DAY * np.arange(1, 5)
-        clean, rough = (one.sdsm_events(time, one.h(time, one.tables.wavelength)) for one in both)
-        ratio = ((rough.counts - 180) / (clean.counts - 180))[:, 33::3].mean(
+        clean, faulty = (one.sdsm_events(time, one.h(time, one.tables.wavelength)) for one in both)
+        ratio = ((faulty.counts - 180) / (clean.counts - 180))[:, 33::3].mean(
             ["time", "scan", "sample"]
         )
         np.testing.assert_allclose(ratio, [1] * 8 + [1 + fault.size], atol=2e-4)
 
     def test_a_cut_moon_and_a_hot_pixel(self, tmp_path):
         *both, fault = self.pair(tmp_path, "noaa21", "cut_moon", ("M1",))
-        clean, rough = (moonlight(view(one, fault.start)).sum() for one in both)
-        assert rough / clean == pytest.approx(1 - fault.size, abs=0.025)
-        clean, rough = (mission.launch_observations(one.sensor, 1, one.faults) for one in both)
-        lost = 1 - (rough.irradiance / clean.irradiance).mean(["band", "ham_side"])
+        clean, faulty = (moonlight(view(one, fault.start)).sum() for one in both)
+        assert faulty / clean == pytest.approx(1 - fault.size, abs=0.025)
+        clean, faulty = (mission.launch_observations(one.sensor, 1, one.faults) for one in both)
+        lost = 1 - (faulty.irradiance / clean.irradiance).mean(["band", "ham_side"])
         assert lost.sel(time=fault.start) == pytest.approx(fault.size) == lost.sum()
         *both, fault = self.pair(tmp_path, "noaa21", "hot_pixel", ("M1",))
-        clean, rough = (view(one, fault.start) for one in both)
-        assert (clean != rough).sum() == 1 and (rough - clean).max() > 500
+        clean, faulty = (view(one, fault.start) for one in both)
+        assert (clean != faulty).sum() == 1 and (faulty - clean).max() > 500
 
     def test_terras_annual_term_grows_in_the_blue(self, tmp_path):
         *both, fault = self.pair(tmp_path, "terra", "polarisation", ("8", "1"))
-        clean, rough = (mission.launch_observations(one.sensor, 1, one.faults) for one in both)
-        term = abs(rough.irradiance / clean.irradiance - 1)
+        clean, faulty = (mission.launch_observations(one.sensor, 1, one.faults) for one in both)
+        term = abs(faulty.irradiance / clean.irradiance - 1)
         assert term.sel(time=slice("2007-11")).max() == 0 and term.sel(band="1").max() < 5e-4
         assert 0 < term.sel(time="2012").max() < 0.004 < 0.007 < term.max() <= fault.size
 
     def test_aquas_orbit_drifts(self, tmp_path):
-        clean, rough, _ = self.pair(tmp_path, "aqua", "orbit_drift", ("8",))
+        clean, faulty, _ = self.pair(tmp_path, "aqua", "orbit_drift", ("8",))
         time = np.array(["2020-07-01", "2026-07-01"], "datetime64[ns]")
-        normals = [np.cross(*one.faults.flown(one.sensor).state(time)) for one in (clean, rough)]
+        normals = [np.cross(*one.faults.flown(one.sensor).state(time)) for one in (clean, faulty)]
         turned = np.angle((normals[1] @ [1, 1j, 0]) / (normals[0] @ [1, 1j, 0]), deg=True)
         np.testing.assert_allclose(13.6 + turned / 15, [13.6, 15.6], atol=0.01)
-        angle = earth._overpasses(rough).scan_angle
+        angle = earth._overpasses(faulty).scan_angle
         change = abs(angle - angle.shift(time=16))
         assert change.sel(time="2019").max() < 1 < change.sel(time="2024").median()
 
 
 @pytest.mark.parametrize(("name", "first"), [("aqua", "2002"), ("terra", "2012")])
-def test_rough_m1_has_the_signs_and_sizes_of_real_headers(data, name, first):
+def test_real_m1_has_the_signs_and_sizes_of_real_headers(data, name, first):
     """The settings were chosen from these headers, so this guards them and validates nothing."""
     rows = pd.read_csv(data / "checks" / "modis_m1_from_l1b.csv", dtype={"band": str})
     rows = rows[(rows.sensor == name) & (rows.time >= first)]
@@ -210,12 +210,12 @@ def test_rough_m1_has_the_signs_and_sizes_of_real_headers(data, name, first):
 def test_the_seed_draws_every_kind_and_the_manual_lists_them(tmp_path):
     sensor = load_sensor(small_sensor("terra", tmp_path))
     drawn = [faults.draw(sensor, seed) for seed in range(12)]
-    assert {kind for one in drawn for kind in one.drawn} == faults.CHANCES.keys()
+    assert {kind for one in drawn for kind in one.drawn} == faults.PROBABILITIES.keys()
     assert len({tuple(one.lines()) for one in drawn}) == 12
     assert faults.draw(sensor, 3).lines() == drawn[3].lines()
     page = (ROOT / "book" / "simulator.md").read_text(encoding="utf-8")
-    for kind, chance in faults.CHANCES.items():
-        assert f"| `{kind}` | " + (f"{chance:.0%}" if chance < 1 else "") in page
+    for kind, probability in faults.PROBABILITIES.items():
+        assert f"| `{kind}` | " + (f"{probability:.0%}" if probability < 1 else "") in page
 
 
 OWN_NAMES = {r"^(\d+) = \{": r'B\1 = { aliases = ["\1"],'}
@@ -262,7 +262,7 @@ def test_any_valid_sensor_file_gives_files_that_the_readers_take(tmp_path, monke
     monkeypatch.setattr(world, "_MOST_COUNTS_FILES", 1)
     monkeypatch.setenv("LUNARLIB_CACHE", str(tmp_path / "cache"))
     sensor = load_sensor(small_sensor(name, tmp_path, bands, edits=SHORT | edits))
-    mission.write_mission(sensor, tmp_path, 0, faults.draw(sensor, 0, faults.CHANCES))
+    mission.write_mission(sensor, tmp_path, 0, faults.draw(sensor, 0, faults.PROBABILITIES))
     tables = io.read_calibrator_file(tmp_path / "tables.nc", "tables", sensor)
     for kind in ("sd", "sdsm"):
         events = io.read_calibrator_file(min((tmp_path / kind).iterdir()), kind, sensor)
@@ -285,9 +285,10 @@ def test_a_side_that_does_not_go_with_the_equation_is_refused(tmp_path):
         simulate_mission(path, tmp_path)
 
 
-def test_the_command_lists_the_faults_of_a_sensor_with_no_calibrator(tmp_path, capsys):
+@pytest.mark.parametrize("flag", ["--anomalies", "--rough"])
+def test_the_command_lists_the_faults_of_a_sensor_with_no_calibrator(tmp_path, capsys, flag):
     path = small_sensor("aqua", tmp_path, edits=SHORT | {r"^\[calibrator\][\s\S]*(?=^\[bands)": ""})
-    assert main(["simulate", str(path), "--rough", "--out", str(tmp_path / "out")]) == 0
+    assert main(["simulate", str(path), flag, "--out", str(tmp_path / "out")]) == 0
     assert re.search("^orbit_drift: from 2021", capsys.readouterr().err, re.MULTILINE)
     assert {file.name for file in (tmp_path / "out").iterdir()} == {"observations.csv", "truth.nc"}
 
@@ -295,13 +296,16 @@ def test_the_command_lists_the_faults_of_a_sensor_with_no_calibrator(tmp_path, c
 def test_the_cache_follows_the_sensor_and_the_simulator_but_no_retrieval(tmp_path, monkeypatch):
     whole = load_sensor("aqua")
     here, there = (load_sensor(small_sensor("aqua", tmp_path / name)) for name in "ab")
-    keys = [key.cache_key(s, 0, faults.TIDY) for s in (whole, whole.select("8"), here, there)]
+    keys = [
+        key.cache_key(s, 0, faults.NO_ANOMALIES) for s in (whole, whole.select("8"), here, there)
+    ]
     assert len(set(keys)) == 3 and keys[2] == keys[3]
-    assert key.cache_key(whole, 0, faults.Faults(rough=True)) != keys[0]
+    assert key.cache_key(whole, 0, faults.Faults(anomalies=True)) != keys[0]
     assert all((paths.PACKAGE / name).exists() for name in key.CODE)
     monkeypatch.setattr(paths, "PACKAGE", tmp_path)
-    for name, matters in [("rvs/sixs.py", 1), ("rvs/fitting.py", 0), ("io/formats/glod.py", 0)]:
-        before = key.cache_key(whole, 0, faults.TIDY)
+    used, unused = ["rvs/sixs.py", "equations/moon.py"], ["rvs/fitting.py", "io/formats/glod.py"]
+    for name in used + unused:
+        before = key.cache_key(whole, 0, faults.NO_ANOMALIES)
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text("changed", encoding="utf-8")
-        assert (key.cache_key(whole, 0, faults.TIDY) != before) == matters
+        assert (key.cache_key(whole, 0, faults.NO_ANOMALIES) != before) == (name in used)

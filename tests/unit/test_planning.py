@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from lunarlib import InputError, InputWarning, geometry, io
+from helpers import finds
+from lunarlib import InputError, geometry, io
 from lunarlib.geometry import ephemeris, timescales
 from lunarlib.sensors import load_sensor
 
@@ -27,7 +28,7 @@ def test_terra_rolls_are_found(data, terra_elements):
 
 def test_stale_elements_warn_and_still_find_snpps_roll(data):
     elements = io.read_elements(data / "orbits" / "snpp_sparse.tle")
-    with pytest.warns(InputWarning, match="stale elements"):
+    with finds("elements_stale"):
         found = geometry.plan(load_sensor("snpp"), "2019-12-07", "2019-12-07", elements)
     event = found.sel(time="2019-12-07T19:53:58", method="nearest", tolerance=pd.Timedelta("30s"))
     assert event.roll_deg == pytest.approx(-6.315, abs=0.1)
@@ -62,8 +63,15 @@ def test_nominal_plan_keeps_the_limits(name, with_real_orbit):
     assert (np.sum(moon * np.cross(nadir, ahead), axis=1) > 0).all()
 
 
-def test_a_period_with_no_chance_is_empty():
+def test_a_period_with_no_opportunity_is_empty():
     assert geometry.plan(load_sensor("snpp"), "2015-08-01", "2015-08-02").sizes["time"] == 0
+
+
+def test_a_drifted_orbit_is_reported_from_its_date():
+    sensor = load_sensor("terra")
+    with finds("orbit_drifted") as found:
+        geometry.plan(sensor, "2025-03-01", "2025-03-02")
+    assert (found[0].sensor, found[0].start) == ("terra", "2025-03-01T00:00:00Z")
 
 
 def test_a_geostationary_sensor_cannot_be_planned():
