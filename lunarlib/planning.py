@@ -157,7 +157,7 @@ def plan(
     drifts_from = "" if elements or sensor.orbit is None else sensor.orbit.drifts_from
     if drifts_from and last > (since := as_times(drifts_from)[0]):
         message = (
-            f"{sensor.title} has drifted from its nominal orbit since {drifts_from}: after that, "
+            f"{sensor.name} has drifted from its nominal orbit since {drifts_from}: after that, "
             "rolls planned on it may be degrees and hours off; give element sets"
         )
         qc.warn("orbit_drifted", message, sensor=sensor.name, times=[max(first, since), last])

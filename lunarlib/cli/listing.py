@@ -14,10 +14,7 @@ from lunarlib.sensors import Sensor, load_sensor, sensor_names
 def _rows(sensor: Sensor) -> pd.DataFrame:
     table = sensor.table().reset_index()[["band", "wavelength_nm", "uncertainty_pct"]]
     inferred = {
-        "responses": [
-            sensor.responses_kind != "measured" or "inferred" in band.response_doubt
-            for band in sensor.bands.values()
-        ],
+        "responses": sensor.by_band("rsr_inferred").values | (sensor.responses_kind != "measured"),
         "solar spectrum": [sensor.solar_spectrum_inferred] * len(table),
         "uncertainty": sensor.by_band("uncertainty_inferred").values,
     }
@@ -27,7 +24,7 @@ def _rows(sensor: Sensor) -> pd.DataFrame:
         responses=sensor.responses_kind,
         solar_spectrum=sensor.solar_spectrum or "band values",
         inferred=["; ".join(row.index[row]) for _, row in pd.DataFrame(inferred).iterrows()],
-        note=sensor.by_band("response_doubt").values,
+        note=sensor.by_band("rsr_warning").values,
         aliases="; ".join(sensor.aliases),
         fetched=fetched_among(sensor),
     )
@@ -38,7 +35,7 @@ def _paragraph(rows: pd.DataFrame) -> str:
     inferred = dict.fromkeys(word for text in rows["inferred"] for word in text.split("; ") if word)
     lines = [
         "bands (nm): " + "  ".join(f"{r.band}:{r.wavelength_nm:.0f}" for r in rows.itertuples()),
-        f"{first.responses} responses{', fetched' * bool(first.fetched)}; "
+        f"{first.responses} RSRs{', fetched' * bool(first.fetched)}; "
         f"Sun: {first.solar_spectrum}; inferred: {', '.join(inferred) or 'nothing'}",
         *(f"{row.band}: {row.note}" for row in rows.itertuples() if row.note),
     ]

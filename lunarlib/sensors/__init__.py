@@ -1,4 +1,4 @@
-"""Sensors are data: one TOML file and its response curves each."""
+"""Sensors are data: one TOML file and its RSRs each."""
 
 from lunarlib.sensors.description import Sensor
 from lunarlib.sensors.loading import load_sensor, sensor_from_responses

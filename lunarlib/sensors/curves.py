@@ -1,4 +1,4 @@
-"""Give response curves to a sensor's bands, and check that they belong there."""
+"""Give RSRs to a sensor's bands, and check that they belong there."""
 
 import dataclasses
 from pathlib import Path
@@ -6,8 +6,8 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
-from lunarlib import spectra
-from lunarlib.errors import InputError, first_few, warn
+from lunarlib import qc, spectra
+from lunarlib.errors import InputError, first_few
 from lunarlib.io.formats.responses import Curve, Paths, describe, read_curves
 from lunarlib.io.storage import provenance
 from lunarlib.sensors import series
@@ -60,15 +60,16 @@ def _match(sensor: Sensor, curves: list[Curve], where: str) -> dict[str, Curve]:
             matched[band] = curve
         else:
             rest.append((*_nearest_band(sensor, curve), curve))
-    guesses = []
+    guesses = {}
     for _, band, curve in sorted(rest, key=lambda found: found[0]):
         if band and matched.setdefault(band, curve) is curve:
-            guesses.append(f"{curve.band} to band {band}")
+            guesses[band] = f"{curve.band} to band {band}"
     if guesses:
-        warn(
+        message = (
             f"{where}: curves went to {sensor.name}'s bands by wavelength, not by name: "
-            f"{', '.join(sorted(guesses))}; make sure that they are this sensor's"
+            f"{', '.join(sorted(guesses.values()))}; make sure that they are this sensor's"
         )
+        qc.warn("rsr_suspect", message, sensor=sensor.name, bands=guesses)
     return matched
 
 
@@ -82,7 +83,7 @@ def _check_platform(sensor: Sensor, curves: list[Curve], where: str, partly: boo
         stems = {stem for stem, _ in series.members([other])} - {"fm", "f", "j"}
         if partly and (sensor.mistaken_for(other) or (sensor.other_names and stems)):
             raise InputError(f"{fault}, and two sensors' curves cannot be merged")
-        warn(fault)
+        qc.warn("rsr_suspect", f"{fault}; check the files and the sensor", sensor=sensor.name)
 
 
 def with_responses(sensor: Sensor, paths: Paths, complete: bool) -> Sensor:
@@ -91,9 +92,8 @@ def with_responses(sensor: Sensor, paths: Paths, complete: bool) -> Sensor:
     where = describe(paths)
     matched = _match(sensor, curves, where)
     for band, curve in matched.items():
-        check_response(
-            f"{curve.path}, band {band}", curve.response, sensor.bands[band].wavelength_nm
-        )
+        nominal_nm = sensor.bands[band].wavelength_nm
+        check_response(f"{curve.path}, band {band}", curve.response, nominal_nm)
     missing = [band for band in sensor.bands if band not in matched]
     if missing and (complete or not matched):
         raise InputError(
@@ -110,15 +110,21 @@ def with_responses(sensor: Sensor, paths: Paths, complete: bool) -> Sensor:
             "are another sensor's, and two sensors' curves cannot be merged"
         )
     if missing:
-        warn(f"{where}: no response for band(s) {first_few(missing)}; the built-in ones are kept")
+        message = f"{where}: no RSR for band(s) {first_few(missing)}; the built-in ones are kept"
+        qc.info("rsr_kept", message, sensor=sensor.name, bands=missing)
     if unused and not complete:
-        warn(
-            f"{where}: curve(s) {first_few(unused)} fit no band of {sensor.name}, and are left out"
-        )
-    responses = {
-        b: matched[b].response if b in matched else sensor.responses[b] for b in sensor.bands
-    }
-    files = dict.fromkeys([*provenance.input_files(sensor), *(str(c.path) for c in curves)])
+        message = f"{where}: curve(s) {first_few(unused)} fit no band of {sensor.name}"
+        if missing:  # they may have been meant for those bands
+            qc.warn("rsr_suspect", f"{message}; check their names", sensor=sensor.name)
+        else:
+            qc.info("input_unused", f"{message}, and are left out", sensor=sensor.name)
+    responses = {**sensor.responses, **{band: curve.response for band, curve in matched.items()}}
+    return _with_curves(sensor, responses, [curve.path for curve in curves])
+
+
+def _with_curves(sensor: Sensor, curves: dict[str, xr.DataArray], paths: list[Path]) -> Sensor:
+    files = dict.fromkeys([*provenance.input_files(sensor), *map(str, paths)])
+    responses = {band: curves[band] for band in sensor.bands}
     return dataclasses.replace(sensor, responses=responses, attrs=provenance.origin(files, ""))
 
 
@@ -134,8 +140,7 @@ def with_shipped(sensor: Sensor, path: Path) -> Sensor:
         responses[name] = xr.DataArray(
             curve / curve.max(), coordinate, "wavelength", attrs={"units": "1"}
         )
-    files = [*provenance.input_files(sensor), str(path)]
-    return dataclasses.replace(sensor, responses=responses, attrs=provenance.origin(files, ""))
+    return _with_curves(sensor, responses, [path])
 
 
 def is_solar(curve: Curve) -> bool:

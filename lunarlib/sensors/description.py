@@ -12,6 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from lunarlib import spectra
+from lunarlib._compat.sensors import ReleasedBand, ReleasedSensor
 from lunarlib.errors import InputError
 from lunarlib.geometry.orbits import NominalOrbit
 from lunarlib.io.formats.records import IRRADIANCE_UNITS
@@ -22,7 +23,7 @@ from lunarlib.support.catalog import squeeze
 
 
 @dataclass(frozen=True)
-class Band:
+class Band(ReleasedBand):
     """One entry of a sensor file's ``[bands]``; the manual's "Add a sensor" describes each key."""
 
     wavelength_nm: float
@@ -40,7 +41,8 @@ class Band:
     striping: tuple[float, ...] = ()
     piecewise: bool = False
     polarisation_pct: float = np.nan
-    response_doubt: str = ""
+    rsr_warning: str = ""
+    rsr_inferred: bool = False
 
 
 @dataclass(frozen=True)
@@ -97,8 +99,8 @@ class Calibrator:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Sensor:
-    """A sensor: its bands and their responses, its solar spectrum, its orbit and its limits."""
+class Sensor(ReleasedSensor):
+    """A sensor: its bands and their RSRs, its solar spectrum, its orbit and its limits."""
 
     name: str
     title: str
@@ -187,7 +189,7 @@ class Sensor:
 
     @cached_property
     def wavelength_nm(self) -> xr.DataArray:
-        """Each band's centre, from its response [nm]."""
+        """Each band's centre, from its RSR [nm]."""
         return self._by_band([spectra.centre_nm(self.responses[b]) for b in self.bands], units="nm")
 
     @cached_property
@@ -211,8 +213,8 @@ class Sensor:
         return (named if spectrum else stated.fillna(named)).assign_attrs(units=IRRADIANCE_UNITS)
 
     @cached_property
-    def solar_doubt_pct(self) -> xr.DataArray:
-        """What an inferred solar spectrum leaves open [%]: how far the usual ones are from it."""
+    def u_solar_pct(self) -> xr.DataArray:
+        """The uncertainty of an inferred solar spectrum [%]: how far the usual ones are from it."""
         names = spectra.SOLAR_SPECTRA if self.solar_spectrum_inferred else [""]
         own = self.solar_irradiance().values
         off = np.array([self.solar_irradiance(name).values / own - 1 for name in names])
@@ -243,5 +245,5 @@ class Sensor:
         return f"<Sensor {self.name}: {self.title}, {len(self.bands)} bands>"
 
     def _repr_html_(self) -> str:
-        heading = html.escape(f"{self.title} ({self.responses_kind} responses)")
+        heading = html.escape(f"{self.title} ({self.responses_kind} RSRs)")
         return f"<p><b>{heading}</b></p>{self.table().to_html(border=0)}"

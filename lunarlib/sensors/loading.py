@@ -1,4 +1,4 @@
-"""From a TOML file and its response curves to a `Sensor`."""
+"""From a TOML file and its RSRs to a `Sensor`."""
 
 import dataclasses
 import datetime as dt
@@ -8,8 +8,9 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from lunarlib import spectra
-from lunarlib.errors import InputError, first_few, suggest, warn
+from lunarlib import qc, spectra
+from lunarlib._compat.sensors import OLD_KEYS
+from lunarlib.errors import InputError, first_few, suggest
 from lunarlib.geometry.orbits import NominalOrbit
 from lunarlib.io.formats.responses import Paths, describe, read_curves
 from lunarlib.io.parsing.names import band_name
@@ -26,6 +27,7 @@ _PLAIN_KEYS = (
     "name", "title", "solar_spectrum", "instrument", "aliases", "launch", "norad_id", "marker",
     "responses_kind", "solar_spectrum_inferred", "thermal_bands",
 )  # fmt: skip
+_WIDEST_SOLAR_SPREAD = 0.2  # [1] solar spectra differ by a few percent; a wrong unit, by far more
 _MARKERS = tuple("osD^v<>PXphH8*d")
 
 
@@ -48,6 +50,7 @@ def _section(kind: Any, table: Any, where: str) -> Any:
     if not isinstance(table, dict):
         raise InputError(f"{where}: needs a table of keys")
     types = typing.get_type_hints(kind)
+    table = {OLD_KEYS.get(key, key) if kind is Band else key: v for key, v in table.items()}
     for key in table.keys() - types.keys():
         raise InputError(f"{where}: unknown key {key!r}; {suggest(key, types)}")
     for item in dataclasses.fields(kind):
@@ -118,27 +121,27 @@ def _load_built_in(path: Path) -> Sensor:
 
 
 def _check_suns(sensor: Sensor, path: Path) -> None:
-    """Solar spectra differ by a few percent, so a band value that is far off is in another unit."""
+    """Warn of a band's solar irradiance that is so far off that it is in another unit."""
     stated = sensor.by_band("solar_irradiance").dropna("band")
     if stated.size:
         ratio = (stated / sensor.solar_irradiance("tsis1")).to_series()
-        for band, times in ratio[abs(ratio - 1) > 0.2][:1].items():
-            warn(
-                f"{path}, band {band}: solar_irradiance is {times:.3g} times TSIS-1's; it must be "
-                "in W m-2 um-1"
+        if len(off := ratio[abs(ratio - 1) > _WIDEST_SOLAR_SPREAD]):
+            message = (
+                f"{path}, band {off.index[0]}: solar_irradiance is {off.iloc[0]:.3g} times "
+                "TSIS-1's; it must be in W m-2 um-1"
             )
+            qc.warn("unit_suspect", message, sensor=sensor.name, bands=off.index)
 
 
 def _with_measured(sensor: Sensor, responses: Paths) -> Sensor:
     measured = with_responses(sensor, responses, complete=False)
-    kept = [name for name in sensor.bands if measured.responses[name] is sensor.responses[name]]
-    doubt = "" if sensor.responses_kind == "measured" else "its response is still the nominal one"
-    bands = {
-        name: dataclasses.replace(
-            band, response_doubt=(band.response_doubt or doubt) * (name in kept)
-        )
-        for name, band in sensor.bands.items()
-    }
+    nominal = "" if sensor.responses_kind == "measured" else "its RSR is still the nominal one"
+    bands = {}
+    for name, band in sensor.bands.items():
+        if measured.responses[name] is sensor.responses[name]:
+            bands[name] = dataclasses.replace(band, rsr_warning=band.rsr_warning or nominal)
+        else:
+            bands[name] = dataclasses.replace(band, rsr_warning="", rsr_inferred=False)
     return dataclasses.replace(measured, bands=bands, responses_kind="measured")
 
 
@@ -146,7 +149,7 @@ _with_fetched = cache(_with_measured)
 
 
 def shipped_sensor(name: str) -> Sensor:
-    """A built-in sensor with the responses that ship with it, whatever has been fetched."""
+    """A built-in sensor with the RSRs that ship with it, whatever has been fetched."""
     return _load_built_in(DATA / "sensors" / f"{built_in_name(name)}.toml")
 
 
@@ -176,7 +179,7 @@ def load_sensor(sensor: str | Path | Sensor, responses: Paths | None = None) -> 
 
 
 def sensor_from_responses(path: Paths) -> Sensor:
-    """A sensor known only by its responses: a file, a folder or several files.
+    """A sensor known only by its RSRs: a file, a folder or several files.
 
     Thermal channels are left out.
     """
@@ -190,11 +193,11 @@ def sensor_from_responses(path: Paths) -> Sensor:
         raise InputError(
             f"{where}: every band is outside the solar spectrum: {first_few(beyond)}{hint}"
         )
-    if beyond:
-        warn(
-            f"{where}: band(s) {first_few(beyond)} are outside the solar spectrum, "
-            f"and left out{hint}"
-        )
+    message = f"{where}: band(s) {first_few(beyond)} are outside the solar spectrum, and left out"
+    if hint:
+        qc.warn("band_left_out", message + hint, bands=[b for b in centres if b not in solar])
+    elif beyond:
+        qc.info("input_unused", message, bands=[b for b in centres if b not in solar])
     for band, response in solar.items():
         check_response(f"{where}, band {band}", response, centres[band])
     files = list(dict.fromkeys(curve.path for curve in curves))

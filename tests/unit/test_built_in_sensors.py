@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from helpers import ROOT, table
+from helpers import ROOT, finds, table
 from lunarlib import InputError, InputWarning, geometry, io, models, moon
 from lunarlib.cli import main
 from lunarlib.sensors import load_sensor, sensor_names
@@ -26,12 +26,12 @@ def test_bands_lie_where_the_agencies_say(name):
     assert sensor.solar_spectrum_inferred
 
 
-def test_the_doubt_in_an_inferred_sun():
+def test_the_uncertainty_of_an_inferred_sun():
     abi = load_sensor("goes16")
     own, *others = (abi.solar_irradiance(n) for n in ("thuillier", "tsis1", "kurucz", "wehrli"))
     expected = 100 * np.sqrt(sum((other / own - 1) ** 2 for other in others) / 4)
-    np.testing.assert_allclose(abi.solar_doubt_pct, expected)
-    assert not load_sensor("aqua").solar_doubt_pct.any()
+    np.testing.assert_allclose(abi.u_solar_pct, expected)
+    assert not load_sensor("aqua").u_solar_pct.any()
 
 
 def test_one_satellite_is_not_taken_for_another():
@@ -55,14 +55,14 @@ def test_meteosat_8_against_eumetsats_own_file(data):
     ratio = (models.band_irradiance(view, shipped) / models.band_irradiance(view, theirs))[0]
     np.testing.assert_allclose(ratio[:3], 1, atol=1e-4)
     assert 1.005 < ratio.sel(band="HRVIS") < 1.015  # as its note says
-    assert shipped.bands["HRVIS"].response_doubt and not theirs.bands["HRVIS"].response_doubt
+    assert shipped.bands["HRVIS"].rsr_warning and not theirs.bands["HRVIS"].rsr_warning
 
 
-def test_a_doubtful_response_is_named_when_it_is_used(tmp_path):
+def test_a_suspect_rsr_is_named_when_it_is_used(tmp_path):
     rows = "time,longitude,band,irradiance\n2020-03-05T12:00,0,{},0.0012\n"
     (tmp_path / "o.csv").write_text(rows.format("HRV"))
     seen = io.read_observations(tmp_path / "o.csv", load_sensor("msg2"))
-    with pytest.warns(InputWarning, match="HRVIS: its built-in response is cut off"):
+    with pytest.warns(InputWarning, match="HRVIS: its built-in RSR is cut off"):
         moon.measured_over_model(seen, "msg2")
 
 
@@ -71,6 +71,7 @@ def test_the_command_lists_them_all(capsys):
     rows = table(capsys.readouterr().out).set_index(["sensor", "band"])
     assert len(rows) == 2 * 20 + 3 * 14 + 4 * 4 + 3 * 6 + 21 + 6
     assert rows.inferred["noaa21", "M1"] == "responses; uncertainty"
+    assert rows.inferred["sentinel3a_olci"].str.contains("responses").tolist() == [0] * 20 + [1]
     assert rows.inferred["goes16", "C02"] == "solar spectrum"
     assert len({load_sensor(name).marker for name in sensor_names()}) == 14
 
@@ -105,8 +106,9 @@ def test_a_sun_in_another_unit(tmp_path):
     responses = (ROOT / "data" / "responses" / "goes16.csv").as_posix()
     band = "C02 = { wavelength_nm = 640, solar_irradiance = 163 }"
     (tmp_path / "s.toml").write_text(f"responses = '{responses}'\n[bands]\n{band}")
-    with pytest.warns(InputWarning, match="C02: solar_irradiance is 0.1"):
+    with finds("unit_suspect") as found:
         load_sensor(tmp_path / "s.toml")
+    assert found[0].bands == ("C02",)
 
 
 @pytest.mark.parametrize("name", sensor_names())
@@ -118,6 +120,6 @@ def test_shipped_responses_are_what_the_careful_reader_gives(name, recwarn):
 
 def test_one_measured_curve_leaves_the_others_nominal(tmp_path):
     (tmp_path / "r.csv").write_text("wavelength_nm,M1\n400,0\n405,1\n418,1\n423,0\n")
-    with pytest.warns(InputWarning, match="the built-in ones are kept"):
+    with finds("rsr_kept"):
         bands = load_sensor("noaa21", tmp_path / "r.csv").bands
-    assert not bands["M1"].response_doubt and "nominal" in bands["M2"].response_doubt
+    assert not bands["M1"].rsr_warning and "nominal" in bands["M2"].rsr_warning

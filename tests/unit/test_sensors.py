@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from helpers import TEMPLATES, labelled
+from helpers import TEMPLATES, finds, labelled
 from lunarlib import InputError, io, spectra
 from lunarlib.sensors import load_sensor, sensor_from_responses
 
@@ -36,7 +36,7 @@ def test_response_layouts(tmp_path, name):
 
 def test_bands_named_by_wavelength_find_the_sensors_own(tmp_path):
     (tmp_path / "r.txt").write_text(RESPONSES["ocean colour"].replace("RSR_M1", "RSR_412"))
-    with pytest.warns(UserWarning, match="built-in ones are kept"):
+    with finds("rsr_suspect", "rsr_kept"):
         assert load_sensor("snpp", tmp_path / "r.txt").responses["M1"].size == 4
 
 
@@ -90,6 +90,16 @@ def test_noaa21s_nominal_curves_have_the_measured_centres(data):
     np.testing.assert_allclose(nominal.wavelength_nm, measured.wavelength_nm, atol=0.1)
 
 
+@pytest.mark.parametrize("key", ["rsr_warning", "response_doubt"])
+def test_a_bands_warning_has_its_new_and_its_released_name(tmp_path, key):
+    shutil.copy(TEMPLATES / "responses.csv", tmp_path)
+    text = (TEMPLATES / "my_imager.toml").read_text().replace("= 810,", f"= 810, {key} = 'cut',")
+    (tmp_path / "s.toml").write_text(text)
+    sensor = load_sensor(tmp_path / "s.toml")
+    assert sensor.bands["VIS008"].rsr_warning == sensor.bands["VIS008"].response_doubt == "cut"
+    assert sensor.solar_doubt_pct.equals(sensor.u_solar_pct)
+
+
 def test_a_new_sensor_takes_no_code():
     sensor = load_sensor(TEMPLATES / "my_imager.toml")
     np.testing.assert_allclose(sensor.wavelength_nm, [640, 810, 1640])
@@ -110,7 +120,7 @@ def test_a_new_sensor_takes_no_code():
         ("[bands]", "[bands", "not valid TOML.*line"),
     ],
 )
-def test_mistakes_in_a_sensor_file(tmp_path, old, new, words):
+def test_errors_in_a_sensor_file(tmp_path, old, new, words):
     shutil.copy(TEMPLATES / "responses.csv", tmp_path)
     (tmp_path / "s.toml").write_text((TEMPLATES / "my_imager.toml").read_text().replace(old, new))
     with pytest.raises(InputError, match=f"s.toml.*{words}"):
