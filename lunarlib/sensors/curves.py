@@ -69,7 +69,7 @@ def _match(sensor: Sensor, curves: list[Curve], where: str) -> dict[str, Curve]:
             f"{where}: curves went to {sensor.name}'s bands by wavelength, not by name: "
             f"{', '.join(sorted(guesses.values()))}; make sure that they are this sensor's"
         )
-        qc.warn("rsr_suspect", message, sensor=sensor.name, bands=guesses)
+        qc.warn("rsr_suspect", message, sensor=sensor.name, bands=list(guesses))
     return matched
 
 
