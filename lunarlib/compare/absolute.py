@@ -16,7 +16,7 @@ from lunarlib.compare.solar import to_common_spectrum
 from lunarlib.errors import InputError
 from lunarlib.io.storage import provenance
 from lunarlib.models import Nist
-from lunarlib.moon.ratios import usable
+from lunarlib.moon.ratios import ANCHORS, usable
 from lunarlib.sensors import Sensor
 
 _COLUMNS = [
@@ -91,7 +91,8 @@ def record_over_nist(ratios: xr.Dataset, sensor: Sensor) -> xr.Dataset:
         raise InputError(f"the ratios must be over the nist model, not {ratios.attrs['model']}")
     covered_by(NistReference(), sensor.select(ratios["band"].values))
     nist = ratios.assign(ratio=xr.ones_like(ratios["ratio"])).drop_attrs(deep=False)
-    nist = nist.assign_attrs(sensor="nist", anchors_deg=Nist().anchors_deg, data_kind="measured")
+    nist = nist.assign_coords({ANCHORS: Nist().anchors_deg}).drop_vars("findings", errors="ignore")
+    nist = nist.assign_attrs(sensor="nist", data_kind="measured")
     whole, (ratios, nist) = by_any_side(ratios), common_period(ratios, nist)
     sensor = observed(sensor, ratios)
     pairs = match_bands(sensor, sensor)

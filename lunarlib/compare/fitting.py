@@ -14,6 +14,7 @@ import xarray as xr
 
 from lunarlib.models import departure
 from lunarlib.models.empirical import libration_patterns
+from lunarlib.moon.ratios import ANCHORS
 from lunarlib.stats.components import ComponentFit, Design, Size, half_width
 from lunarlib.stats.smoothing import YEAR_DAYS, days_of
 from lunarlib.stats.trends import annual_terms
@@ -62,10 +63,10 @@ class Step:
 
 def phase_patterns(ratios: xr.Dataset) -> np.ndarray:
     """The model's possible errors at a record's phases, or a reference's at its measurements'."""
-    phase, anchors = ratios["phase_deg"].values, ratios.attrs.get("anchors_deg")
+    phase, anchors = ratios["phase_deg"].values, ratios.get(ANCHORS)
     if anchors is None:
         return departure.phase_patterns(phase)
-    return departure.tied_patterns(phase, anchors)
+    return departure.tied_patterns(phase, anchors.values)
 
 
 def each_series(
@@ -78,7 +79,7 @@ def each_series(
     """
     from scipy.sparse import csr_array
 
-    days, dated = days_of(ratios["time"]), "anchors_deg" not in ratios.attrs
+    days, dated = days_of(ratios["time"]), ANCHORS not in ratios
     plain = np.column_stack([days, ratios["phase_deg"].values])
     patterns = (phase_patterns(ratios) - less, libration_patterns(ratios))
     columns = (plain, *map(np.ascontiguousarray, patterns))  # or each band's means would copy them

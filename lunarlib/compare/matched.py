@@ -10,7 +10,7 @@ import xarray as xr
 from lunarlib.compare.fitting import RecordsFit, Series, Step, each_series, phase_patterns
 from lunarlib.compare.matching import by_pair, spectral_uncertainty
 from lunarlib.geometry.timescales import from_utc_days
-from lunarlib.moon.ratios import usable
+from lunarlib.moon.ratios import ANCHORS, usable
 from lunarlib.stats.components import half_width
 from lunarlib.stats.smoothing import YEAR_DAYS, local_fit
 from lunarlib.support.threads import mapped, one_thread, thread_count
@@ -104,7 +104,7 @@ def _series(a: xr.Dataset, b: xr.Dataset, pairs: xr.Dataset) -> list[tuple[Serie
         by_pair(usable(ratios), pairs[side]).transpose("pair", "time")
         for ratios, side in ((a, "band_a"), (b, "band_b"))
     )
-    if "anchors_deg" in b.attrs:  # a reference, worked out at each of A's views
+    if ANCHORS in b:  # a reference, worked out at each of A's views
         b, other = b.reindex(time=a["time"], copy=False), other.reindex(time=a["time"])
         return [(one,) for one in each_series(a, own.values / other.values, phase_patterns(b))]
     sides = [(a, own.values), (b, other.values)]

@@ -8,7 +8,7 @@ from lunarlib.errors import InputError, first_few, warn
 from lunarlib.io.formats.records import RELATIVE
 from lunarlib.models import departure
 from lunarlib.moon.marks import marked
-from lunarlib.moon.ratios import flag_counts, usable
+from lunarlib.moon.ratios import ANCHORS, flag_counts, usable
 from lunarlib.sensors import Sensor
 from lunarlib.support.paths import DATA
 
@@ -91,7 +91,7 @@ def spectral_uncertainty(pairs: xr.Dataset) -> xr.DataArray:
 def observed(sensor: Sensor, ratios: xr.Dataset) -> Sensor:
     """The sensor with only the bands that have at least two usable ratios."""
     counts = usable(ratios).count("time").to_series()
-    least = 1 if "anchors_deg" in ratios.attrs else LEAST_OBSERVATIONS
+    least = 1 if ANCHORS in ratios else LEAST_OBSERVATIONS
     if counts.max() < least:
         raise _too_few(ratios.assign_attrs(sensor=sensor.name), counts.max())
     if len(lone := counts.index[(counts > 0) & (counts < least)]):
@@ -117,7 +117,7 @@ def usable_times(ratios: xr.Dataset) -> np.ndarray:
 
 def by_any_side(ratios: xr.Dataset) -> xr.Dataset:
     """Let one mirror side stand for a view that lacks the other, as calibrated sides agree."""
-    return ratios.assign_attrs(any_side="true")
+    return ratios.assign(any_side=("time", np.ones(ratios.sizes["time"], bool)))
 
 
 def _span(ratios: xr.Dataset) -> str:

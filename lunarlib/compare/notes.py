@@ -11,7 +11,7 @@ from lunarlib.compare.matching import usable_times
 from lunarlib.errors import first_few, warn
 from lunarlib.io.parsing.times import iso
 from lunarlib.moon.outliers import end_departure_pct
-from lunarlib.moon.ratios import usable
+from lunarlib.moon.ratios import ANCHORS, usable
 
 _TOUCHING_DEG = 1.0
 _LEAST_SHIFT_PCT = 0.1
@@ -41,8 +41,8 @@ def step_words(between: Any) -> str:
 
 
 def _phases(ratios: xr.Dataset) -> np.ndarray:
-    if "anchors_deg" in ratios.attrs:
-        return np.asarray(ratios.attrs["anchors_deg"])
+    if ANCHORS in ratios:
+        return np.asarray(ratios[ANCHORS].values)
     return ratios["phase_deg"].sel(time=usable_times(ratios)).values
 
 
@@ -59,7 +59,7 @@ def sensor_notes(ratios: xr.Dataset) -> Iterator[str]:
             f"{name}'s solar spectrum ({sun}) is inferred, so its values on a common Sun may be "
             "off by a few percent; those as radiance are not"
         )
-    if ratios.attrs.get("responses", "").lower() == "nominal" and "anchors_deg" not in ratios.attrs:
+    if ratios.attrs.get("responses", "").lower() == "nominal" and ANCHORS not in ratios:
         yield f"{name}'s responses are nominal"
 
 
@@ -167,13 +167,13 @@ def caveats(result: xr.Dataset, a: xr.Dataset, b: xr.Dataset, plain: bool = True
     are only for a table with Eq. 10's plain mean and UC are left out.
     """
     general = list(_of_records(a, b))
-    dated = [ratios for ratios in (a, b) if "anchors_deg" not in ratios.attrs]
+    dated = [ratios for ratios in (a, b) if ANCHORS not in ratios]
     for ratios in dated:
         if (count := len(usable_times(ratios))) < _FEW_VIEWS:
             words = f"{ratios.attrs['sensor']} has only {count} views, so its noise is barely known"
             general.append((f"{words} and no drift or step can be seen", True))
         general += [(text, True) for text in (*_lone_view(ratios), *late_change(ratios))]
-    if plain and "anchors_deg" in b.attrs:
+    if plain and ANCHORS in b:
         general.append(("the intervals leave out the reference's own uncertainty, uc_b_pct", False))
     for text in (text for text, is_new in general if is_new):
         warn(text)

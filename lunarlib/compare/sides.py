@@ -11,6 +11,7 @@ from lunarlib.errors import InputError, warn
 from lunarlib.geometry import observation_geometry
 from lunarlib.io.formats.responses import Paths
 from lunarlib.models import LunarModel, band_irradiance, load_model, nist
+from lunarlib.moon.ratios import ANCHORS
 from lunarlib.sensors import Sensor, load_sensor
 
 
@@ -37,11 +38,11 @@ def _as_sensor(reference: Reference, like: Sensor) -> Sensor:
 
 def _as_observations(reference: Reference, sensor: Sensor, views: xr.Dataset) -> xr.Dataset:
     """What a reference gives at the times and places of some views."""
-    views = views.drop_vars("standard_distances", errors="ignore")
+    views = views.drop_vars(["standard_distances", "findings", ANCHORS], errors="ignore")
     views = views.drop_dims(["band", "mirror_side", "ham_side"], errors="ignore")
     irradiance = band_irradiance(observation_geometry(views), sensor, reference)
-    attrs = {"data_kind": reference.data_kind, "anchors_deg": reference.anchors_deg}
-    return views.assign(irradiance=irradiance).drop_attrs(deep=False).assign_attrs(attrs)
+    views = views.assign(irradiance=irradiance).assign_coords({ANCHORS: reference.anchors_deg})
+    return views.drop_attrs(deep=False).assign_attrs(data_kind=reference.data_kind)
 
 
 class Sides:

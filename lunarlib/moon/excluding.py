@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from lunarlib.errors import first_few, warn
+from lunarlib import qc
+from lunarlib.errors import first_few
 from lunarlib.io import read_exclusions
 from lunarlib.io.storage import provenance
 from lunarlib.sensors import Sensor
@@ -29,7 +30,7 @@ def exclude(
     The file is one that `lunarlib.io.read_exclusions` reads; with no `path`, nothing changes. A
     row that fits no observation in any of the records gets a warning.
     """
-    if not path:
+    if not path or not ratios:
         return list(ratios)
     rows = read_exclusions(path, date_order)
     matched, result = np.zeros(len(rows), bool), []
@@ -37,20 +38,21 @@ def exclude(
         time, bands = record["time"].values, record["band"].values
         chosen = np.zeros((len(time), len(bands)), bool)
         reason = np.full(chosen.shape, "", dtype=object)
-        ends = (np.searchsorted(time, rows[end].to_numpy(time.dtype)) for end in ("first", "last"))
+        order = np.argsort(time)
+        ends = (time[order].searchsorted(rows[e].to_numpy(time.dtype)) for e in ("first", "last"))
         for number, (row, first, last) in enumerate(zip(rows.itertuples(), *ends, strict=True)):
             which = _named(row.band, bands, sensor)
             if first < last and which.any() and (not row.sensor or sensor.answers_to(row.sensor)):
-                chosen[first:last, which], reason[first:last, which] = True, row.reason
-                matched[number] = True
+                cells = np.ix_(order[first:last], which)
+                chosen[cells], reason[cells], matched[number] = True, row.reason, True
         flag = record["flag"].where(~xr.DataArray(chosen, dims=("time", "band")), "excluded")
         record = record.assign(flag=flag, reason=(("time", "band"), reason))
         files = [*provenance.input_files(record), path]
         result.append(record.assign_attrs(provenance.origin(files, provenance.data_kind(record))))
     if not matched.all():
-        places = first_few(rows["place"][~matched], 3)
-        warn(
+        words = (
             f"{np.sum(~matched)} row(s) to exclude fit no observation in time, band and sensor, "
-            f"and do nothing ({places})"
+            f"and do nothing; correct them ({first_few(rows['place'][~matched], 3)})"
         )
+        qc.warn("exclusion_unmatched", words, times=rows["first"][~matched])
     return result

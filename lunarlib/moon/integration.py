@@ -186,8 +186,7 @@ def integrate_event(
     """
     result = _View(event, sensor).integrate(at_launch, include_crosstalk)
     _report({_stamp(event): _faults(result, at_launch)})
-    for note in marks.mark_notes(result):
-        warn(note)
+    marks.report_marks(result, sensor.name)
     return result
 
 

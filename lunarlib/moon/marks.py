@@ -2,14 +2,11 @@
 
 import xarray as xr
 
+from lunarlib import qc
 from lunarlib.errors import first_few
 from lunarlib.io.formats.records import LEAK_CORRECTED, RELATIVE
 
 BLANK = {"flag": "", "calibration": ""}  # where observations that are joined lack a band
-_NOTES = {
-    RELATIVE: "are a relative record: their changes are real, but their scale is arbitrary",
-    LEAK_CORRECTED: "have the thermal leak taken out as in Level 1B, unproven on the Moon",
-}
 
 
 def marked(data: xr.Dataset, mark: str) -> xr.DataArray:
@@ -17,11 +14,18 @@ def marked(data: xr.Dataset, mark: str) -> xr.DataArray:
     return data["calibration"] == mark if "calibration" in data else xr.DataArray(False)
 
 
-def mark_notes(data: xr.Dataset) -> list[str]:
-    """A note for each mark that some band has."""
-    notes = []
-    for mark, words in _NOTES.items():
-        if (where := marked(data, mark)).any():
-            bands = data["band"].values[where.any(set(where.dims) - {"band"}).values]
-            notes.append(f"band(s) {first_few(bands)} {words}")
-    return notes
+def _bands(data: xr.Dataset, mark: str) -> list[str]:
+    where = marked(data, mark)
+    return list(data["band"].values[where.any(set(where.dims) - {"band"})]) if where.any() else []
+
+
+def report_marks(data: xr.Dataset, sensor: str) -> None:
+    """Report each mark that some band has."""
+    if bands := _bands(data, RELATIVE):
+        words = "are a relative record: their changes are real, but their scale is arbitrary"
+        qc.info(
+            "relative_record", f"band(s) {first_few(bands)} {words}", sensor=sensor, bands=bands
+        )
+    if bands := _bands(data, LEAK_CORRECTED):
+        words = "have the thermal leak taken out as in Level 1B, unproven on the Moon"
+        qc.info("leak_corrected", f"band(s) {first_few(bands)} {words}", sensor=sensor, bands=bands)

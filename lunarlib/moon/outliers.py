@@ -1,4 +1,4 @@
-"""Tell a blunder in a record of ratios from a change in the sensor."""
+"""Tell an outlier in a record of ratios from a change in the sensor."""
 
 from typing import Any
 
@@ -7,107 +7,115 @@ import pandas as pd
 import xarray as xr
 
 from lunarlib import stats
-from lunarlib.moon.ratios import geometry_terms, select, usable
+from lunarlib.moon.ratios import geometry_terms, in_time_order, select, usable
+from lunarlib.settings import DEFAULT, MoonSettings, Settings
 from lunarlib.stats.smoothing import YEAR_DAYS, days_of
 
-_SLOPE_FACTOR = 2.0  # between two slopes that count as one trend
-_LONG_GAP_DAYS = 120.0
-_LEAD_IN, _LEAST_LEAD_IN, _LAST_TIMES = 12, 6, 2000
 
-
-def _in_a_run(ratio: xr.DataArray, steps: Any) -> xr.DataArray:
+def _in_a_run(ratio: xr.DataArray, steps: Any, limits: MoonSettings) -> xr.DataArray:
     """True where a value is one of three in a row that agree as well as neighbours usually do.
 
     They may agree on a level, or on a slope too steep for a fit to follow, as just after launch.
     Two that agree are enough where a gap parts them from the rest, at either end of the record.
     """
     jump = xr.ufuncs.log(ratio / ratio.shift(time=1))
-    tolerance = np.maximum(3 * stats.robust_std(jump), 0.003)
+    tolerance = np.maximum(limits.run_sigma * stats.robust_std(jump), limits.run_floor_pct / 100)
     close = abs(jump) <= tolerance
     days = days_of(ratio["time"])
     gap = xr.DataArray(np.diff(days, prepend=np.nan).clip(1), dims="time")
     crossed = np.diff(np.searchsorted(np.sort(days_of(steps)), days, "right"), prepend=0)
     slope = (jump / gap.where(crossed == 0)).where(~close)  # a step in gain is no slope
     change = slope / slope.shift(time=1)
-    steep = (change > 1 / _SLOPE_FACTOR) & (change < _SLOPE_FACTOR)
+    steep = (change > 1 / limits.run_slope_factor) & (change < limits.run_slope_factor)
     last = steep | close & close.shift(time=1, fill_value=False)
     run = last | last.shift(time=-1, fill_value=False) | last.shift(time=-2, fill_value=False)
     for pair, later, beside in (([0, 1], 1, 2), ([-2, -1], -1, -2)):
-        if gap[beside] > _LONG_GAP_DAYS:
+        if gap[beside] > limits.run_gap_days:
             run[{"time": pair}] = run.isel(time=pair) | close.isel(time=later, drop=True)
     return run
 
 
-def _beyond_any_bend(ratio: xr.DataArray) -> xr.DataArray:
-    """Where neighbours are too sparse to show a bend, how far a value is from any; else NaN.
+def _beyond_any_curve(ratio: xr.DataArray, limits: MoonSettings) -> xr.DataArray:
+    """Where neighbours are too sparse to show curvature, how far a value is from any; else NaN.
 
-    A bend may reach the two neighbours, and the lines that lead in from each side. At an end, the
-    trend may be five times as steep as it is next door.
+    A curve may reach the two neighbours, and the lines that lead in from each side. At an end, the
+    trend may be several times as steep as it is next door.
     """
     days = days_of(ratio["time"])
 
     def one(values: np.ndarray) -> np.ndarray:
         good, result = values > 0, np.full(len(values), np.nan)
-        if good.sum() < 3:
+        if good.sum() <= 2:
             return result
         t, y = days[good], np.log(values[good])
-        sparse = np.searchsorted(t, t + YEAR_DAYS) - np.searchsorted(t, t - YEAR_DAYS) < 6
+        near = np.searchsorted(t, t + YEAR_DAYS) - np.searchsorted(t, t - YEAR_DAYS)
         gap, rise = np.maximum(np.diff(t), 1), np.diff(y)
-        guesses = np.full((4, len(y)), np.nan)
-        guesses[0, 1:], guesses[1, :-1] = y[:-1], y[1:]
-        guesses[2, 2:] = y[1:-1] + rise[:-1] / gap[:-1] * gap[1:]
-        guesses[3, :-2] = y[1:-1] - rise[1:] / gap[1:] * gap[:-1]
-        guesses[0, 0] = y[1] + 5 * (guesses[3, 0] - y[1])
-        guesses[1, -1] = y[-2] + 5 * (guesses[2, -1] - y[-2])
+        led_in = np.r_[np.nan, np.nan, y[1:-1] + rise[:-1] / gap[:-1] * gap[1:]]
+        led_back = np.r_[y[1:-1] - rise[1:] / gap[1:] * gap[:-1], np.nan, np.nan]
+        before = np.r_[y[1] + limits.sparse_end_slope * (led_back[0] - y[1]), y[:-1]]
+        after = np.r_[y[1:], y[-2] + limits.sparse_end_slope * (led_in[-1] - y[-2])]
+        guesses = [before, after, led_in, led_back]
         beyond = np.maximum(np.nanmin(guesses, axis=0) - y, y - np.nanmax(guesses, axis=0))
-        result[good] = np.where(sparse, beyond, np.nan)
+        result[good] = np.where(near < limits.sparse_views, beyond, np.nan)
         return result
 
     return ratio.copy(data=np.apply_along_axis(one, ratio.get_axis_num("time"), ratio.values))
 
 
 def flag_outliers(
-    ratios: xr.Dataset, sigma: float = 5.0, steps: Any = (), annual: Any = 1.0
+    ratios: xr.Dataset,
+    sigma: float = 5.0,
+    steps: Any = (),
+    annual: Any = 1.0,
+    settings: Settings = DEFAULT,
 ) -> xr.Dataset:
     """Flag as ``outlier`` each ratio that is over `sigma` scatters and 1% from its neighbours.
 
     Unscheduled observations are judged apart, once the model's error in phase is taken out of
     their scatter. Three in a row on one level or one slope are a change in the sensor, and are
-    kept. So is a view in a sparse record that a bend in the trend could explain. A `sigma` of zero
+    kept. So is a view in a sparse record that a curved trend could explain. A `sigma` of zero
     flags nothing. `annual` is `annual_term`'s factor, which is taken out first.
     """
-    flag, steady = ratios["flag"], ratios.assign(ratio=ratios["ratio"] * annual)
+    flag, steady = ratios["flag"], in_time_order(ratios.assign(ratio=ratios["ratio"] * annual))
+    limits, floor = settings.moon, settings.moon.outlier_floor_pct / 100
     for kind in ("scheduled", "unscheduled"):
         events = select(steady, kind=kind)
         events = events.sel(time=usable(events, by_side=True).dropna("time", how="all")["time"])
         part = usable(events, by_side=True)
-        if sigma > 0 and part.sizes["time"] >= 10:
+        if sigma > 0 and part.sizes["time"] >= limits.outlier_views:
             if kind == "unscheduled":
-                part = stats.remove_pattern(part, geometry_terms(events), steps=steps)
-            bad = stats.outliers(part, 730, sigma, floor=0.01, steps=steps, degree=2)
-            beyond = _beyond_any_bend(part)
-            # In a sparse record a fit follows a blunder, so one that stands alone is taken too.
-            alone = (beyond > sigma / 100) & ((beyond > 0.01).sum("time") == 1)
-            bad = alone | (bad & ~_in_a_run(part, steps) & ~(beyond < 0.01))
+                part = stats.remove_pattern(
+                    part, geometry_terms(events), steps=steps, settings=settings
+                )
+            bad = stats.outliers(
+                part, limits.outlier_window_days, sigma, floor, steps, degree=2, settings=settings
+            )
+            beyond = _beyond_any_curve(part, limits)
+            # In a sparse record a fit follows an outlier, so one that stands alone is taken too.
+            alone = (beyond > sigma / 100) & ((beyond > floor).sum("time") == 1)
+            bad = alone | (bad & ~_in_a_run(part, steps, limits) & ~(beyond < floor))
             flag = flag.where(~bad.reindex(time=flag["time"], fill_value=False), "outlier")
     return ratios.assign(flag=flag)
 
 
-def _off_the_line(days: np.ndarray, y: np.ndarray, trusted: np.ndarray) -> tuple[float, int]:
+def _off_the_line(
+    days: np.ndarray, y: np.ndarray, trusted: np.ndarray, limits: MoonSettings
+) -> tuple[float, int]:
     """The last point's departure from the line that leads up to the last two, or 0 if it is small.
 
     The index says which of those two is the first to depart.
     """
     before = np.flatnonzero(trusted[:-2])
-    if len(before) < _LEAST_LEAD_IN:
+    if len(before) < limits.end_least_views:
         return 0.0, -1
-    near = before[-_LEAD_IN:]
+    near = before[-limits.end_line_views :]
     design = np.vander(days - days[near].mean(), 2)
     weights = np.linalg.pinv(design[near])
     off = y - design @ (weights @ y[near])
     noise = max(off[near].std(ddof=2), np.median(abs(np.diff(y[before]))))
-    limit = np.maximum(5 * noise * np.sqrt(1 + ((design[-2:] @ weights) ** 2).sum(axis=1)), 0.01)
-    earlier, last = off[-2:] * np.sign(off[-1]) > np.where(trusted[-2:], limit, 0.01)
+    error = noise * np.sqrt(1 + ((design[-2:] @ weights) ** 2).sum(axis=1))
+    limit = np.maximum(trusted[-2:] * limits.end_sigma * error, limits.outlier_floor_pct / 100)
+    earlier, last = off[-2:] * np.sign(off[-1]) > limit
     return (off[-1] if last else 0.0), (-2 if earlier else -1)
 
 
@@ -117,21 +125,20 @@ def _by_the_hour(ratios: xr.Dataset) -> pd.DataFrame:
     return pd.DataFrame(np.log(ratio.values), hours, ratio["band"].values).groupby(level=0).mean()
 
 
-def end_departure_pct(ratios: xr.Dataset) -> xr.DataArray:
+def end_departure_pct(ratios: xr.Dataset, settings: Settings = DEFAULT) -> xr.DataArray:
     """By ``band``, how far a record ends from its trend, and ``since`` when.
 
     Only the bands that end over 1% off are given, and then only beyond five scatters or with the
     flag ``outlier``, which the first views after a step often get. An hour's views are one.
     """
-    ratios = ratios.isel(time=slice(-_LAST_TIMES, None))
+    ratios = in_time_order(ratios).isel(time=slice(-settings.moon.end_recent_views, None))
     every = ratios.assign(flag=ratios["flag"].where(ratios["flag"] != "outlier", ""))
     kept, seen = _by_the_hour(ratios), _by_the_hour(every)
     found = {}
     for band in seen:
         y = kept[band].fillna(seen[band]).dropna()
-        off, first = _off_the_line(
-            days_of(y.index.values), y.values, kept[band][y.index].notna().values
-        )
+        trusted = kept[band][y.index].notna().values
+        off, first = _off_the_line(days_of(y.index.values), y.values, trusted, settings.moon)
         if off:
             found[band] = 100 * np.expm1(off), y.index[first].to_datetime64()
     since = np.array([time for _, time in found.values()], "datetime64[ns]")

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from lunarlib.errors import InputError, first_few, warn
+from lunarlib import equations, qc
+from lunarlib.errors import InputError, first_few
 from lunarlib.geometry import distance_factor, observation_geometry
 from lunarlib.io.formats.records import ANGLES, LEAK_CORRECTED, LOST_FLAGS, SIDES
 from lunarlib.io.parsing.times import period
@@ -18,6 +19,10 @@ from lunarlib.models.base import in_phase_range, in_wavelength_range
 from lunarlib.models.empirical import TYPICAL_LIBRATION, libration_terms
 from lunarlib.moon import marks, mistakes
 from lunarlib.sensors import Sensor, load_sensor
+from lunarlib.settings import DEFAULT, MoonSettings, Settings
+
+ANCHORS = "anchor_deg"  # a coordinate of a reference's record: the phases where it was measured
+_TYPICAL_PHASE_DEG, _TYPICAL_SQUARE = 5, 5  # the units of the terms in phase
 
 
 def measured_over_model(
@@ -25,6 +30,7 @@ def measured_over_model(
     sensor: str | Path | Sensor,
     model: str | Path | LunarModel = "rolo",
     include_crosstalk: bool = False,
+    settings: Settings = DEFAULT,
 ) -> xr.Dataset:
     """Compare observations with a lunar model (each half of Xiong et al. 2022, Eq. 10).
 
@@ -34,83 +40,127 @@ def measured_over_model(
         The geometry and ``kind`` by ``time``; ``irradiance_model``, ``irradiance_measured``,
         ``ratio`` and ``flag`` by ``time`` and ``band``. The flag is empty for a usable ratio, or
         ``eclipse``, ``phase_out_of_range``, ``wavelength_out_of_range``, ``below_horizon``,
-        ``no_measurement``, ``implausible`` (a factor of five from the model, or in a band whose
-        unit is wrong) or ``crosstalk`` (unless `include_crosstalk`). The observations' own
-        ``partial_disk``, ``saturated`` and ``damaged`` are passed on.
+        ``no_measurement``, ``implausible`` (not positive, a factor of five from the model, or in a
+        band whose unit is wrong) or ``crosstalk`` (unless `include_crosstalk`). The observations'
+        own ``partial_disk``, ``saturated`` and ``damaged`` are passed on. `lunarlib.qc.carried`
+        gives its findings, with those of the observations.
 
     Warns
     -----
     InputWarning
         If the record looks to be at standard distances, on a local clock, from the ground, or in
-        a wrong unit. The attribute ``doubts`` (a JSON list) keeps what bears on the usable ratios.
+        a wrong unit.
     """
     sensor, model = load_sensor(sensor), load_model(model)
     if "band" in observations.dims:
         sensor = sensor.select(observations["band"].values)
         observations = observations.assign_coords(band=list(sensor.bands))
-    result = observation_geometry(observations)
-    predicted = band_irradiance(result, sensor, model)
-    measured = observations.get("irradiance", xr.full_like(predicted, np.nan))
-    if "standard_distances" in observations:
-        scale = distance_factor(result).where(observations["standard_distances"], 1.0)
-        measured = (measured * scale).assign_attrs(measured.attrs)
-    ratio = (measured / predicted).drop_attrs().assign_attrs(units="1")
-    where = first_few(provenance.input_files(observations), 2) or "observations"
+    with qc.collect() as found:
+        geometry = observation_geometry(observations)
+        predicted = band_irradiance(geometry, sensor, model)
+        measured = observations.get("irradiance", xr.full_like(predicted, np.nan))
+        if "standard_distances" in observations:
+            scale = distance_factor(geometry).where(observations["standard_distances"], 1.0)
+            measured = (measured * scale).assign_attrs(measured.attrs)
+
+        ratio = equations.model_ratio(measured, predicted).drop_attrs().assign_attrs(units="1")
+
+        result = geometry.assign(irradiance_model=predicted, irradiance_measured=measured)
+        result["ratio"] = ratio
+        result["flag"] = _flags(
+            observations, result, sensor, model, include_crosstalk, settings.moon
+        )
+    result["kind"] = observations.get("kind", ("time", np.full(result.sizes["time"], "")))
+    if "calibration" in observations:
+        result["calibration"] = observations["calibration"]
+    if ANCHORS in observations.coords:  # a reference's views are another record's
+        result, found = result.assign_coords({ANCHORS: observations[ANCHORS]}), []
+    qc.report(found)
+    result.attrs = provenance.inherit(observations, sensor, model) | _about(sensor, found)
+    result.attrs |= {"data_kind": provenance.data_kind(observations), "model": model.name}
+    return qc.attach(result, [*qc.carried(observations), *found])
+
+
+def _flags(
+    observations: xr.Dataset,
+    ratios: xr.Dataset,
+    sensor: Sensor,
+    model: LunarModel,
+    include_crosstalk: bool,
+    limits: MoonSettings,
+) -> xr.DataArray:
+    """Each ratio's first reason to stay out. What is wrong with the record is reported."""
+    ratio, measured = ratios["ratio"], ratios["irradiance_measured"]
     crosstalk = sensor.by_band("crosstalk") & ratio.notnull() & (not include_crosstalk)
     crosstalk = crosstalk & ~marks.marked(observations, LEAK_CORRECTED)
-    misfits, unit_notes = mistakes.wrong_units(ratio.where(~crosstalk), where)
-    hidden = mistakes.obstructed(observations, result)
+    where = first_few(provenance.input_files(observations), 2) or "observations"
+    misfits = mistakes.wrong_units(ratio.where(~crosstalk), sensor.name, where, limits)
+    misfit = ratio["band"].isin(misfits)
+    far = (ratio > limits.implausible_factor) | (ratio < 1 / limits.implausible_factor)
+    eclipse, below_horizon = mistakes.obstructed(observations, ratios)
     reasons = {
-        "eclipse": xr.DataArray(hidden["eclipse"], dims="time"),
-        "phase_out_of_range": xr.DataArray(~in_phase_range(model, result), dims="time"),
+        "eclipse": eclipse,
+        "phase_out_of_range": xr.DataArray(~in_phase_range(model, ratios), dims="time"),
         "wavelength_out_of_range": xr.DataArray(~in_wavelength_range(model, sensor), dims="band"),
-        "below_horizon": xr.DataArray(hidden["below_horizon"], dims="time"),
+        "below_horizon": below_horizon,
         **{flag: observations["flag"] == flag for flag in LOST_FLAGS if "flag" in observations},
         "no_measurement": measured.isnull() & ("irradiance" in observations),
-        "implausible": (abs(np.log(ratio)) > np.log(mistakes.PLAUSIBLE)) | ratio.band.isin(misfits),
+        "implausible": far | misfit,
         "crosstalk": crosstalk,
     }
     masks = [mask.broadcast_like(ratio).transpose(*ratio.dims).values for mask in reasons.values()]
-    codes = np.select(masks, list(range(1, len(masks) + 1)), 0)
-    result = result.assign(irradiance_model=predicted, irradiance_measured=measured, ratio=ratio)
-    result["flag"] = (ratio.dims, np.array(["", *reasons], dtype=object)[codes])
-    result["kind"] = observations.get("kind", ("time", np.full(result.sizes["time"], "")))
-    doubts = mistakes.ground_notes(observations) + ([] if misfits else unit_notes)
-    if "calibration" in observations:
-        result["calibration"] = observations["calibration"]
-        doubts += marks.mark_notes(observations)
-    of_bands: dict[str, str] = {}
-    if "anchors_deg" not in observations.attrs:
-        of_bands = mistakes.response_notes(ratio, sensor)
-        doubts += mistakes.launch_notes(measured, sensor)
+    codes = ratio.drop_attrs().copy(data=np.select(masks, np.arange(len(masks), dtype="i1") + 1))
+    flagged = {flag: codes == code for code, flag in enumerate(["", *reasons])}
+    flagged["implausible"] &= ~misfit  # such a band has been reported as a whole
+    mistakes.report_flagged(flagged, ratio, sensor.name)
+    mistakes.report_place_and_date(observations, sensor, limits)
+    mistakes.report_sensor(ratio, sensor)
+    marks.report_marks(observations, sensor.name)
+    if ANCHORS not in observations.coords:
         # A wrong clock can put the Moon behind the Earth, so those views still bear witness.
-        witness = np.isin(codes, [0, 1 + list(reasons).index("below_horizon")])
-        good = measured.where(ratio.copy(data=witness) & ~reasons["implausible"] & ~crosstalk)
+        good = measured.where(
+            (flagged[""] | flagged["below_horizon"]) & ~(far | misfit | crosstalk)
+        )
         good = good.mean([side for side in SIDES if side in good.dims], skipna=False)
-        doubts += mistakes.scale_notes(observations, result, good, sensor)
-        others = [*(unit_notes if misfits else ()), *mistakes.hidden_notes(result)]
-        for note in [*doubts, *of_bands.values(), *others]:
-            warn(f"{sensor.name}: {note}")
-    result.attrs = provenance.inherit(observations, sensor, model)
-    result.attrs |= {"data_kind": provenance.data_kind(observations), "model": model.name}
-    result.attrs |= {k: v for k, v in observations.attrs.items() if k == "anchors_deg"}
-    centres = json.dumps(sensor.wavelength_nm.to_series().to_dict())
-    result.attrs |= {"band_centres_nm": centres, "sensor_marker": sensor.marker}
-    result.attrs["responses"] = sensor.responses_kind
-    if sensor.solar_spectrum_inferred:
-        result.attrs["inferred_sun"] = sensor.solar_spectrum
-    if of_bands:
-        result.attrs["band_doubts"] = json.dumps(of_bands)
-    return result.assign_attrs(sensor=sensor.name, doubts=json.dumps(doubts))
+        mistakes.report_scale(observations, ratios, good, sensor, limits)
+    return codes.copy(data=np.array(list(flagged), dtype=object)[codes.values])
+
+
+def _about(sensor: Sensor, found: list[qc.Finding]) -> dict[str, str]:
+    """Attributes that describe a record to its reader. No analysis looks at them."""
+    of_bands = {one.bands[0]: one.message for one in found if one.code == "rsr_suspect"}
+    of_sensor = ("rsr_suspect", "rsr_nominal", "solar_spectrum_inferred")
+    doubts = [one.message for one in mistakes.on_usable_ratios(found) if one.code not in of_sensor]
+    attrs = {
+        "sensor": sensor.name,
+        "sensor_marker": sensor.marker,
+        "band_centres_nm": json.dumps(sensor.wavelength_nm.to_series().to_dict()),
+        "responses": sensor.responses_kind,
+        "inferred_sun": sensor.solar_spectrum * sensor.solar_spectrum_inferred,
+        "doubts": json.dumps(doubts),
+        "band_doubts": json.dumps(of_bands) if of_bands else "",
+    }
+    return {name: text for name, text in attrs.items() if text}
 
 
 def usable(ratios: xr.Dataset, by_side: bool = False) -> xr.DataArray:
-    """The ratio, NaN wherever it is flagged, and averaged over mirror sides unless `by_side`."""
+    """The ratio, NaN wherever it is flagged, and averaged over mirror sides unless `by_side`.
+
+    A view needs every side, but for those where the record's variable ``any_side`` is true.
+    """
     ratio = ratios["ratio"].where(ratios["flag"] == "")
     sides = [side for side in SIDES if side in ratio.dims and not by_side]
-    if sides and "any_side" in ratios.attrs:  # a side that was not measured does not count
-        return ratio.mean(sides).where(ratios["flag"].isin(["", "no_measurement"]).all(sides))
-    return ratio.mean(sides, skipna=False) if sides else ratio
+    if not sides:
+        return ratio
+    if "any_side" not in ratios:
+        return ratio.mean(sides, skipna=False)
+    lacking = (ratios["flag"] == "no_measurement") & (ratios["any_side"] == 1)
+    return ratio.mean(sides).where((ratio.notnull() | lacking).all(sides))
+
+
+def in_time_order(ratios: xr.Dataset) -> xr.Dataset:
+    """A record sorted by time. One that is so already is not copied."""
+    return ratios if ratios.indexes["time"].is_monotonic_increasing else ratios.sortby("time")
 
 
 def _unselected(
@@ -161,11 +211,14 @@ def flag_unselected(
     end: Any = None,
     phase_deg: tuple[float, float] = (0.0, 180.0),
     kind: str = "all",
+    unscheduled: bool = True,
 ) -> xr.Dataset:
     """As `select`, but keep the other observations, with a flag that says why they are out.
 
     The flags are ``outside_period``, ``outside_phase_window``, and the kind that is not wanted.
+    Without `unscheduled`, the `kind` is ``scheduled``.
     """
+    kind = kind if unscheduled else "scheduled"
     for flag, mask in _unselected(ratios, start, end, phase_deg, kind).items():
         ratios = add_flag(ratios, xr.DataArray(mask, dims="time"), flag)
     return ratios
@@ -179,9 +232,10 @@ def geometry_terms(geometry: xr.Dataset, phase_origin_deg: float | None = None) 
     """
     phase = geometry["phase_deg"].values
     origin = np.abs(phase).mean() if phase_origin_deg is None else phase_origin_deg
-    x = (np.abs(phase) - origin) / 5
-    bend = x**2 / 5 - (np.mean(x**2 / 5) if phase_origin_deg is None else 0)
-    terms = np.column_stack([libration_terms(geometry) / TYPICAL_LIBRATION, x, bend])
+    x = (np.abs(phase) - origin) / _TYPICAL_PHASE_DEG
+    square = x**2 / _TYPICAL_SQUARE
+    square -= square.mean() if phase_origin_deg is None else 0
+    terms = np.column_stack([libration_terms(geometry) / TYPICAL_LIBRATION, x, square])
     return np.hstack([terms * (phase < 0)[:, None], terms * (phase >= 0)[:, None]])
 
 

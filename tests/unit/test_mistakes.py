@@ -135,7 +135,7 @@ def test_predict_flags_the_earth_and_still_prints_the_model(tmp_path, capsys):
     rows = table(out)
     assert rows.flag[::4].fillna("").tolist() == ["eclipse", "below_horizon", "", ""]
     assert rows.irradiance_model.notna().all()
-    assert "shadow" in err and "behind the Earth" in err and "2 view(s)" in err and "ground" in err
+    assert "[moon_below_horizon]" in err and "[observer_on_ground]" in err
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ import xarray as xr
 from lunarlib import compare, moon, plots
 from lunarlib.compare.matched import difference_by_view
 from lunarlib.io import data_kind
+from lunarlib.moon.ratios import ANCHORS
 from lunarlib.plots.canvas import Figure
 from lunarlib.sensors import Sensor
 
@@ -181,13 +182,13 @@ def by_view(result: xr.Dataset, a: xr.Dataset, b: xr.Dataset) -> Figure:
         for step in json.loads(pair["steps"].item()):
             first, last = np.array(step["between"], "datetime64[s]")
             left.axvspan(first, last, color="0.75", linewidth=1, zorder=0, label="a step")
-    if "anchors_deg" not in b.attrs:
+    if ANCHORS not in b:
         for ax, x in ((left, b["time"]), (right, b["phase_deg"])):
             plots.draw(
                 ax, x, other.isel(pair=0), "open", color="0.55", label="B about its own trend"
             )
     else:
-        for phase in b.attrs["anchors_deg"]:
+        for phase in b[ANCHORS].values:
             right.axvline(phase, color="0.6", linestyle=":", label="where B was measured")
     right.locator_params("x", nbins=6)
     left.set(ylabel="A minus B (%)")
@@ -197,7 +198,7 @@ def by_view(result: xr.Dataset, a: xr.Dataset, b: xr.Dataset) -> Figure:
 
 def left_out(a: xr.Dataset, b: xr.Dataset) -> tuple[str, dict[str, Any]]:
     """Every band and view that was not used, as a Markdown list and its values."""
-    sides = {"A": a} | ({} if "anchors_deg" in b.attrs else {"B": b})
+    sides = {"A": a} | ({} if ANCHORS in b else {"B": b})
     rows = [
         (side, "all bands" if row.bands == "all" else row.bands, row.views, row.reason)
         for side, ratios in sides.items()
