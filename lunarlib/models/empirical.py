@@ -76,7 +76,8 @@ def _parts(branch: xr.Dataset, geometry: xr.Dataset) -> tuple[np.ndarray, np.nda
     branch = branch.isel(bin=branch["bin_phase_deg"].notnull().values)
     shares = spectra.interpolation_matrix(branch["bin_phase_deg"].values, phase)
     bins = zip(shares.T, branch["libration"].values, strict=True)
-    return theta, sum(share[:, None] * equations.libration_effect(basis, c) for share, c in bins)
+    effects = [share[:, None] * equations.libration_effect(basis, c) for share, c in bins]
+    return theta, np.sum(effects, axis=0)
 
 
 class EmpiricalModel:

@@ -1,7 +1,8 @@
 """From lunar counts to irradiances, ratios, trends and fitted models."""
 
+from lunarlib._compat.moon import judged, mask_damage, over_each, unseen_scatter
+from lunarlib.moon.bad_pixels import fill_lost, mask_bad_pixels
 from lunarlib.moon.confidence import curve_status, curve_uncertainty
-from lunarlib.moon.damage import fill_lost, mask_damage
 from lunarlib.moon.excluding import exclude
 from lunarlib.moon.fitting import fit_binned, fit_joint, fit_libration, standard_irradiance
 from lunarlib.moon.image import (
@@ -19,7 +20,6 @@ from lunarlib.moon.integration import (
     launch_and_calibrated,
     observations_from_counts,
 )
-from lunarlib.moon.judging import judged, over_each, training_years, unseen_scatter
 from lunarlib.moon.outliers import flag_outliers
 from lunarlib.moon.patterns import annual_term, find_steps
 from lunarlib.moon.ratios import (
@@ -52,6 +52,12 @@ from lunarlib.moon.trending import (
     side_ratio,
     trend_summary,
 )
+from lunarlib.moon.validating import (
+    out_of_sample_scatter,
+    ratios_by_model,
+    training_years,
+    validated_coefficients,
+)
 
 __all__ = [
     "annual_term",
@@ -81,16 +87,19 @@ __all__ = [
     "limb_diameters",
     "lunar_coefficient",
     "lunar_radiance",
+    "mask_bad_pixels",
     "mask_damage",
     "measured_over_model",
     "normalise_to_diffuser",
     "normalise_to_first",
     "observations_from_counts",
+    "out_of_sample_scatter",
     "over_each",
     "oversampling_from_geometry",
     "oversampling_from_size",
     "pixel_size_mrad",
     "ratio_table",
+    "ratios_by_model",
     "restore_saturated",
     "running_curve",
     "select",
@@ -101,6 +110,7 @@ __all__ = [
     "trend_summary",
     "unseen_scatter",
     "usable",
+    "validated_coefficients",
     "whole_disk_irradiance",
     "whole_disk_scans",
 ]

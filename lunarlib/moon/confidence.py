@@ -3,16 +3,12 @@
 import numpy as np
 import xarray as xr
 
-from lunarlib import stats
-from lunarlib.errors import first_few, warn
+from lunarlib import qc, stats
+from lunarlib.errors import first_few
+from lunarlib.settings import DEFAULT, MoonSettings, Settings
 from lunarlib.stats.smoothing import YEAR_DAYS, days_of
 
-_MISFIT = 0.005
-# Assumed [%]: one view's scatter where too few show it, and the model's error that a curve follows.
-_VIEW_PCT, _SLOW_PCT = 0.25, 0.15
-_ASSUMED_VIEWS = 3  # the weight of the assumed scatter against the measured one
-_BEND_PCT_PER_YEAR, _BRIDGED_SHARE = 0.3, 0.25
-_NEARBY_DAYS = 90.0
+_TINY = 1e-12  # what rounding leaves of zero
 
 
 def _beside_a_step(curve: xr.DataArray, steps: xr.Dataset) -> xr.DataArray:
@@ -38,43 +34,53 @@ def _past_outliers(
 
 
 def curve_status(
-    points: xr.DataArray, curve: xr.DataArray, steps: xr.Dataset, ratios: xr.Dataset | None = None
+    points: xr.DataArray,
+    curve: xr.DataArray,
+    steps: xr.Dataset,
+    ratios: xr.Dataset | None = None,
+    settings: Settings = DEFAULT,
 ) -> xr.DataArray:
     """Whether each value of a `curve` through `points` is measured, bridged or extrapolated.
 
-    `steps` is `find_steps`' result. Between the two views that bracket an undeclared step, the
+    `steps` is `find_steps`' result. Between the observations that bracket an undeclared step, the
     curve is extrapolated. So it is, with a warning, at an end where `ratios` has only outliers:
-    nothing tells those from a step. A curve that is over 0.5% RMS from its points gets a warning.
+    nothing tells those from a step. A curve that misses its points gets a warning.
     """
-    status = stats.coverage(points, curve["time"], list(steps["step_time"].values))["status"]
+    status = stats.coverage(points, curve["time"], [*steps["step_time"].values], settings)["status"]
     others = [dim for dim in curve.dims if dim != "band"]
     misfit = ((points / curve - 1) ** 2).mean(others) ** 0.5
-    missed = misfit["band"].values[misfit.values > _MISFIT]
-    if len(missed):
-        warn(
-            f"the curve misses the views of band(s) {first_few(missed)} "
-            f"by up to {100 * misfit.max().item():.1f}% RMS: the views scatter, or it needs a "
-            "shorter window, more knots or a step"
+    sensor = "" if ratios is None else ratios.attrs.get("sensor", "")
+    if bands := list(misfit["band"].values[misfit.values > settings.moon.curve_misfit]):
+        size = 100 * misfit.max().item()
+        message = (
+            f"the curve misses the observations of band(s) {first_few(bands)} by up to {size:.1f}% "
+            "RMS: they scatter, or it needs a shorter window, more knots or a step"
         )
-    doubt = _past_outliers(points, curve, ratios)
-    if doubted := list(doubt["band"].values[(doubt > 0).any(others).values]):
-        warn(
-            f"the record of band(s) {first_few(doubted)} begins or ends with outliers, up to "
-            f"{doubt.max().item():.1f}% from the curve, which is extrapolated there. If the gain "
-            "stepped, declare the date"
+        qc.warn("curve_misfit", message, sensor=sensor, bands=bands, size_pct=size)
+    off = _past_outliers(points, curve, ratios)
+    if bands := list(off["band"].values[(off > 0).any(others).values]):
+        size, times = off.max().item(), off.where(off > 0).dropna("time", how="all")["time"]
+        message = (
+            f"the record of band(s) {first_few(bands)} begins or ends with outliers, up to "
+            f"{size:.1f}% from the curve, which is extrapolated there. If the gain stepped, "
+            "declare the date"
         )
-    unsure = _beside_a_step(curve, steps).any("step") | (doubt > 0)
+        qc.warn("outliers_at_end", message, sensor=sensor, bands=bands, times=times, size_pct=size)
+    unsure = _beside_a_step(curve, steps).any("step") | (off > 0)
     return stats.as_status(status.where(~unsure, 2))
 
 
-def _neighbourhood(points: xr.DataArray, steps: list, window_days: float) -> xr.Dataset:
+def _neighbourhood(
+    points: xr.DataArray, steps: list, window_days: float, limits: MoonSettings
+) -> xr.Dataset:
     """By time: the ``leverage`` of a running line, the ``years`` to the nearest point between the
     same steps, and the points' ``rate`` of change there [% a year]."""
     points = points.transpose("time", ...)
     days = days_of(points["time"])
     segment = np.searchsorted(np.sort(days_of(steps)), days, "right")
     values = points.values.reshape(len(days), -1)
-    parts = np.full((3, *values.shape), np.nan)
+    names = "leverage", "years", "rate"
+    parts = np.full((len(names), *values.shape), np.nan)
     for column, y in enumerate(values.T):
         for one in np.unique(segment[y > 0]):
             rows = segment == one
@@ -82,13 +88,14 @@ def _neighbourhood(points: xr.DataArray, steps: list, window_days: float) -> xr.
             offset = (days[known] - days[rows, None]) / YEAR_DAYS
             nearest = abs(offset).min(axis=1)
             inside = abs(offset) <= window_days / YEAR_DAYS / 2
-            n, x, xx = ((inside * offset**power).sum(axis=1) for power in range(3))
-            leverage = np.where(n > 2, xx / np.maximum(n * xx - x**2, 1e-12), 1).clip(max=2)
-            closest = np.argsort(abs(offset))[:, :4]
+            n, x, xx = ((inside * offset**power).sum(axis=1) for power in (0, 1, 2))
+            line = xx / np.maximum(n * xx - x**2, _TINY)
+            leverage = np.where(n >= limits.line_observations, line, 1)
+            closest = np.argsort(abs(offset))[:, : limits.nearby_observations]
             rise = np.ptp(100 * np.log(y[known])[closest], axis=1)
-            span = np.ptp(days[known][closest], axis=1).clip(_NEARBY_DAYS) / YEAR_DAYS
-            parts[:, rows, column] = leverage, nearest, rise / span
-    named = zip(("leverage", "years", "rate"), parts, strict=True)
+            span = np.ptp(days[known][closest], axis=1).clip(limits.nearby_days) / YEAR_DAYS
+            parts[:, rows, column] = leverage.clip(max=limits.most_leverage), nearest, rise / span
+    named = zip(names, parts, strict=True)
     return xr.Dataset({name: points.copy(data=part.reshape(points.shape)) for name, part in named})
 
 
@@ -98,30 +105,33 @@ def curve_uncertainty(
     steps: xr.Dataset,
     ratios: xr.Dataset | None = None,
     window_days: float = YEAR_DAYS,
+    settings: Settings = DEFAULT,
 ) -> xr.DataArray:
-    r"""The standard uncertainty [%] of a curve's change since the view that set its scale.
+    r"""The standard uncertainty [%] of a curve's change since the observation that set its scale.
 
     .. math:: u^2 = (1 + h)\, s^2 + 2 m^2 + b^2 + g^2
 
-    s is one view's scatter about the curve; 0.25% is assumed where too few views show it. It
-    enters once for the scale, and by the leverage h of a line over `window_days`. m is the lunar
-    model's slow error, there and here, which no curve can tell from the trend: 0.15% is assumed.
+    s is one observation's scatter about the curve; it is assumed where too few show it. It enters
+    once for the scale, and by the leverage h of a line over `window_days`. m is the lunar model's
+    slow error, there and here, which no curve can tell from the trend: it is assumed too.
     b is the misfit to the nearby points beyond their scatter. g allows for the trend away from any
     point, for a step of unknown date, and for outliers at an end. The other arguments are as for
     `curve_status`. The uncertainty of the absolute scale is not included.
     """
-    times = list(steps["step_time"].values)
-    near = _neighbourhood(points, times, window_days)
+    limits, times = settings.moon, list(steps["step_time"].values)
+    near = _neighbourhood(points, times, window_days, limits)
     squares = (100 * (points / curve - 1)) ** 2
-    freedom = (1 - near["leverage"]).clip(min=0).where(squares > 1e-12).sum("time")
-    view = (squares.sum("time") + _ASSUMED_VIEWS * _VIEW_PCT**2) / (freedom + _ASSUMED_VIEWS)
-    misfit = (stats.local_fit(squares, _NEARBY_DAYS, 0, times) - view).clip(min=0).fillna(0)
-    bridged = stats.coverage(points, curve["time"], times)["status"] < 2
-    rate = near["rate"] * xr.where(bridged, _BRIDGED_SHARE, 1) + _BEND_PCT_PER_YEAR
+    freedom = (1 - near["leverage"]).clip(min=0).where(squares > _TINY).sum("time")
+    weight = limits.assumed_scatter_weight
+    s2 = (squares.sum("time") + weight * limits.assumed_scatter_pct**2) / (freedom + weight)
+    b2 = (stats.local_fit(squares, limits.nearby_days, 0, times) - s2).clip(min=0).fillna(0)
+    bridged = stats.coverage(points, curve["time"], times, settings)["status"] < 2
+    share = xr.where(bridged, limits.bridged_rate_share, 1)
+    rate = near["rate"] * share + limits.unknown_rate_pct_per_year
     step = steps["step_pct"].reindex(band=curve["band"]).where(_beside_a_step(curve, steps))
-    away = (rate * near["years"]) ** 2 + (step**2).sum("step")
-    away = away + _past_outliers(points, curve, ratios) ** 2
-    variance = (1 + near["leverage"]) * view + 2 * _SLOW_PCT**2 + misfit + away
+    g2 = (rate * near["years"]) ** 2 + (step**2).sum("step")
+    g2 = g2 + _past_outliers(points, curve, ratios) ** 2
+    variance = (1 + near["leverage"]) * s2 + 2 * limits.slow_model_error_pct**2 + b2 + g2
     result = (variance**0.5).where(curve.notnull()).transpose(*curve.dims).drop_attrs(deep=False)
-    meaning = "standard uncertainty of the curve's change since the view that set its scale"
+    meaning = "standard uncertainty of the curve's change since the observation that set its scale"
     return result.assign_attrs(units="percent", long_name=meaning)

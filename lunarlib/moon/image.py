@@ -6,17 +6,21 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from lunarlib.errors import InputError, warn
+from lunarlib import equations, qc
+from lunarlib.errors import InputError
 from lunarlib.geometry import observation_geometry
 from lunarlib.geometry.view import MOON_RADIUS_KM
 from lunarlib.io import read_glod_image, read_observations
+from lunarlib.moon.sums import MRAD_PER_RAD
+from lunarlib.settings import DEFAULT, MoonSettings, Settings
 
-SIZE_TOLERANCE = 0.03
+_ONE_SIGMA_PERCENTILE = 68
+_NEIGHBOURHOOD = (3, 3)  # a pixel and those that touch it
 
 
 def diameter_mrad(observer_moon_km: Any) -> Any:
     """The Moon's true angular diameter [mrad]."""
-    return 2e3 * np.arcsin(MOON_RADIUS_KM / observer_moon_km)
+    return 2 * MRAD_PER_RAD * np.arcsin(MOON_RADIUS_KM / observer_moon_km)
 
 
 def oversampling_from_size(apparent_mrad: Any, observer_moon_km: Any) -> Any:
@@ -24,7 +28,7 @@ def oversampling_from_size(apparent_mrad: Any, observer_moon_km: Any) -> Any:
     return apparent_mrad / diameter_mrad(observer_moon_km)
 
 
-def disk_mask(image: np.ndarray, margin: int = 3) -> np.ndarray:
+def disk_mask(image: np.ndarray, margin: int = 3, settings: Settings = DEFAULT) -> np.ndarray:
     """The pixels of the lit Moon, with a `margin` for the blur of the optics.
 
     They are the convex hull of the brightest connected patch that stands clear of the sky, so
@@ -33,16 +37,14 @@ def disk_mask(image: np.ndarray, margin: int = 3) -> np.ndarray:
     from scipy import ndimage
     from scipy.spatial import Delaunay
 
-    sky = np.nanpercentile(image, 20)
-    signal = np.nan_to_num(image - sky)
-    peak = ndimage.median_filter(signal, 3).max()
-    noise = np.nanpercentile(np.abs(np.diff(image, axis=1)), 68) / np.sqrt(2)
-    labels, count = ndimage.label(signal > max(0.03 * peak, 5 * noise))
-    brightest = (
-        1 + np.argmax(ndimage.sum_labels(signal, labels, range(1, count + 1))) if count else -1
-    )
-    patch = labels == brightest
-    if patch.sum() < 9 or peak <= 0:
+    limits = settings.moon
+    signal = np.nan_to_num(image - np.nanpercentile(image, limits.image_sky_percentile))
+    peak = ndimage.median_filter(signal, _NEIGHBOURHOOD).max()
+    noise = np.nanpercentile(np.abs(np.diff(image, axis=1)), _ONE_SIGMA_PERCENTILE) / np.sqrt(2)
+    lit = signal > max(limits.disk_peak_share * peak, limits.disk_sigmas * noise)
+    labels, _ = ndimage.label(lit)
+    patch = lit & (labels == np.bincount(labels.ravel(), (signal * lit).ravel()).argmax())
+    if patch.sum() < limits.least_disk_pixels or peak <= 0:
         raise InputError("no Moon stands out from the sky in this image")
     rim = np.argwhere(patch & ~ndimage.binary_erosion(patch))
     pixels = np.indices(image.shape).reshape(2, -1).T
@@ -50,34 +52,37 @@ def disk_mask(image: np.ndarray, margin: int = 3) -> np.ndarray:
     return ndimage.binary_dilation(hull | patch, iterations=margin) if margin else hull | patch
 
 
-def sky_level(image: np.ndarray, disk: np.ndarray) -> np.ndarray:
+def _sky_level(image: np.ndarray, disk: np.ndarray, star_sigmas: float) -> np.ndarray:
     """Each row's mean of the sky beside the disk, without stars; of shape (rows, 1)."""
     sky = np.ma.masked_invalid(np.where(disk, np.nan, image))
-    sky = np.ma.masked_where(np.abs(sky - np.ma.median(sky)) > 5 * sky.std(), sky)
+    sky = np.ma.masked_where(np.abs(sky - np.ma.median(sky)) > star_sigmas * sky.std(), sky)
     return sky.mean(axis=1, keepdims=True).filled(sky.mean())
 
 
-def _limb_points(image: np.ndarray) -> np.ndarray:
+def _limb_points(image: np.ndarray, disk: np.ndarray, limits: MoonSettings) -> np.ndarray:
     """(row, column) of the sharp edge: where each line first rises most steeply into the disk."""
-    disk = disk_mask(image, margin=0)
-    signal = np.nan_to_num(image - np.nanpercentile(image, 20))
+    signal = np.nan_to_num(image - np.nanpercentile(image, limits.image_sky_percentile))
     points = []
     for axis, step in ((0, 1), (0, -1), (1, 1), (1, -1)):
         lines, inside = ((a.T if axis == 0 else a)[:, ::step] for a in (signal, disk))
         for number in np.flatnonzero(inside.any(axis=1)):
             first = max(int(inside[number].argmax()) - 2, 0)
-            rise = np.clip(np.diff(lines[number, first : first + 8]), 0, None)
+            rise = np.clip(np.diff(lines[number, first : first + limits.limb_pixels]), 0, None)
             if rise.any():
-                weight = np.clip(rise - 0.25 * rise.max(), 0, None)
+                weight = np.clip(rise - limits.limb_rise_share * rise.max(), 0, None)
                 place = first + 0.5 + np.average(np.arange(len(rise)), weights=weight)
                 place = place if step == 1 else lines.shape[1] - 1 - place
                 points.append((*((place, number) if axis == 0 else (number, place)), rise.max()))
     found = np.array(points)
-    return found[found[:, 2] > 0.4 * np.percentile(found[:, 2], 90), :2]
+    sharp = limits.limb_sharpness * np.percentile(found[:, 2], limits.limb_percentile)
+    return found[found[:, 2] > sharp, :2]
 
 
 def limb_diameters(
-    image: np.ndarray, rows_over_columns: float | None = None, columns: float | None = None
+    image: np.ndarray,
+    rows_over_columns: float | None = None,
+    columns: float | None = None,
+    settings: Settings = DEFAULT,
 ) -> tuple[float, float]:
     """The disk's diameter in rows and in columns, from an ellipse fitted to its bright limb.
 
@@ -86,7 +91,8 @@ def limb_diameters(
     """
     from scipy.optimize import least_squares
 
-    points = _limb_points(image)
+    disk = disk_mask(image, 0, settings)
+    points, extent = _limb_points(image, disk, settings.moon), np.argwhere(disk)
 
     def diameters(free: float) -> np.ndarray:
         return np.array([free, columns] if columns else [free, free / (rows_over_columns or 1)])
@@ -96,29 +102,35 @@ def limb_diameters(
         down, across = ((points - p[:2]) / (size / 2)).T
         return (np.hypot(down, across - p[3] * down) - 1) * size.min() / 2
 
-    extent = np.argwhere(disk_mask(image, margin=0))
     span = np.ptp(extent, axis=0) + 1
     guess = span[0] if columns else max(span[0], span[1] * (rows_over_columns or 1))
-    rough = least_squares(distance, [*extent.mean(axis=0), guess, 0.0], loss="soft_l1")
-    rows, across = diameters(least_squares(distance, rough.x, loss="cauchy", f_scale=0.3).x[2])
+    start = least_squares(distance, [*extent.mean(axis=0), guess, 0.0], loss="soft_l1").x
+    fit = least_squares(distance, start, loss="cauchy", f_scale=settings.moon.limb_scatter_pixels)
+    rows, across = diameters(fit.x[2])
     return float(rows), float(across)
 
 
 def check_disk_size(
-    apparent_mrad: float, observer_moon_km: float, source: str = "", pixel_mrad: float = 0.0
+    apparent_mrad: float,
+    observer_moon_km: float,
+    source: str = "",
+    pixel_mrad: float = 0.0,
+    settings: Settings = DEFAULT,
 ) -> float:
     """The disk's size in an image over the size that its position implies.
 
-    It warns when they differ by over 3% and over a pixel, if `pixel_mrad` is given.
+    It warns when they differ by over 3%, by default, and over a pixel, if `pixel_mrad` is given.
 
     A geostationary position in the wrong frame moves the ratio by up to 20%. From a low orbit it
     moves by under 4%, so there the check can catch a wrong pixel size but seldom a wrong frame.
     """
     ratio = float(oversampling_from_size(apparent_mrad, observer_moon_km))
-    if abs(ratio - 1) > max(SIZE_TOLERANCE, pixel_mrad / apparent_mrad):
-        warn(
+    if abs(ratio - 1) > max(settings.moon.disk_size_tolerance, pixel_mrad / apparent_mrad):
+        qc.warn(
+            "disk_size_suspect",
             f"{source or 'image'}: the disk is {ratio:.3f} times the size that the position "
-            "implies; the position's frame or unit, the time or the pixel size must be wrong"
+            "implies; check the position's frame and unit, the time and the pixel size",
+            size_pct=100 * (ratio - 1),
         )
     return ratio
 
@@ -137,31 +149,33 @@ def agency_sums(images: xr.Dataset) -> xr.Dataset:
     )
 
 
-def integrate_glod(images: xr.Dataset) -> xr.Dataset:
+def integrate_glod(images: xr.Dataset, settings: Settings = DEFAULT) -> xr.Dataset:
     """Disk irradiance [W m-2 um-1] from `read_glod_image`'s images, two ways, by ``band``.
 
     ``irradiance_threshold`` follows the agency: the radiance of the ``pixels`` at or above its
     count threshold, times the pixel's solid angle, over the oversampling. ``irradiance_disk``
-    uses `disk_mask` and `sky_level` instead. ``diameter_mrad`` is from the limb.
+    uses `disk_mask` and each row's sky instead. ``diameter_mrad`` is from the limb.
     """
-    scale = images["pix_solid_ang"] / images["ovrsamp_fa"]
     sums, sizes = [], []
     for band in images["band"].values:
         one = images.sel(band=band)
-        radiance, stretch = one["radiance"].values, float(one["ovrsamp_fa"])
-        disk = disk_mask(radiance)
-        sums.append(np.nansum((radiance - sky_level(radiance, disk))[disk]))
+        radiance = one["radiance"].values
+        omega, f_os = float(one["pix_solid_ang"]), float(one["ovrsamp_fa"])
+        disk = disk_mask(radiance, settings=settings)
+        light = np.nan_to_num(radiance - _sky_level(radiance, disk, settings.moon.disk_sigmas))
+        sums.append(equations.summed_irradiance(light[disk], omega, 0, f_os))
         # GLOD images are oversampled along the scan line, if at all.
-        sizes.append(
-            limb_diameters(radiance, 1 / stretch)[0] * 1e3 * float(one["pix_solid_ang"]) ** 0.5
-        )
+        rows, _ = limb_diameters(radiance, 1 / f_os, settings=settings)
+        sizes.append(rows * MRAD_PER_RAD * omega**0.5)
     return agency_sums(images).assign(
-        irradiance_disk=(scale * sums).assign_attrs(images["irr_obs"].attrs),
+        irradiance_disk=("band", sums, images["irr_obs"].attrs),
         diameter_mrad=("band", sizes, {"units": "mrad"}),
     )
 
 
-def check_glod_image(path: str | Path, geometry: xr.Dataset) -> dict[str, Any]:
+def check_glod_image(
+    path: str | Path, geometry: xr.Dataset, settings: Settings = DEFAULT
+) -> dict[str, Any]:
     """Set a GLOD file's images against its position and its irradiances, as ratios [1].
 
     `geometry` holds ``observer_moon_km`` at the file's time; if it does not, that comes from the
@@ -170,15 +184,16 @@ def check_glod_image(path: str | Path, geometry: xr.Dataset) -> dict[str, Any]:
     averaged over bands.
     """
     images = read_glod_image(path)
-    sums, stated = integrate_glod(images), images["irr_obs"]
+    sums, stated = integrate_glod(images, settings), images["irr_obs"]
     if images["time"].values not in geometry["time"].values:
         geometry = observation_geometry(read_observations(path))
     distance_km = geometry["observer_moon_km"].sel(time=images["time"]).item()
     size_mrad = sums["diameter_mrad"].median().item()
+    size = check_disk_size(size_mrad, distance_km, Path(path).name, settings=settings)
     return {
         "time": images["time"].values,
         "instrument": images.attrs["instrument"],
-        "size over expected": check_disk_size(size_mrad, distance_km, Path(path).name),
+        "size over expected": size,
         "threshold sum over file's": (sums["irradiance_threshold"] / stated).mean().item(),
         "own disk over file's": (sums["irradiance_disk"] / stated).mean().item(),
     }

@@ -1,8 +1,8 @@
-r"""Tell steps in gain and a yearly oscillation from a lunar record's smooth trend.
+r"""Tell steps in gain and a seasonal term from a lunar record's smooth trend.
 
 .. math:: 100 \ln c = T(t) + \text{steps} + a(t) \cos 2\pi t + b(t) \sin 2\pi t + M + e
 
-T may bend once a year and settle quickly at first. a and b change along straight lines, period by
+T may change slope once a year and settle quickly at first. a and b are linear in time, period by
 period. M is the lunar model's error in libration and phase. The data set the size of each part.
 """
 
@@ -12,23 +12,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from lunarlib.errors import InputError, first_few, warn
+from lunarlib import qc
+from lunarlib.errors import InputError, first_few
 from lunarlib.io.parsing.times import as_times
 from lunarlib.moon.ratios import geometry_terms, usable
+from lunarlib.settings import DEFAULT, MoonSettings, Settings
 from lunarlib.stats.components import ComponentFit, Design, Size
 from lunarlib.stats.smoothing import YEAR_DAYS, days_of
 from lunarlib.stats.trends import annual_terms
-
-# Priors [%].
-_BEND, _SETTLING, _GEOMETRY = Size(0.1, 5.0), Size(0.5, 6.0), Size(0.12, 2.0)
-_ANNUAL, _NOISE = Size(0.1, 5.0), Size(0.2, 2.5, least=0.03)
-_STEP, _KINK = Size(30.0, 1.1), Size(2.0, 1.1)
-_SETTLING_YEARS = np.array([0.2, 0.6, 2.0])
-_LEAST_VISITS, _PERIOD_YEARS = 12, 3.0
-# A step needs two visits on each side. It is tried and kept at so many standard errors.
-_MARGIN, _TRIED, _KEPT, _LEAST_STEP_PCT, _MOST_STEPS = 2, 2.5, 5.0, 0.7, 6
-_SURE_STEP_PCT, _SURE_SHARE = 2.0, 0.75  # its size, and the share of that which no bend explains
-_SEEN = 3.0  # standard errors, for a yearly term to be taken out
 
 
 def _ramps(days: np.ndarray, edges: np.ndarray) -> np.ndarray:
@@ -40,11 +31,14 @@ def _ramps(days: np.ndarray, edges: np.ndarray) -> np.ndarray:
 class _Band:
     """One band's coefficients at the events that set the curve, averaged by day."""
 
-    def __init__(self, ratio: np.ndarray, time: np.ndarray, geometry: np.ndarray) -> None:
+    def __init__(
+        self, ratio: np.ndarray, time: np.ndarray, geometry: np.ndarray, settings: Settings
+    ) -> None:
+        self.settings = settings
         good = np.flatnonzero(ratio > 0)
         good = good[np.argsort(time[good])]
         days = days_of(time[good])
-        starts = np.flatnonzero(np.diff(days, prepend=-np.inf) > 0.5)
+        starts = np.flatnonzero(np.diff(days, prepend=-np.inf) > settings.moon.same_day_days)
         counts = np.diff(starts, append=len(good))
         table = np.column_stack([-100 * np.log(ratio[good]), days, geometry[good]])
         means = np.add.reduceat(table, starts) / counts[:, None] if len(good) else table
@@ -52,53 +46,60 @@ class _Band:
         self.first, self.last = time[good][starts], time[good][starts + counts - 1]
 
     def fit(self, steps: np.ndarray, edges: np.ndarray, kinks: Any = ()) -> ComponentFit:
-        """With jumps at `steps`, periods between `edges`, and sharp bends on the days `kinks`."""
-        years = (self.days - self.days[0]) / YEAR_DAYS
+        """With jumps at `steps`, periods between `edges`, and sharp turns on the days `kinks`."""
+        limits, years = self.settings.moon, (self.days - self.days[0]) / YEAR_DAYS
         ramps, wave = _ramps(self.days, edges), annual_terms(self.days)
+        growth = (ramps[:, :, None] * wave[:, None]).reshape(len(years), -1)
+        turns = np.maximum(years[:, None] - np.arange(0.5, years[-1] + 0.5), 0)
+        sharp = np.maximum(self.days[:, None] - np.array(kinks), 0) / YEAR_DAYS
+        settling = np.exp(-years[:, None] / limits.settling_years)
         terms: dict[Hashable, tuple[np.ndarray, Size | None]] = {
             "line": (np.column_stack([np.ones_like(years), years]), None),
-            "steps": (1.0 * (self.days[:, None] >= days_of(steps)), _STEP),
-            "bend": (np.maximum(years[:, None] - np.arange(0.5, years[-1] + 0.5), 0), _BEND),
-            "kinks": (np.maximum(self.days[:, None] - np.array(kinks), 0) / YEAR_DAYS, _KINK),
-            "settling": (np.exp(-years[:, None] / _SETTLING_YEARS), _SETTLING),
-            "geometry": (self.geometry, _GEOMETRY),
-            "annual": (wave, _ANNUAL),
-            "growth": ((ramps[:, :, None] * wave[:, None]).reshape(len(years), -1), _ANNUAL),
+            "steps": (1.0 * (self.days[:, None] >= days_of(steps)), Size(*limits.step_prior)),
+            "curvature": (turns, Size(*limits.curvature_prior)),
+            "kinks": (sharp, Size(*limits.kink_prior)),
+            "settling": (settling, Size(*limits.settling_prior)),
+            "geometry": (self.geometry, Size(*limits.geometry_prior)),
+            "annual": (wave, Size(*limits.seasonal_prior)),
+            "growth": (growth, Size(*limits.seasonal_prior)),
         }
-        return ComponentFit(self.y, Design(np.zeros(len(years), int), terms), [_NOISE])
+        design = Design(np.zeros(len(years), int), terms)
+        return ComponentFit(self.y, design, [Size(*limits.noise_prior)])
 
     def drop_spikes(self, edges: np.ndarray) -> None:
-        """Leave out blunders of one or two visits, which a yearly term hides from other tests."""
+        """Leave out one or two outliers in a row, which a seasonal term hides from other tests."""
         from scipy.ndimage import median_filter
 
-        fit = self.fit(edges[:0], edges)
+        limits, fit = self.settings.moon, self.fit(edges[:0], edges)
         fast = slice(fit.columns["geometry"].start, None)
         slow = self.y - fit.design.matrix[:, fast] @ fit.coefficients[fast]
-        kept = abs(slow - median_filter(slow, 5, mode="nearest")) < max(1.0, 3 * fit.scatter(0))
+        away = abs(slow - median_filter(slow, self.settings.stats.spike_points, mode="nearest"))
+        kept = away < max(limits.spike_least_pct, limits.significant_sigmas * fit.scatter(0))
         self.y, self.days, self.geometry = self.y[kept], self.days[kept], self.geometry[kept]
         self.first, self.last = self.first[kept], self.last[kept]
 
 
-def _bands(ratios: xr.Dataset, among: Any) -> dict[str, _Band]:
-    """The bands that have enough visits to be fitted."""
+def _bands(ratios: xr.Dataset, among: Any, settings: Settings) -> dict[str, _Band]:
+    """The bands that have enough observations to be fitted."""
+    least = settings.moon.pattern_observations
     ratio = usable(ratios).where(among).transpose("band", "time")
     used = ratio.notnull().any("band").values
-    if used.sum() < _LEAST_VISITS:
+    if used.sum() < least:
         return {}
     time, geometry = ratios["time"].values[used], geometry_terms(ratios.isel(time=used))
     geometry = np.nan_to_num(geometry)
     rows = zip(ratio["band"].values, ratio.values[:, used], strict=True)
-    bands = {str(name): _Band(row, time, geometry) for name, row in rows}
-    bands = {name: band for name, band in bands.items() if len(band.y) >= _LEAST_VISITS}
+    bands = {str(name): _Band(row, time, geometry, settings) for name, row in rows}
+    bands = {name: band for name, band in bands.items() if len(band.y) >= least}
     for band in bands.values():
-        band.drop_spikes(_periods(time, _PERIOD_YEARS))
+        band.drop_spikes(_periods(time, settings.moon.step_period_years))
     return bands
 
 
 def _periods(time: np.ndarray, years: float) -> np.ndarray:
     """The edges of equal periods of about that many years."""
     if not years >= 1:
-        raise InputError(f"a period of the annual term must be a year or more, not {years}")
+        raise InputError(f"a period of the seasonal term must be a year or more, not {years}")
     span = np.ptp(time)
     count = max(round(span / np.timedelta64(1, "D") / YEAR_DAYS / years), 1)
     return time.min() + np.arange(count + 1) * (span // count)
@@ -111,45 +112,55 @@ def _sizes(fit: ComponentFit) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _next_step(
-    bands: dict[str, _Band], fits: dict[str, ComponentFit], steps: np.ndarray, periods: np.ndarray
+    bands: dict[str, _Band],
+    fits: dict[str, ComponentFit],
+    steps: np.ndarray,
+    periods: np.ndarray,
+    limits: MoonSettings,
 ) -> tuple[np.datetime64, np.datetime64] | None:
-    """The two visits between which the clearest further step lies, if there is one."""
-    best = {name: fit.best_step(0, _MARGIN) for name, fit in fits.items()}
-    for name in sorted(best, key=lambda name: -best[name][1])[:3]:
+    """The two observations between which the clearest further step lies, if there is one."""
+    margin = limits.step_side_observations
+    best = {name: fit.best_step(0, margin) for name, fit in fits.items()}
+    for name in sorted(best, key=lambda name: -best[name][1])[: limits.step_trial_bands]:
         band, (index, score), trials = bands[name], best[name], []
         taken = np.searchsorted(band.days, days_of(steps))
-        for row in range(max(index - 1, _MARGIN), min(index + 1, len(band.y) - _MARGIN) + 1):
-            if score > _TRIED and (abs(row - taken) >= _MARGIN).all():
+        for row in range(max(index - 1, margin), min(index + 1, len(band.y) - margin) + 1):
+            if score > limits.step_trial_sigmas and (abs(row - taken) >= margin).all():
                 tried = np.append(steps, band.first[row])
                 size, error = _sizes(band.fit(tried, periods))
-                # A sharp bend nearby could pass for a small step, or for a large one in a gap.
+                # A sharp turn nearby could pass for a small step, or for a large one in a gap.
                 kinks = band.days[row] + YEAR_DAYS * np.array([-1, -0.5, 0, 0.5, 1])
-                bent = _sizes(band.fit(tried, periods, kinks))
-                if abs(size[-1]) < _SURE_STEP_PCT or bent[0][-1] / size[-1] < _SURE_SHARE:
-                    size, error = bent
+                kinked = _sizes(band.fit(tried, periods, kinks))
+                small = abs(size[-1]) < limits.sure_step_pct
+                if small or kinked[0][-1] / size[-1] < limits.sure_step_share:
+                    size, error = kinked
                 trials.append((abs(size[-1]) / error[-1], abs(size[-1]), row))
         score, largest, row = max(trials, default=(0, 0, 0))
-        if score > _KEPT and largest > _LEAST_STEP_PCT:
+        if score > limits.step_kept_sigmas and largest > limits.least_step_pct:
             return band.last[row - 1], band.first[row]
     return None
 
 
-def find_steps(ratios: xr.Dataset, steps: Sequence = (), among: Any = True) -> xr.Dataset:
+def find_steps(
+    ratios: xr.Dataset, steps: Sequence = (), among: Any = True, settings: Settings = DEFAULT
+) -> xr.Dataset:
     """The declared `steps` in gain, and any others that the record shows, by ``step``.
 
-    A step is found if it is over 0.7% and five standard errors in some band, with twelve visits
-    in the record and two on each side. It lies between ``step_earliest`` and ``step_latest``, and
-    ``step_time`` is halfway. ``step_pct`` is the rise of the lunar coefficient, by band. Only
-    the events where `among` is true count. Each step that was not declared gets a warning.
+    By default, a step is found if it is over 0.7% and five standard errors in some band, with
+    twelve observations in the record and two on each side. It lies between ``step_earliest`` and
+    ``step_latest``, and ``step_time`` is halfway. ``step_pct`` is the rise of the lunar
+    coefficient, by band. Only the events where `among` is true count. Each step that was not
+    declared gets a warning.
     """
-    bands, periods = _bands(ratios, among), _periods(ratios["time"].values, _PERIOD_YEARS)
+    limits, bands = settings.moon, _bands(ratios, among, settings)
+    periods = _periods(ratios["time"].values, limits.step_period_years)
     declared = np.unique(as_times(steps)) if len(steps) else periods[:0]
     earliest = latest = declared
     while True:
         times = earliest + (latest - earliest) // 2
         fits = {name: band.fit(times, periods) for name, band in bands.items()}
-        more = len(times) < len(declared) + _MOST_STEPS and _next_step(bands, fits, times, periods)
-        if not more:
+        room = len(times) < len(declared) + limits.most_undeclared_steps
+        if not (more := room and _next_step(bands, fits, times, periods, limits)):
             break
         earliest, latest = np.append(earliest, more[0]), np.append(latest, more[1])
     names = ratios["band"].values
@@ -160,13 +171,18 @@ def find_steps(ratios: xr.Dataset, steps: Sequence = (), among: Any = True) -> x
             size[:, column], error[:, column] = np.where(inside, _sizes(fits[name]), np.nan)
     size = 100 * np.expm1(size / 100)
     for row in range(len(declared), len(times)):
-        clear = np.flatnonzero(abs(size[row]) > 3 * error[row])
+        clear = np.flatnonzero(abs(size[row]) > limits.significant_sigmas * error[row])
         clear = clear[np.argsort(-abs(size[row, clear]))]
         first, last = (ends[row].astype("datetime64[D]") for ends in (earliest, latest))
-        warn(
+        qc.warn(
+            "undeclared_step",
             f"the lunar coefficient steps between {first} and {last}, by "
             f"{first_few([f'{size[row, i]:+.1f}% in band {names[i]}' for i in clear], 3)}; no "
-            "step is declared there, so it is fitted halfway. Declare its date if you know it"
+            "step is declared there, so it is fitted halfway. Declare its date if you know it",
+            sensor=ratios.attrs.get("sensor", ""),
+            bands=names[clear],
+            times=[earliest[row], latest[row]],
+            size_pct=size[row, np.nan_to_num(abs(size[row])).argmax()],
         )
     pct = {"units": "percent"}
     about = {
@@ -189,15 +205,19 @@ def _described(about: dict[str, tuple], dim: str, bands: np.ndarray) -> xr.Datas
 
 
 def annual_term(
-    ratios: xr.Dataset, steps: Sequence = (), among: Any = True, period_years: float = _PERIOD_YEARS
+    ratios: xr.Dataset,
+    steps: Sequence = (),
+    among: Any = True,
+    period_years: float = 3.0,
+    settings: Settings = DEFAULT,
 ) -> xr.Dataset:
-    """The lunar coefficient's yearly oscillation, by ``period`` and ``band``.
+    """The lunar coefficient's seasonal term, by ``period`` and ``band``.
 
     Sun and Xiong 2021 put its growth in Terra's blue bands down to polarised moonlight. The result
     has its amplitude in the middle of each period with a standard uncertainty, and
     ``annual_factor`` by ``time`` and ``band`` to divide the coefficient by. That is 1 for a band
-    whose amplitude is never three standard errors. With under twelve visits or two years, the
-    amplitude is NaN.
+    whose amplitude is never three standard errors. With under twelve observations or two years,
+    the amplitude is NaN.
     """
     time, names = ratios["time"].values, ratios["band"].values
     periods = _periods(time, period_years)
@@ -207,8 +227,8 @@ def annual_term(
     wave, passed = annual_terms(days), np.column_stack([np.ones(len(days)), _ramps(days, periods)])
     halfway = _ramps(days_of(starts + (ends - starts) // 2), periods)
     at_middles = np.kron(np.column_stack([np.ones(len(starts)), halfway]), np.eye(2))
-    for name, band in _bands(ratios, among).items():
-        if np.ptp(band.days) < 2 * YEAR_DAYS:
+    for name, band in _bands(ratios, among, settings).items():
+        if np.ptp(band.days) < settings.moon.least_span_years * YEAR_DAYS:
             continue
         fit, column = band.fit(np.asarray(steps), periods), list(names).index(name)
         part = slice(fit.columns["annual"].start, None)
@@ -217,17 +237,17 @@ def annual_term(
         seen = np.isin(np.arange(len(starts)), np.searchsorted(starts, band.first, "right") - 1)
         amplitude[seen, column] = np.hypot(*terms.T)[seen]
         error[seen, column] = np.sqrt(variance.reshape(-1, 2).mean(axis=1))[seen]
-        if (amplitude[:, column] > _SEEN * error[:, column]).any():
+        if (amplitude[:, column] > settings.moon.significant_sigmas * error[:, column]).any():
             at_times = passed @ fit.coefficients[part].reshape(-1, 2)
             factor[:, column] = np.exp((wave * at_times).sum(axis=1) / 100)
     pct = {"units": "percent"}
     about = {
         "period_start": (starts, "start of the period", {}),
         "period_end": (ends, "end of the period", {}),
-        "annual_amplitude_pct": (amplitude, "amplitude of the yearly oscillation", pct),
+        "annual_amplitude_pct": (amplitude, "amplitude of the seasonal term", pct),
         "annual_uncertainty_pct": (error, "standard uncertainty of that amplitude", pct),
     }
-    attrs = {"units": "1", "long_name": "yearly oscillation, taken out before the fit"}
+    attrs = {"units": "1", "long_name": "seasonal term, taken out before the fit"}
     result = _described(about, "period", names).assign_coords(time=time)
     taken = ", ".join(names[(factor != 1).any(axis=0)])
     done = f"yearly oscillation taken out of band(s) {taken}" if taken else "no yearly oscillation"

@@ -9,25 +9,27 @@ import numpy as np
 import xarray as xr
 from numpy.polynomial import Chebyshev, Polynomial
 
+from lunarlib import equations
 from lunarlib.geometry import phase_sweep
 from lunarlib.models import EmpiricalModel, Rolo
 from lunarlib.models.empirical import libration_terms, make_branch, scaled_phase
 from lunarlib.sensors import Sensor
+from lunarlib.settings import MoonSettings
 
-_MOST_MISFIT = 0.001
-_PAPERS_PHASE_DEG = 40.0  # Sun and Xiong's views are all further than this from full Moon
-_DEGREE, _BINS = 18, 24
+# The stored polynomial's degree and bins, and the grid that they are fitted on.
+_DEGREE, _BINS, _PHASES = 18, 24, 200
+_LIBRATIONS_DEG = np.meshgrid(np.linspace(-7, 7, 5), np.linspace(-6, 6, 5), [-1.3, 0, 1.3])
+_FULL_LATITUDE_DEG = 8  # at a smaller phase, the two latitudes cannot be so far apart
 
 
-def needs_rolo(phase_deg: np.ndarray, sensor: Sensor, degree: int) -> bool:
-    """Whether phases come so near full Moon that a polynomial misses ROLO's own curve by 0.1%."""
-    if np.abs(phase_deg).min() > _PAPERS_PHASE_DEG or not np.ptp(phase_deg):
+def needs_rolo(phase_deg: np.ndarray, sensor: Sensor, degree: int, limits: MoonSettings) -> bool:
+    """Whether phases come so near full Moon that a polynomial misses ROLO's own curve."""
+    if np.abs(phase_deg).min() > limits.polynomial_phase_deg or not np.ptp(phase_deg):
         return False
     phase = np.linspace(phase_deg.min(), phase_deg.max(), 100 + degree)
     curve = Rolo().standard_irradiance(phase_sweep(phase), sensor)[:, 0]
-    return bool(
-        np.abs(Polynomial.fit(phase, curve, degree)(phase) / curve - 1).max() > _MOST_MISFIT
-    )
+    misfit = np.abs(Polynomial.fit(phase, curve, degree)(phase) / curve - 1)
+    return bool(misfit.max() > limits.polynomial_misfit)
 
 
 def times_rolo(branch: xr.Dataset, sensor: Sensor) -> xr.Dataset:
@@ -36,19 +38,19 @@ def times_rolo(branch: xr.Dataset, sensor: Sensor) -> xr.Dataset:
 
     def irradiance(at: xr.Dataset) -> np.ndarray:
         parts = ratio.parts(at.assign(phase_deg=at["phase_deg"].clip(*limits)))
-        fitted = parts["phase_curve"] * (1 + parts["libration"])
+        fitted = equations.empirical_irradiance(parts["phase_curve"], parts["libration"])
         return fitted.values * Rolo().standard_irradiance(at, sensor)
 
-    phase = np.linspace(limits[0], limits[1], 200)
+    phase = np.linspace(limits[0], limits[1], _PHASES)
     x = scaled_phase(phase, limits)
     curves = [
         Chebyshev.fit(x, curve, _DEGREE, [-1, 1], w=1 / curve).convert(kind=Polynomial).coef
         for curve in irradiance(phase_sweep(phase)).T
     ]
     bins, libration = np.sort(np.geomspace(limits[0], limits[1], _BINS)), []
-    lon, lat, sun = np.meshgrid(np.linspace(-7, 7, 5), np.linspace(-6, 6, 5), [-1.3, 0, 1.3])
+    lon, lat, sun = _LIBRATIONS_DEG
     for one in bins:
-        room = min(1, abs(one) / 8)  # the two latitudes cannot differ by more than the phase
+        room = min(1, abs(one) / _FULL_LATITUDE_DEG)
         at = phase_sweep(one, lon, room * lat, room * sun)
         excess = irradiance(at) / irradiance(phase_sweep(one)) - 1
         libration.append(np.linalg.lstsq(libration_terms(at), excess)[0].T)

@@ -5,13 +5,12 @@ from functools import lru_cache
 import numpy as np
 import xarray as xr
 
-from lunarlib import radiometry
+from lunarlib import equations
+from lunarlib.equations.radiometry import RADIANCE_UNITS
 from lunarlib.errors import InputError
 from lunarlib.sensors import Sensor
+from lunarlib.settings import DEFAULT, MoonSettings, Settings
 from lunarlib.stats.known import known_mean
-
-SATURATION_UNCERTAINTY_PCT = 0.5  # Xiong et al. 2022, section 4
-_LEAST_SKY_SAMPLES = 3
 
 
 def _span(present: np.ndarray) -> slice:
@@ -38,20 +37,19 @@ def band_counts(event: xr.Dataset, band: str, sensor: Sensor | None = None) -> x
     return counts[scans, detectors, samples].astype(float)
 
 
-def sky_samples(counts: xr.DataArray) -> np.ndarray:
+def sky_samples(counts: xr.DataArray, limits: MoonSettings) -> np.ndarray:
     """True for the samples that the Moon never reaches; none, without a Moon and enough sky."""
     pixels = counts.variable.transpose(..., "sample").values
-    profile = known_mean(
-        (pixels - np.fmin.reduce(pixels, -1)[..., None]).reshape(-1, pixels.shape[-1]), 0
-    )
-    signal = profile - np.nanquantile(profile, 0.1)
-    lit = np.convolve(signal > 0.01 * np.nanmax(signal), np.ones(3))[1:-1] > 0
-    return ~lit & ((~lit).sum() >= _LEAST_SKY_SAMPLES and np.nanmax(signal) > 0)
+    lines = pixels.reshape(-1, pixels.shape[-1])
+    profile = known_mean(lines - np.fmin.reduce(lines, -1)[:, None], 0)
+    signal = profile - np.nanquantile(profile, limits.sky_quantile)
+    lit = np.convolve(signal > limits.faint_share * np.nanmax(signal), [1, 1, 1])[1:-1] > 0
+    return ~lit & ((~lit).sum() >= limits.least_sky_samples and np.nanmax(signal) > 0)
 
 
-def subtract_background(counts: xr.DataArray) -> xr.DataArray:
+def subtract_background(counts: xr.DataArray, settings: Settings = DEFAULT) -> xr.DataArray:
     """dn: each line's counts minus its own mean over the samples that the Moon never reaches."""
-    sky, axis = sky_samples(counts), counts.dims.index("sample")
+    sky, axis = sky_samples(counts, settings.moon), counts.dims.index("sample")
     if not sky.any():
         raise InputError("no Moon with dark sky on either side of it along the scan")
     dark = known_mean(counts.values.compress(sky, axis), axis)
@@ -77,7 +75,7 @@ def _at_pixels(event: xr.Dataset, name: str, labels: dict[str, xr.Variable]) -> 
 
 
 @lru_cache(maxsize=8)
-def _band_suns(sensor: Sensor) -> dict[str, float]:
+def _solar_irradiance(sensor: Sensor) -> dict[str, float]:
     return dict(zip(sensor.bands, sensor.solar_irradiance().values, strict=True))
 
 
@@ -100,19 +98,19 @@ def lunar_radiance(
         c, f_factor, rvs = (_at_pixels(event, name, labels) for name in ("c", "f_factor", "rvs"))
         # c0 is not light: with no Moon in it, a pixel must add nothing to the sum.
         c = c * (event["order"] > 0)
-        radiance = radiometry.viirs_radiance(bare, c, 1.0 if at_launch else f_factor, rvs)
+        radiance = equations.viirs_radiance(bare, c, 1.0 if at_launch else f_factor, rvs)
     else:
         m1, rvs = (_at_pixels(event, key + "_launch" * at_launch, labels) for key in ("m1", "rvs"))
-        reflectance = radiometry.modis_reflectance(bare.variable, m1.variable, rvs.variable)
-        sun = _band_suns(sensor)[band]
-        radiance = radiometry.radiance_of(reflectance, sun)
-    return dn.copy(data=radiance.transpose(*dn.dims).values).assign_attrs(
-        units=radiometry.RADIANCE_UNITS
-    )
+        reflectance = equations.modis_reflectance(bare.variable, m1.variable, rvs.variable)
+        radiance = equations.radiance_of(reflectance, _solar_irradiance(sensor)[band])
+    return dn.copy(data=radiance.transpose(*dn.dims).values).assign_attrs(units=RADIANCE_UNITS)
 
 
 def restore_saturated(
-    radiance: xr.DataArray, saturated: xr.DataArray, reference: xr.DataArray
+    radiance: xr.DataArray,
+    saturated: xr.DataArray,
+    reference: xr.DataArray,
+    settings: Settings = DEFAULT,
 ) -> xr.DataArray:
     """Replace saturated pixels with a co-registered reference band's, scaled to this band.
 
@@ -125,7 +123,8 @@ def restore_saturated(
         part.transpose(*radiance.dims).values for part in (radiance, reference, saturated)
     )
     good = ~clipped & np.isfinite(own * guide)
-    if (guide[good] > 0.05 * guide[good].max(initial=0)).sum() < 10:
+    lit = guide[good] > settings.moon.dim_share * guide[good].max(initial=0)
+    if lit.sum() < settings.moon.least_unsaturated:
         raise InputError("too few unsaturated pixels to scale the reference band")
     slope = (own[good] @ guide[good]) / (guide[good] @ guide[good])
     return radiance.copy(data=np.where(clipped, slope * guide, own))
@@ -139,7 +138,7 @@ def pixel_size_mrad(event: xr.Dataset, sensor: Sensor, band: str) -> tuple[float
     zones = sensor.require_calibrator().aggregation
     if sensor.orbit is None or not sensor.bands[band].pixel_km > 0:
         raise InputError(f"{sensor.name}: band {band} needs a pixel_km, and the sensor an [orbit]")
-    along_track = 1e3 * sensor.bands[band].pixel_km / sensor.orbit.altitude_km
+    along_track = equations.pixel_angle_mrad(sensor.bands[band].pixel_km, sensor.orbit.altitude_km)
     samples = int(event["aggregation"].sel(band=band)) if zones else 1
     if zones and samples not in zones:
         raise InputError(f"band {band}: an aggregation of {samples} is not one of {zones}")

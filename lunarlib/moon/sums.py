@@ -3,14 +3,18 @@
 import numpy as np
 import xarray as xr
 
+from lunarlib import equations
 from lunarlib.geometry import ephemeris
 from lunarlib.geometry.frames import to_j2000
 from lunarlib.geometry.timescales import tt_days
 from lunarlib.io.parsing.names import frame_name
 from lunarlib.moon import scans
 from lunarlib.sensors import Sensor
+from lunarlib.settings import DEFAULT, Settings
 
 EARTH_SPIN_RAD_S = 7.292115e-5
+MRAD_PER_RAD = 1e3
+_MINUTE_S, _MINUTE_DAYS = 60, 1 / 1440  # the Moon's velocity is taken over a minute each way
 
 
 def moon_rate_mrad_s(event: xr.Dataset) -> float:
@@ -27,13 +31,13 @@ def moon_rate_mrad_s(event: xr.Dataset) -> float:
     if frame == "ITRF":
         velocity = velocity + np.cross([0, 0, EARTH_SPIN_RAD_S], position)
     position, velocity = to_j2000(time, np.array([[position], [velocity]]), frame)[:, 0]
-    before, moon, after = ephemeris.moon_km(tt_days(time) + np.array([-60, 0, 60]) / 86400).T
+    before, moon, after = ephemeris.moon_km(tt_days(time) + _MINUTE_DAYS * np.array([-1, 0, 1])).T
     spin = np.cross(position, velocity) / (position @ position)
     turning = np.cross(spin, position)
     forward = turning / np.linalg.norm(turning)
     line = moon - position
-    relative = (after - before) / 120 - velocity - np.cross(spin, line)
-    return float(1e3 * abs(relative @ forward) / np.linalg.norm(line))
+    relative = (after - before) / (2 * _MINUTE_S) - velocity - np.cross(spin, line)
+    return float(MRAD_PER_RAD * abs(relative @ forward) / np.linalg.norm(line))
 
 
 def moon_step_mrad(event: xr.Dataset, sensor: Sensor) -> float:
@@ -44,7 +48,8 @@ def moon_step_mrad(event: xr.Dataset, sensor: Sensor) -> float:
 
 def oversampling_from_geometry(event: xr.Dataset, sensor: Sensor, band: str) -> float:
     """How many times one detector sees each part of the Moon: its size over the step per scan."""
-    return scans.pixel_size_mrad(event, sensor, band)[0] / moon_step_mrad(event, sensor)
+    along_track, _ = scans.pixel_size_mrad(event, sensor, band)
+    return equations.oversampling_factor(along_track, moon_step_mrad(event, sensor))
 
 
 def _cube(radiance: xr.DataArray) -> np.ndarray:
@@ -56,22 +61,26 @@ def _along(dim: str, radiance: xr.DataArray, values: np.ndarray) -> xr.DataArray
     return radiance.isel(others, drop=True).copy(deep=False, data=values)
 
 
-def whole_disk_scans(radiance: xr.DataArray) -> xr.DataArray:
+def whole_disk_scans(radiance: xr.DataArray, settings: Settings = DEFAULT) -> xr.DataArray:
     """True for each scan that holds the whole Moon: it is bright, and its end detectors are not."""
     lines = np.nansum(_cube(radiance), axis=2)
     total, ends = lines.sum(axis=1), lines[:, [0, -1]].max(axis=1)
-    whole = (total > 0.5 * total.max()) & (ends < 0.1 * total / radiance.sizes["detector"])
-    return _along("scan", radiance, whole)
+    bright = total > settings.moon.on_disk_share * total.max()
+    inside = ends < settings.moon.end_detector_share * total / radiance.sizes["detector"]
+    return _along("scan", radiance, bright & inside)
 
 
-def whole_disk_irradiance(radiance: xr.DataArray, solid_angle_sr: float) -> xr.DataArray:
+def whole_disk_irradiance(
+    radiance: xr.DataArray, solid_angle_sr: float, settings: Settings = DEFAULT
+) -> xr.DataArray:
     r"""Each whole-disk scan's :math:`\omega \sum L`, else NaN; Xiong et al. 2022, Eq. 4 and 8."""
-    total = solid_angle_sr * _cube(radiance).sum(axis=(1, 2))
-    return _along("scan", radiance, np.where(whole_disk_scans(radiance).values, total, np.nan))
+    total = equations.summed_irradiance(_cube(radiance), solid_angle_sr, axis=(1, 2))
+    whole = whole_disk_scans(radiance, settings).values
+    return _along("scan", radiance, np.where(whole, total, np.nan))
 
 
 def detector_irradiance(
-    radiance: xr.DataArray, solid_angle_sr: float, oversampling: float
+    radiance: xr.DataArray, solid_angle_sr: float, oversampling: float, settings: Settings = DEFAULT
 ) -> xr.DataArray:
     r"""Each detector's :math:`\omega \sum L / f_{os}` over all scans.
 
@@ -79,8 +88,8 @@ def detector_irradiance(
     Moon. The mean over detectors is Sun and Xiong 2021, Eq. 2.
     """
     lines = _cube(radiance).sum(axis=2)
-    complete = lines[[0, -1]].max(axis=0) < 0.01 * lines.max(axis=0)
+    complete = lines[[0, -1]].max(axis=0) < settings.moon.faint_share * lines.max(axis=0)
     # A detector that the Moon never reached is dark at both ends too.
-    complete &= lines.max(axis=0) > 0.5 * np.nan_to_num(lines).max()
-    total = solid_angle_sr * lines.sum(axis=0) / oversampling
+    complete &= lines.max(axis=0) > settings.moon.on_disk_share * np.nan_to_num(lines).max()
+    total = equations.summed_irradiance(lines, solid_angle_sr, axis=0, f_os=oversampling)
     return _along("detector", radiance, np.where(complete, total, np.nan))

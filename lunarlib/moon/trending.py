@@ -5,13 +5,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from lunarlib import stats
+from lunarlib import equations, stats
 from lunarlib.errors import InputError
 from lunarlib.io.formats.records import SIDES
 from lunarlib.moon.ratios import geometry_terms, select, usable
+from lunarlib.settings import DEFAULT, Settings
 from lunarlib.stats.smoothing import YEAR_DAYS, days_of
 
-_LEAST_IN_WINDOW = 3
+_LONG_AGO_DAYS = -1e9
+_ROUNDING = 1e-9
 
 
 def lunar_coefficient(ratios: xr.Dataset) -> xr.DataArray:
@@ -21,7 +23,8 @@ def lunar_coefficient(ratios: xr.Dataset) -> xr.DataArray:
     2022, Eq. 5 and 9, Sun and Xiong 2021, Eq. 4, and Sun et al. 2021, Eq. 7. Flagged values
     are NaN.
     """
-    return (1 / usable(ratios, by_side=True)).rename("coefficient").assign_attrs(units="1")
+    coefficient = equations.coefficient_from_moon(usable(ratios, by_side=True))
+    return coefficient.rename("coefficient").assign_attrs(units="1")
 
 
 def normalise_to_first(coefficient: xr.DataArray, among: Any = True) -> xr.DataArray:
@@ -52,7 +55,9 @@ def normalise_to_diffuser(
     ).squeeze("time", drop=True)
 
 
-def running_curve(points: xr.DataArray, window_days: float, steps: Any = ()) -> xr.DataArray:
+def running_curve(
+    points: xr.DataArray, window_days: float, steps: Any = (), settings: Settings = DEFAULT
+) -> xr.DataArray:
     """A line fitted in a moving window, which never reaches beyond the window for its points.
 
     Where the window holds under three, a line would cut the trend's corners. There the curve
@@ -63,12 +68,12 @@ def running_curve(points: xr.DataArray, window_days: float, steps: Any = ()) -> 
     order, segment = np.argsort(days), np.r_[-np.inf, np.sort(days_of(steps)), np.inf]
     after = np.searchsorted(segment, days, "right")
     ends = np.clip(days + np.array([[-0.5], [0.5]]) * window_days, *segment[[after - 1, after]])
-    # Views on the same day are one visit.
+    # Observations on the same day count once.
     day = np.floor(days[order]).reshape(-1, *[1] * (present.ndim - 1))
-    latest = np.maximum.accumulate(np.where(present[order], day, -1e9))
-    visits = np.cumsum(np.diff(latest, axis=0, prepend=-1e9) > 0, axis=0)
-    first, last = np.insert(visits, 0, 0, axis=0)[np.searchsorted(days[order], ends)]
-    dense = points.copy(data=last - first >= _LEAST_IN_WINDOW)
+    latest = np.maximum.accumulate(np.where(present[order], day, _LONG_AGO_DAYS))
+    count = np.cumsum(np.diff(latest, axis=0, prepend=_LONG_AGO_DAYS) > 0, axis=0)
+    first, last = np.insert(count, 0, 0, axis=0)[np.searchsorted(days[order], ends)]
+    dense = points.copy(data=last - first >= settings.moon.line_observations)
     line = stats.local_fit(points, window_days, degree=1, steps=steps)
     anchors = line.where(dense, points).where(points.notnull())
     return line.where(dense, stats.interpolate(anchors, points["time"], steps))
@@ -83,9 +88,13 @@ def side_ratio(coefficient: xr.DataArray) -> xr.DataArray:
 
 
 def trend_summary(
-    ratios: xr.Dataset, fit: xr.DataArray, steps: Any = (), annual: Any = 1.0
+    ratios: xr.Dataset,
+    fit: xr.DataArray,
+    steps: Any = (),
+    annual: Any = 1.0,
+    settings: Settings = DEFAULT,
 ) -> xr.Dataset:
-    """Drift, scatter and the annual oscillation, for each kind of event and for all together.
+    """Drift, scatter and the seasonal term, for each kind of event and for all together.
 
     `fit` is a smooth curve through `lunar_coefficient` at the same times, on any scale. The
     result is by ``kind`` and ``band``, with mirror sides averaged. The drift is the
@@ -102,11 +111,11 @@ def trend_summary(
         sides = [side for side in SIDES if side in coefficient.dims]
         residual = coefficient / fit
         residual = (residual / residual.mean("time")).mean(sides) - 1
-        residual = residual.where(abs(residual).max("time") > 1e-9)  # it only joins the points
+        residual = residual.drop_attrs().where(abs(residual).max("time") > _ROUNDING)
         steady = (coefficient / annual).mean(sides, skipna=False)
-        summary = stats.drift(steady, geometry_terms(events), steps)
+        summary = stats.drift(steady, geometry_terms(events), steps, settings)
         summary["scatter_pct"] = (100 * residual.std("time")).assign_attrs(units="percent")
-        rows[kind] = summary.assign(annual_pct=stats.annual_amplitude(residual))
+        rows[kind] = summary.assign(annual_pct=stats.annual_amplitude(residual, settings))
     if not rows:
         raise InputError("too few observations: a trend needs at least two")
     result = xr.concat(list(rows.values()), "kind").assign_coords(kind=list(rows))

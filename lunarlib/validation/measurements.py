@@ -8,9 +8,9 @@ import xarray as xr
 
 from lunarlib import compare, geometry, io, models, moon, rvs
 from lunarlib.models import rolo
-from lunarlib.moon.image import SIZE_TOLERANCE
 from lunarlib.sensors import load_sensor
 from lunarlib.sensors.loading import shipped_sensor
+from lunarlib.settings import DEFAULT
 from lunarlib.validation.check import MEASUREMENT, Check
 from lunarlib.validation.suite import Pairs, Suite, find
 
@@ -29,7 +29,7 @@ def image_files(data_dir: str | Path = "") -> list[Path]:
         "The disk's size in real images",
         "The Moon in real images is as large as its distance implies",
         "SEVIRI and MTSAT-2",
-        100 * SIZE_TOLERANCE,
+        100 * DEFAULT.moon.disk_size_tolerance,
         relative=True,
     ),
     needs=(IMAGES,),
