@@ -117,3 +117,15 @@ def test_types_come_from_the_annotations():
     namespace["order"] = "ymd"
     with pytest.raises(InputError, match="order = 'ymd'"):
         notebook.parameters(namespace)
+
+
+def test_a_cell_that_is_run_again_replaces_its_findings():
+    shown = run_cells(
+        ("parameters", '# Parameters: x\ndata_dir: str = ""\noutput_dir: str = ""'),
+        ("set-up", "from lunarlib import notebook, qc\np = notebook.parameters(globals())"),
+        ("first", "qc.info('drift', 'up');"),
+        ("second", "qc.info('gap', 'a year');"),
+        ("first", "qc.info('outliers', 'two');"),
+        ("last", "print(*(finding.code for finding in notebook.checking.findings(p)))"),
+    )
+    assert "drift" in shown[2] and "drift" not in shown[3] and shown[-1] == "outliers gap\n"

@@ -1,7 +1,10 @@
 """The rules that keep control in sight: of settings, of findings, and of the chapters' cells."""
 
 import ast
+import importlib
+import inspect
 import re
+from contextlib import suppress
 from dataclasses import fields
 
 import nbformat
@@ -90,3 +93,45 @@ class TestCells:
             names = {re.match(r"\w+", ast.unparse(node))[0] for node in stored}
             assert not names & earlier, ast.unparse(tree)
             earlier |= names - {"fig", "caption", "title"}  # each is set anew before it is shown
+
+
+def without_settings(tree, names):
+    """The calls that could be given settings, and are not."""
+    for call in nodes(tree, ast.Call):
+        with suppress(NameError, AttributeError, TypeError, ValueError):
+            if re.fullmatch(r"[\w.]+", name := ast.unparse(call.func)):
+                takes = "settings" in inspect.signature(eval(name, names)).parameters
+                given = (ast.unparse(part) for part in (*call.args, *call.keywords))
+                if takes and not any(re.fullmatch(r"([\w.]+[=.])?settings", g) for g in given):
+                    yield f"{call.lineno}: {name}"
+
+
+def test_no_call_falls_back_on_the_default_settings():
+    found = []
+    for path, tree in modules():
+        if path.parts[0] in (*ANALYSES, "notebook", "plots"):
+            module = importlib.import_module(".".join(["lunarlib", *path.with_suffix("").parts]))
+            found += [f"{path}:{call}" for call in without_settings(tree, dict(vars(module)))]
+    for path in CHAPTERS:
+        sources = [c.source for c in nbformat.read(path, 4).cells if c.cell_type == "code"]
+        tree, names = ast.parse("\n".join(sources)), {}
+        exec("\n".join(map(ast.unparse, nodes(tree, ast.Import, ast.ImportFrom))), names)
+        found += [f"{path.name}:{call}" for call in without_settings(tree, names)]
+    assert not found, "\n".join(found)
+
+
+def test_the_manual_lists_each_code_with_its_severity():
+    reported = set()
+    for path, tree in modules():
+        for call in nodes(tree, ast.Call):
+            if re.fullmatch(r"(qc\.)?(warn|info)", name := ast.unparse(call.func)):
+                assert isinstance(call.args[0], ast.Constant), f"{path}:{call.lineno}"
+                reported.add((call.args[0].value, "warning" if "warn" in name else "info"))
+    page = (ROOT / "book" / "findings.md").read_text(encoding="utf-8")
+    warnings, results = page.split("\n## Warnings\n")[1].split("\n## Information\n")
+    listed = [
+        (code, severity)
+        for severity, text in (("warning", warnings), ("info", results))
+        for code in re.findall(r"(?m)^\| `(\w+)` \|", text)
+    ]
+    assert set(listed) == reported and len(dict(listed)) == len(listed)
