@@ -1,10 +1,7 @@
 """The solar diffuser: H-factors, F-factors, m1, and their look-up tables."""
 
-from lunarlib.diffuser.direction import (
-    direction_uncertainty,
-    fit_direction,
-    response_uncertainty,
-)
+from lunarlib._compat.diffuser import recipe
+from lunarlib.diffuser.direction import direction_uncertainty, fit_direction, response_uncertainty
 from lunarlib.diffuser.events import flag_report, in_sweet_spot
 from lunarlib.diffuser.h_factor import (
     h_at_detectors,
@@ -22,7 +19,6 @@ from lunarlib.diffuser.lunar_correction import (
     h_at_telescope,
     lunar_f_factor,
     lunar_over_diffuser,
-    ratio_model,
     remove_libration,
 )
 from lunarlib.diffuser.lunar_patterns import lunar_patterns
@@ -39,8 +35,8 @@ from lunarlib.diffuser.m1 import (
     m1_change,
     m1_events,
     m1_table,
+    method_choices,
     open_over_closed,
-    recipe,
     relative_to_last_detector,
 )
 from lunarlib.diffuser.noise import (
@@ -74,13 +70,13 @@ from lunarlib.diffuser.start import (
 from lunarlib.diffuser.steps import find_steps
 from lunarlib.diffuser.striping import (
     choose_striping,
-    detector_excess,
     fit_striping,
     no_striping,
     published_striping,
     scene_excess,
     striping_model,
 )
+from lunarlib.equations import detector_excess, ratio_model
 
 __all__ = [
     "apply_f_factor",
@@ -121,6 +117,7 @@ __all__ = [
     "m1_events",
     "m1_table",
     "measured_h",
+    "method_choices",
     "no_striping",
     "noise_model",
     "normalise_at",

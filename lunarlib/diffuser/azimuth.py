@@ -9,83 +9,97 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from lunarlib import stats
-from lunarlib.diffuser.events import REFERENCE_AZIMUTH_DEG
-from lunarlib.errors import InputError, warn
+from lunarlib import qc, stats
+from lunarlib.equations.diffuser import REFERENCE_AZIMUTH_DEG
+from lunarlib.errors import InputError
+from lunarlib.sensors import Sensor
+from lunarlib.settings import DEFAULT, Settings
 from lunarlib.stats.smoothing import YEAR_DAYS, days_of
 from lunarlib.stats.trends import serial_inflation
 from lunarlib.support.threads import mapped
 
-_DEGREE, _LEAST_YAWS, _MANOEUVRE_DAYS = 5, 6, 3.0
-_SETTLING_DAYS, _LEAST_YEARS = 120.0, 1.5
-_SWING_SPREAD = 0.003  # of Eq. 8's alpha_H [1/deg]
-_UNCHECKED_PCT, _WARN_PCT = 0.25, 0.3
+_GRID_DEG, _CUBIC = 0.25, 3
+_RCOND, _TINY = 1e-9, 1e-6
 
 
 def _fit(
-    azimuth: np.ndarray, y: np.ndarray, others: np.ndarray, grid: np.ndarray, swing: np.ndarray
+    azimuth: np.ndarray,
+    y: np.ndarray,
+    others: np.ndarray,
+    grid: np.ndarray,
+    eq_8: np.ndarray,
+    settings: Settings,
 ) -> tuple[np.ndarray, float]:
     """A polynomial in azimuth on `grid`, fitted beside `others`, and its RMS standard error.
 
-    `swing` is one more term, whose coefficient is held to the size that alpha_H can have.
+    `eq_8` is one more term, whose coefficient is held to the size that alpha_H can have.
     """
+    limits = settings.diffuser
     low, high = azimuth.min(), azimuth.max()
-    degree = min(_DEGREE, (len(y) - others.shape[1]) // 2, int(high - low) // 2)
+    degree = min(limits.azimuth_degree, (len(y) - others.shape[1]) // 2, int(high - low) // 2)
     if degree < 1:
         return np.zeros(len(grid)), np.inf
     shape, on_grid = (
         np.polynomial.legendre.legvander(2 * (a - low) / (high - low) - 1, degree)[:, 1:]
         for a in (azimuth, grid.clip(low, high))
     )
-    design = np.column_stack([shape, others, swing])
-    prior = np.eye(design.shape[1])[-1] * 1e-3 / _SWING_SPREAD
-    for _ in range(4):
-        inverse = np.linalg.pinv(np.vstack([design, prior]), 1e-9)[:, :-1]
+    design = np.column_stack([shape, others, eq_8])
+    prior = np.eye(design.shape[1])[-1] * limits.event_noise / limits.alpha_h_spread
+    for _ in range(limits.azimuth_most_outliers):
+        inverse = np.linalg.pinv(np.vstack([design, prior]), _RCOND)[:, :-1]
         residual, free = y - design @ (inverse @ y), 1 - np.einsum("ij,ji->i", design, inverse)
-        gain = residual**2 / np.maximum(free, 1e-6)
+        gain = residual**2 / np.maximum(free, _TINY)
         worst, count = gain.argmax(), max(free.sum() - 1, 1)
-        if gain[worst] < max(0.003**2, 25 * (residual @ residual - gain[worst]) / count):
+        rest = (residual @ residual - gain[worst]) / count
+        if gain[worst] < max(limits.azimuth_outlier**2, limits.azimuth_outlier_sigmas**2 * rest):
             break
         design, y = np.delete(design, worst, 0), np.delete(y, worst)
-    variance = residual @ residual / count * serial_inflation(residual)
+    variance = residual @ residual / count * serial_inflation(residual, settings)
     spread = np.trace(np.atleast_2d(np.cov(shape.T)) @ inverse[:degree] @ inverse[:degree].T)
     if len(y) < len(residual):
-        inverse = np.linalg.pinv(np.vstack([design, prior]), 1e-9)[:, :-1]
+        inverse = np.linalg.pinv(np.vstack([design, prior]), _RCOND)[:, :-1]
     return on_grid @ (inverse @ y)[:degree], float(np.sqrt(variance * spread))
 
 
-def _trend_terms(days: np.ndarray, steps: Sequence) -> np.ndarray:
+def _trend_terms(days: np.ndarray, steps: Sequence, settings: Settings) -> np.ndarray:
     """A cubic spline with a knot about every year, the fast start of a mission, and the steps."""
     from scipy.interpolate import BSpline
 
     years = (days - days[0]) / YEAR_DAYS
     knots = np.linspace(0, years[-1], max(int(years[-1]), 1) + 1)
-    spline = BSpline.design_matrix(years, np.pad(knots, 3, "edge"), 3).toarray()
+    spline = BSpline.design_matrix(years, np.pad(knots, _CUBIC, "edge"), _CUBIC).toarray()
     jumps = [days >= step for step in days_of(steps)]
-    return np.column_stack([spline, np.log(years + 0.7), *jumps])
+    return np.column_stack([spline, np.log(years + settings.diffuser.settling_years), *jumps])
 
 
-def _from_yaws(yaw: xr.DataArray, regular: xr.DataArray, grid: np.ndarray) -> tuple:
+def _from_yaws(
+    yaw: xr.DataArray, regular: xr.DataArray, grid: np.ndarray, settings: Settings
+) -> tuple:
     """One series' pattern within each manoeuvre, once the regular events' trend is taken out."""
     yaw = yaw.dropna("time")
     days, azimuth = days_of(yaw["time"]), yaw["azimuth"].values
-    if len(days) < _LEAST_YAWS:
+    if len(days) < settings.diffuser.least_yaws:
         return np.zeros(len(grid)), np.inf
     trend = stats.interpolate(regular, yaw["time"]).fillna(1.0).values
-    manoeuvre = np.cumsum(np.diff(days, prepend=-np.inf) > _MANOEUVRE_DAYS)
+    manoeuvre = np.cumsum(np.diff(days, prepend=-np.inf) > settings.diffuser.manoeuvre_days)
     levels = manoeuvre[:, None] == np.unique(manoeuvre)
-    return _fit(azimuth, np.log(yaw.values / trend), levels, grid, np.zeros(len(days)))
+    return _fit(azimuth, np.log(yaw.values / trend), levels, grid, np.zeros(len(days)), settings)
 
 
-def _check_yaws(yaw: xr.DataArray) -> None:
+def _check_yaws(yaw: xr.DataArray, settings: Settings) -> None:
+    limits = settings.diffuser
     yaw = yaw.dropna("time", how="all")
     days = days_of(yaw["time"])
-    starts = np.flatnonzero(np.diff(days) > _MANOEUVRE_DAYS) + 1
+    starts = np.flatnonzero(np.diff(days) > limits.manoeuvre_days) + 1
     sweeps = np.split(yaw["azimuth"].values, starts)
-    if not any(len(sweep) >= _LEAST_YAWS and np.ptp(sweep) >= 2 for sweep in sweeps):
+    if not any(
+        len(sweep) >= limits.least_yaws and np.ptp(sweep) >= limits.least_yaw_deg
+        for sweep in sweeps
+    ):
         raise InputError(
-            f"the yaw events hold no manoeuvre: that takes {_LEAST_YAWS} usable events, under "
-            f"{_MANOEUVRE_DAYS:.0f} days apart, across at least 2 deg of azimuth"
+            f"the yaw events hold no manoeuvre: that takes {limits.least_yaws} usable events, "
+            f"under {limits.manoeuvre_days:g} days apart, across at least "
+            f"{limits.least_yaw_deg:g} deg of azimuth"
         )
 
 
@@ -94,50 +108,62 @@ def azimuth_pattern(
     steps: Sequence = (),
     yaw: xr.DataArray | None = None,
     loss: xr.DataArray | None = None,
+    settings: Settings = DEFAULT,
 ) -> xr.Dataset:
     """What series that should not depend on the Sun's azimuth have in common with it.
 
     `values` and `yaw` are by ``time`` and one more dimension, with an ``azimuth`` coordinate
     along ``time``. The yaws give the pattern first. What the seasons still show is added, if the
-    record spans 1.5 years and it is over three standard errors. With `loss`, the swing of Eq. 8
-    is fitted beside it and left in the data. The pattern averages 1 over the record.
+    record spans 1.5 years and it is over three standard errors. With `loss`, the seasonal term
+    of Eq. 8 is fitted beside it and left in the data. The pattern averages 1 over the record.
 
     Returns ``pattern`` by ``azimuth``, its ``seasonal`` part, and ``uncertainty_pct``.
     """
+    limits = settings.diffuser
     (dim,) = set(values.dims) - {"time"}
     values = values.isel(time=values["azimuth"].notnull().values)
     days, azimuth = days_of(values["time"]), values["azimuth"].values
-    grid = np.arange(np.floor(azimuth.min()), np.ceil(azimuth.max()) + 0.1, 0.25)
+    grid = np.arange(np.floor(azimuth.min()), np.ceil(azimuth.max()) + _GRID_DEG / 2, _GRID_DEG)
     if yaw is not None:
-        _check_yaws(yaw)
-        smooth = stats.local_fit(values.drop_vars("azimuth"), 2 * _SETTLING_DAYS, 2, steps)
-    swing = xr.zeros_like(values) if loss is None else stats.interpolate(loss, values["time"])
+        _check_yaws(yaw, settings)
+        smooth = stats.local_fit(values.drop_vars("azimuth"), limits.yaw_trend_days, 2, steps)
+    loss = xr.zeros_like(values) if loss is None else stats.interpolate(loss, values["time"])
 
     def one(label: Any) -> tuple[np.ndarray, np.ndarray, Any]:
         yawed, seasonal, error = np.zeros(len(grid)), np.zeros(len(grid)), np.inf
         if yaw is not None and label in yaw[dim]:
-            yawed, error = _from_yaws(yaw.sel({dim: label}), smooth.sel({dim: label}), grid)
+            yawed, error = _from_yaws(
+                yaw.sel({dim: label}), smooth.sel({dim: label}), grid, settings
+            )
         y = np.log(values.sel({dim: label}).values) - np.interp(azimuth, grid, yawed)
-        used = np.isfinite(y) & (days > days[0] + _SETTLING_DAYS)
-        if used.any() and np.ptp(days[used]) > _LEAST_YEARS * YEAR_DAYS:
-            own = (swing.sel({dim: label}).values * (azimuth - REFERENCE_AZIMUTH_DEG))[used]
-            fit, left = _fit(azimuth[used], y[used], _trend_terms(days[used], steps), grid, own)
+        used = np.isfinite(y) & (days > days[0] + limits.settling_days)
+        if used.any() and np.ptp(days[used]) > limits.seasonal_years * YEAR_DAYS:
+            own = (loss.sel({dim: label}).values * (azimuth - REFERENCE_AZIMUTH_DEG))[used]
+            fit, left = _fit(
+                azimuth[used],
+                y[used],
+                _trend_terms(days[used], steps, settings),
+                grid,
+                own,
+                settings,
+            )
             size = np.interp(azimuth, grid, fit).std()
-            seasonal = fit * (size > 3 * left)
-            error = left if size > 3 * left else min(error, float(np.hypot(left, size)))
+            clear = size > limits.significant_sigmas * left
+            seasonal = fit * clear
+            error = left if clear else min(error, float(np.hypot(left, size)))
         parts = [part - np.interp(azimuth, grid, part).mean() for part in (yawed, seasonal)]
-        sizes = [np.interp(azimuth, grid, part).std() for part in parts]
-        # Tables that are off in shape may be off in level, and a season may be the gain's own.
-        doubt = np.linalg.norm([min(error, _UNCHECKED_PCT / 100), sizes[0] / 3, sizes[1] / 2])
-        return np.exp(sum(parts)), np.exp(parts[1]), 100 * doubt
+        u = [np.interp(azimuth, grid, part).std() for part in parts]
+        u = np.multiply(u, [limits.yaw_share, limits.seasonal_share]).tolist()
+        u.append(min(error, limits.unchecked_azimuth_pct / 100))
+        return np.exp(sum(parts)), np.exp(parts[1]), 100 * np.linalg.norm(u)
 
     rows = mapped(one, values[dim].values, len(days))
-    pattern, seasons, doubts = map(np.array, zip(*rows, strict=True))
+    pattern, seasons, u_pct = map(np.array, zip(*rows, strict=True))
     return xr.Dataset(
         {
             "pattern": ((dim, "azimuth"), pattern),
             "seasonal": ((dim, "azimuth"), seasons),
-            "uncertainty_pct": (dim, doubts),
+            "uncertainty_pct": (dim, u_pct),
         },
         {dim: values[dim].values, "azimuth": ("azimuth", grid, {"units": "degree"})},
     )
@@ -150,18 +176,26 @@ def pattern_at(pattern: xr.DataArray, azimuth_deg: xr.DataArray) -> xr.DataArray
     return values.drop_vars("azimuth").where(azimuth_deg.notnull(), 1.0).drop_attrs()
 
 
-def report_pattern(found: xr.Dataset, tables: str, folder: str, yawed: bool) -> None:
-    """Warn of a pattern that spans over 0.3%."""
-    whole, seasonal = (
-        100 * float((found[name].max("azimuth") - found[name].min("azimuth")).max())
-        for name in ("pattern", "seasonal")
+def report_pattern(
+    found: xr.Dataset, sensor: Sensor, kind: str, yawed: bool, settings: Settings = DEFAULT
+) -> None:
+    """Report a large pattern in the tables of the ``sd`` or of the ``sdsm``."""
+    span = 100 * (found.max("azimuth") - found.min("azimuth"))
+    large = span["pattern"] > settings.diffuser.reported_pattern_pct
+    if not large.any():
+        return
+    whole, seasonal = float(span["pattern"].max()), float(span["seasonal"].max())
+    source = (
+        f"the yaw events, and {seasonal:.1f}% of it from the seasonal pattern"
+        if yawed
+        else "the seasonal pattern alone, which a real seasonal change would mimic; yaw events "
+        f"in {kind}_yaw/ would tell the two apart"
     )
-    if whole > _WARN_PCT:
-        source = "the seasonal pattern alone, which a real seasonal change would mimic"
-        source += f"; yaw events in {folder}/ would tell the two apart"
-        if yawed:
-            source = f"the yaw events, and {seasonal:.1f}% of it from the seasonal pattern"
-        warn(
-            f"the tables of {tables} are off by up to {whole:.1f}% from end to end of the Sun's "
-            f"azimuth. That was corrected from {source}"
-        )
+    qc.info(
+        "azimuth_pattern",
+        f"the {kind.upper()}'s screen and BRF tables are off by up to {whole:.1f}% from end to end "
+        f"of the Sun's azimuth. That was corrected from {source}",
+        sensor=sensor.name,
+        bands=large["band"][large] if "band" in large.dims else (),
+        size_pct=whole,
+    )

@@ -10,9 +10,9 @@ import pandas as pd
 import xarray as xr
 
 from lunarlib.errors import InputError
+from lunarlib.io.parsing.times import as_times
 
-LEAST_LIVE_COUNTS = 3.0
-REFERENCE_AZIMUTH_DEG = 48.0
+_EVENTS_AT_ONCE, _MOST_NAMED = 256, 9
 
 
 class Flag(IntEnum):
@@ -26,6 +26,18 @@ class Flag(IntEnum):
     OUTLIER = 5
     NOISY_DETECTOR = 6
     NO_EVENT = 7
+
+
+def described(values: xr.DataArray, units: str = "1", long_name: str = "") -> xr.DataArray:
+    """`values` with these labels, in place of any that arithmetic has passed on to them."""
+    values = values.copy(deep=False)
+    values.attrs = {"units": units} | ({"long_name": long_name} if long_name else {})
+    return values
+
+
+def day_of(time: Any) -> str:
+    """The date of the first of some times, for a message."""
+    return str(as_times(time).min().astype("datetime64[D]"))
 
 
 def flags(**reasons: xr.DataArray) -> xr.DataArray:
@@ -46,9 +58,9 @@ def flag_report(flag: xr.DataArray) -> pd.DataFrame:
     flag = flag.transpose("time", *others)
     codes = flag.values.reshape(flag.sizes["time"], flag.size // max(flag.sizes["time"], 1))
     by_event, by_place = (np.zeros(size, "uint16") for size in codes.shape)
-    for start in range(0, len(codes), 256):  # a bit for each reason
-        bits = 1 << codes[start : start + 256].astype("uint16")
-        by_event[start : start + 256] = np.bitwise_or.reduce(bits, axis=1)
+    for start in range(0, len(codes), _EVENTS_AT_ONCE):  # a bit for each reason
+        bits = 1 << codes[start : start + _EVENTS_AT_ONCE].astype("uint16")
+        by_event[start : start + _EVENTS_AT_ONCE] = np.bitwise_or.reduce(bits, axis=1)
         by_place |= np.bitwise_or.reduce(bits, axis=0)
     for reason in list(Flag)[1:]:
         times = flag["time"].values[(by_event & 2**reason) > 0].astype("datetime64[D]")
@@ -58,25 +70,18 @@ def flag_report(flag: xr.DataArray) -> pd.DataFrame:
             places = [
                 f"{dim} {', '.join(map(str, mask[dim].values[mask.values]))}"
                 for dim, mask in seen.items()
-                if mask.sum() <= min(9, mask.size / 2)
+                if mask.sum() <= min(_MOST_NAMED, mask.size / 2)
             ]
-            rows[reason.name.lower()] = (
-                len(times),
-                str(times[0]),
-                str(times[-1]),
-                "; ".join(places) or "all",
-            )
+            where = "; ".join(places) or "all"
+            rows[reason.name.lower()] = len(times), str(times[0]), str(times[-1]), where
     return pd.DataFrame.from_dict(rows, "index", columns=["events", "first", "last", "where"])
 
 
 def in_sweet_spot(events: xr.Dataset, limits_deg: tuple[float, float]) -> xr.DataArray:
     """True for each scan whose solar elevation above the diffuser is within the limits."""
     elevation = events["solar_elevation_deg"]
-    return (
-        (elevation >= limits_deg[0])
-        & (elevation <= limits_deg[1])
-        & events["solar_azimuth_deg"].notnull()
-    )
+    within = (elevation >= limits_deg[0]) & (elevation <= limits_deg[1])
+    return within & events["solar_azimuth_deg"].notnull()
 
 
 def look_up(table: xr.DataArray, events: xr.Dataset, used: xr.DataArray) -> xr.DataArray:
@@ -90,21 +95,14 @@ def look_up(table: xr.DataArray, events: xr.Dataset, used: xr.DataArray) -> xr.D
     return table.interp(angles).drop_vars(list(angles)).drop_attrs()
 
 
-def illumination(
-    events: xr.Dataset, tables: xr.Dataset, brf: str, used: xr.DataArray
-) -> xr.DataArray:
-    """tau cos(theta) BRF of each scan: the pristine diffuser's brightness in sunlight at 1 AU.
-
-    tau is the diffuser's screen, and 1 in an event with the screen open.
-    """
-    screen = look_up(tables["sd_screen"], events, used)
+def sunlight(
+    events: xr.Dataset, tables: xr.Dataset, used: xr.DataArray
+) -> tuple[xr.DataArray, xr.DataArray]:
+    """Each scan's tau of the diffuser's screen, which is 1 when it is open, and cos(theta)."""
+    tau_sd = look_up(tables["sd_screen"], events, used)
     if "screen_closed" in events:
-        screen = screen.where(events["screen_closed"].astype(bool), 1.0)
-    return (
-        screen
-        * np.sin(np.radians(events["solar_elevation_deg"]))
-        * look_up(tables[brf], events, used)
-    )
+        tau_sd = tau_sd.where(events["screen_closed"].astype(bool), 1.0)
+    return tau_sd, xr.ufuncs.sin(np.radians(events["solar_elevation_deg"]))
 
 
 def map_events(

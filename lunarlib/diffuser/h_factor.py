@@ -8,35 +8,51 @@ import xarray as xr
 from lunarlib import spectra, stats
 from lunarlib.diffuser import h_uncertainty, m1, sdsm, spectrum
 from lunarlib.diffuser.azimuth import azimuth_pattern, pattern_at, report_pattern
-from lunarlib.diffuser.events import Flag
-from lunarlib.diffuser.quality import in_quadrature
-from lunarlib.diffuser.sdsm import WINDOW_DAYS
+from lunarlib.diffuser.events import Flag, described
 from lunarlib.diffuser.start import refuse_late_start
+from lunarlib.equations import in_quadrature
 from lunarlib.errors import InputError
 from lunarlib.sensors import Sensor
+from lunarlib.settings import DEFAULT, Settings
 from lunarlib.stats.bridging import longest_spacing
 from lunarlib.stats.smoothing import days_of
+
+_SCREEN = "change of the diffuser's screen that is part of H"
 
 
 def _is_modis(sensor: Sensor) -> bool:
     return sensor.require_calibrator().equation == "m1"
 
 
+def smoothing_days(sensor: Sensor, settings: Settings = DEFAULT) -> float:
+    """The window [days] over which a sensor's H is smoothed."""
+    return settings.diffuser.modis_h_days if _is_modis(sensor) else settings.diffuser.viirs_h_days
+
+
 def _refined(
-    ratio: xr.DataArray, reduced: xr.Dataset, sensor: Sensor, steps: tuple, yaw: xr.Dataset | None
+    ratio: xr.DataArray,
+    reduced: xr.Dataset,
+    sensor: Sensor,
+    steps: tuple,
+    yaw: xr.Dataset | None,
+    settings: Settings,
 ) -> tuple[xr.DataArray, xr.Dataset]:
     """`ratio` without its pattern in azimuth, and what the product keeps of that pattern."""
     if "solar_azimuth_deg" not in reduced:
         return ratio, xr.Dataset()
     azimuth, swept = reduced["solar_azimuth_deg"], None
     if yaw is not None:
-        swept = m1.relative_to_last_detector(yaw["ratio"]) if _is_modis(sensor) else yaw["ratio"]
+        swept = (
+            m1.relative_to_last_detector(yaw["ratio"], settings)
+            if _is_modis(sensor)
+            else yaw["ratio"]
+        )
         swept = swept.assign_coords(azimuth=yaw["solar_azimuth_deg"])
-    found = azimuth_pattern(ratio.assign_coords(azimuth=azimuth), steps, swept)
-    report_pattern(found, "the SDSM's screens and BRF", "sdsm_yaw", yaw is not None)
-    about = {"units": "1", "long_name": "factor on sd_screen times brf_sdsm over sun_screen"}
+    found = azimuth_pattern(ratio.assign_coords(azimuth=azimuth), steps, swept, settings=settings)
+    report_pattern(found, sensor, "sdsm", yaw is not None, settings)
+    about = "factor on sd_screen times brf_sdsm over sun_screen"
     kept = {
-        "azimuth_correction": found["pattern"].assign_attrs(about),
+        "azimuth_correction": described(found["pattern"], "1", about),
         "level_uncertainty_pct": found["uncertainty_pct"],
     }
     return ratio / pattern_at(found["pattern"], azimuth), xr.Dataset(kept)
@@ -47,6 +63,7 @@ def measured_h(
     sensor: Sensor,
     start: xr.Dataset | None = None,
     yaw: xr.Dataset | None = None,
+    settings: Settings = DEFAULT,
 ) -> xr.Dataset:
     """Clean `sdsm_ratio`'s result, and scale it to 1 where the diffuser was new.
 
@@ -67,60 +84,65 @@ def measured_h(
         ``h_measured``; the ``screen_change`` that is part of it; the ``flag``, with the outliers
         added; the ``ratio`` as it was given; and what `h_at_detectors` needs for the uncertainty.
     """
+    limits = settings.diffuser
     ratio, origin, steps = reduced["ratio"], reduced["time"].values[0], ()
     usable = ratio.dropna("time", how="all")["time"].values
     if not len(usable):
         raise InputError("no SDSM event is usable: each misses the sweet spot, or is dark")
     if start is None:
-        refuse_late_start(usable, sensor)
+        refuse_late_start(usable, sensor, settings)
     if _is_modis(sensor):
-        ratio = m1.relative_to_last_detector(ratio)
+        ratio = m1.relative_to_last_detector(ratio, settings)
     else:
-        origin, steps = (
-            sensor.launch if start is None else origin,
-            sdsm.find_screen_steps(ratio, sensor),
-        )
-    kept = sdsm.screen_outliers(ratio, reduced["flag"], steps)
-    ratio, extra = _refined(kept["ratio"], reduced, sensor, steps, yaw)
-    screen = sdsm.screen_change(ratio / ratio.mean("time"), steps)
-    h = sdsm.normalise_at(ratio / screen, origin) * screen
-    doubt = extra.get("level_uncertainty_pct", 0.0)
-    if start is None:  # a twentieth of the loss before the first event
-        carried = 5 * (1 - stats.interpolate(h, usable[:1]).squeeze("time", drop=True)).fillna(0)
-        extra["level_uncertainty_pct"] = in_quadrature(doubt, carried)
+        origin = sensor.launch if start is None else origin
+        steps = sdsm.find_screen_steps(ratio, sensor, settings)
+    kept = sdsm.screen_outliers(ratio, reduced["flag"], steps, settings)
+    ratio, extra = _refined(kept["ratio"], reduced, sensor, steps, yaw, settings)
+    screen = sdsm.screen_change(ratio / ratio.mean("time"), steps, limits.screen_step_days)
+    h = sdsm.normalise_at(ratio / screen, origin, limits.origin_days, settings) * screen
+    u_level = extra.get("level_uncertainty_pct", 0.0)
+    if start is None:
+        first = stats.interpolate(h, usable[:1]).squeeze("time", drop=True)
+        carried = 100 * limits.carried_back_share * (1 - first).fillna(0)
+        extra["level_uncertainty_pct"] = in_quadrature(u_level, carried)
     else:
         h, screen = h * start["h_measured"], screen * start["screen_change"]
-        extra["level_uncertainty_pct"] = in_quadrature(doubt, start["uncertainty_pct"])
+        extra["level_uncertainty_pct"] = in_quadrature(u_level, start["uncertainty_pct"])
         extra["first_h"] = start["h_factor"]
-    h, screen = h.assign_attrs(units="1"), screen.assign_attrs(units="1")
+    h, screen = described(h), described(screen, "1", _SCREEN)
     return reduced.assign(extra).assign(h_measured=h, screen_change=screen, flag=kept["flag"])
 
 
-def _with_gaps_filled(result: xr.Dataset, sensor: Sensor) -> xr.Dataset:
+def _with_gaps_filled(result: xr.Dataset, sensor: Sensor, settings: Settings) -> xr.Dataset:
     """Add an entry every ten days in each gap between events, so that the gap can be marked."""
     time = result["time"].values
-    days, step = days_of(time), np.timedelta64(10, "D")
-    gaps = np.flatnonzero(np.diff(days) > longest_spacing(days))
+    days, step = days_of(time), np.timedelta64(settings.diffuser.gap_entry_days, "D")
+    gaps = np.flatnonzero(np.diff(days) > longest_spacing(days, settings))
     if not len(gaps):
         return result
     added = np.concatenate([np.arange(time[i] + step, time[i + 1] - step // 2, step) for i in gaps])
-    screen, own = (
-        sdsm.screen_at(result, sensor, added),
-        result["h_factor"] / result["screen_change"],
+    screen = sdsm.screen_at(result, sensor, added)
+    own = result["h_factor"] / result["screen_change"]
+    h = (
+        stats.bridged_fit(own, smoothing_days(sensor, settings), at=added, settings=settings)
+        * screen
     )
-    h = stats.bridged_fit(own, WINDOW_DAYS.smoothing(sensor), at=added) * screen
     flag = result["flag"].isel(time=0, drop=True).expand_dims(time=added) * 0 + int(Flag.NO_EVENT)
     filler = xr.Dataset({"h_factor": h, "screen_change": screen, "flag": flag.astype("int8")})
     return xr.concat([result, filler], "time").sortby("time")
 
 
 def h_at_detectors(
-    measured: xr.Dataset, tables: xr.Dataset, sensor: Sensor, method: str = "obpg"
+    measured: xr.Dataset,
+    tables: xr.Dataset,
+    sensor: Sensor,
+    method: str = "obpg",
+    settings: Settings = DEFAULT,
 ) -> xr.Dataset:
     """H at the SDSM's wavelengths, bridged and smoothed, from `measured_h`'s result.
 
     VIIRS's is freed of the detectors' out-of-band light by `deconvolve`. MODIS's is multiplied
-    by `last_detector_h`, in the recipe of `method`. A gap gets an entry every ten days.
+    by `last_detector_h`, by the `method`. A gap gets an entry every ten days.
 
     Returns
     -------
@@ -131,60 +153,64 @@ def h_at_detectors(
     """
     h, screen, flag = measured["h_measured"], measured["screen_change"], measured["flag"]
     if _is_modis(sensor):
-        relative = sdsm.fill_gaps(stats.local_fit(h, WINDOW_DAYS.smoothing(sensor)))
-        first = (
-            float(measured["first_h"].sortby("wavelength")[-1]) if "first_h" in measured else 1.0
-        )
-        h = relative * m1.last_detector_h(relative, measured["ratio"], method, first)
-        drift = h_uncertainty.modis_drift(relative, measured["ratio"], first)
+        relative = sdsm.fill_gaps(stats.local_fit(h, smoothing_days(sensor, settings)), settings)
+        first = measured["first_h"].sortby("wavelength")[-1].item() if "first_h" in measured else 1
+        h = relative * m1.last_detector_h(relative, measured["ratio"], method, first, settings)
+        drift = h_uncertainty.modis_drift(relative, measured["ratio"], first, sensor, settings)
     else:
         sun = spectra.solar_spectrum(sensor.solar_spectrum)
-        solved = spectrum.deconvolve(sdsm.fill_gaps(h / screen), tables["sdsm_response"], sun)
-        h = stats.local_fit(solved["h_factor"], WINDOW_DAYS.smoothing(sensor)) * screen
+        solved = spectrum.deconvolve(
+            sdsm.fill_gaps(h / screen, settings), tables["sdsm_response"], sun, settings=settings
+        )
+        h = stats.local_fit(solved["h_factor"], smoothing_days(sensor, settings)) * screen
         flag = flag.where(solved["flag"] == 0, solved["flag"])
-        drift = h_uncertainty.viirs_drift(h / screen)
-    result = xr.Dataset({"h_factor": h, "screen_change": screen, "flag": flag})
-    result = _with_gaps_filled(result, sensor)
-    result = result.merge(h_uncertainty.at_detectors(result, measured, drift, _is_modis(sensor)))
+        drift = h_uncertainty.viirs_drift(h / screen, sensor, settings)
+    result = xr.Dataset({"h_factor": described(h), "screen_change": screen, "flag": flag})
+    result = _with_gaps_filled(result, sensor, settings)
+    result = result.merge(h_uncertainty.at_detectors(result, measured, drift, sensor, settings))
     return result.assign(measured[[name for name in ["azimuth_correction"] if name in measured]])
 
 
-def h_by_band(degradation: xr.Dataset, sensor: Sensor, method: str = "obpg") -> xr.DataArray:
+def h_by_band(
+    degradation: xr.Dataset, sensor: Sensor, method: str = "obpg", settings: Settings = DEFAULT
+) -> xr.DataArray:
     """`h_in_bands` of `h_at_detectors`' result, by the sensor's own rule.
 
-    That is a cubic spline and the infrared power law for VIIRS, and the recipe of `method` for
+    That is a cubic spline and the infrared power law for VIIRS, and the `method`'s rule for
     MODIS. The screen's change is grey, so it is set aside while the spectrum is modelled.
     """
     screen = degradation["screen_change"]
     own = degradation["h_factor"] / screen
     if not _is_modis(sensor):
-        return spectrum.h_in_bands(own, sensor) * screen
-    choices = m1.recipe(method)
-    h = spectrum.h_in_bands(own, sensor, choices.interpolation, choices.wavelength_model)
-    return h * screen
+        return described(spectrum.h_in_bands(own, sensor, settings=settings) * screen)
+    choices = m1.method_choices(method)
+    h = spectrum.h_in_bands(own, sensor, choices.interpolation, choices.wavelength_model, settings)
+    return described(h * screen)
 
 
 def h_quality(
-    degradation: xr.Dataset, sensor: Sensor, time: Any, method: str = "obpg"
+    degradation: xr.Dataset,
+    sensor: Sensor,
+    time: Any,
+    method: str = "obpg",
+    settings: Settings = DEFAULT,
 ) -> xr.Dataset:
     """The ``status`` and ``uncertainty_pct`` of `h_by_band` at any times, by ``band``.
 
     To the detectors' uncertainty it adds that of the spectrum between and beyond them. Outside
-    the SDSM's record H is held, so it is extrapolated, and uncertain by what it would have lost.
+    the SDSM's record H is held, so it is extrapolated, and uncertain by its likely change.
     """
     own = degradation["h_factor"] / degradation["screen_change"]
-    h = h_by_band(degradation, sensor, method) / degradation["screen_change"]
-    return h_uncertainty.in_bands(degradation, own, h, sensor, time)
+    h = h_by_band(degradation, sensor, method, settings) / degradation["screen_change"]
+    return h_uncertainty.in_bands(degradation, own, h, sensor, time, settings)
 
 
 def h_record(degradation: xr.Dataset) -> xr.Dataset:
     """H on its own ``h_time``, for a table of F or m1 that a later record may start from."""
     names = ("h_factor", "screen_change", "h_factor_uncertainty_pct", "reference_drift_pct")
     record = degradation[[name for name in names if name in degradation]].drop_attrs(deep=False)
-    record["h_factor"] = record["h_factor"].assign_attrs(units="1", long_name="H towards the SDSM")
-    record["screen_change"] = record["screen_change"].assign_attrs(
-        units="1", long_name="change of the screen that is part of H"
-    )
+    record["h_factor"] = described(record["h_factor"], "1", "H towards the SDSM")
+    record["screen_change"] = described(record["screen_change"], "1", _SCREEN)
     return record.rename(time="h_time")
 
 
@@ -195,9 +221,12 @@ def h_from_ratio(
     method: str = "obpg",
     start: xr.Dataset | None = None,
     yaw: xr.Dataset | None = None,
+    settings: Settings = DEFAULT,
 ) -> xr.Dataset:
     """`h_at_detectors` of `measured_h`, for those who need only the result.
 
     `reduced` is `sdsm_ratio`'s result. `method` applies to MODIS only.
     """
-    return h_at_detectors(measured_h(reduced, sensor, start, yaw), tables, sensor, method)
+    return h_at_detectors(
+        measured_h(reduced, sensor, start, yaw, settings), tables, sensor, method, settings
+    )

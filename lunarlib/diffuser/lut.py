@@ -6,19 +6,19 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from lunarlib import radiometry, stats
+from lunarlib import equations, stats
 from lunarlib.diffuser import pixels
+from lunarlib.diffuser.events import described
 from lunarlib.diffuser.lookup import pick, sun_distance, table_at
-from lunarlib.diffuser.screening import NOISY_FROM
 from lunarlib.diffuser.sd import among_detectors, detector_mean, pooled_dims
 from lunarlib.errors import InputError
 from lunarlib.io.parsing.times import as_times
 from lunarlib.sensors import Sensor
+from lunarlib.settings import DEFAULT, Settings
 from lunarlib.stats.jumps import local_noise
 from lunarlib.stats.smoothing import YEAR_DAYS, days_of, least_squares
 
-FORWARD_YEARS = 1.5
-_DAY = np.timedelta64(1, "D")
+_DAY, _SECOND = np.timedelta64(1, "D"), np.timedelta64(1, "s")
 _AHEAD = np.arange(0, 181, 30) * _DAY
 
 
@@ -26,13 +26,18 @@ def lut_times(time: Any, step_days: float, steps: Sequence = ()) -> np.ndarray:
     """Regular stamps over a record, with one on each side of every step inside it."""
     time = as_times(time)
     first, last = time.min(), time.max()
-    edges = [as_times(step)[0] - np.timedelta64(k, "s") for step in steps for k in (0, 1)]
-    regular = np.arange(first, last, np.timedelta64(round(step_days * 86400), "s"))
+    edges = [as_times(step)[0] - k * _SECOND for step in steps for k in (0, 1)]
+    regular = np.arange(first, last, round(step_days * (_DAY / _SECOND)) * _SECOND)
     return np.unique([*regular, last, *(edge for edge in edges if first < edge < last)])
 
 
 def smooth_table(
-    values: xr.DataArray, window_days: float, degree: int, steps: Sequence, at: Any
+    values: xr.DataArray,
+    window_days: float,
+    degree: int,
+    steps: Sequence,
+    at: Any,
+    settings: Settings = DEFAULT,
 ) -> xr.DataArray:
     """F or m1 at the times `at`, from local fits that never cross a step and that bridge gaps.
 
@@ -40,24 +45,28 @@ def smooth_table(
     detector that misses events follows its band. Where one scatters by over 0.3%, its window is
     eight times as long. A detector that has died is NaN.
     """
+    limits = settings.diffuser
     each, pooled = pixels.packed(values), pooled_dims(values)
     mean = detector_mean(each)
-    noise = stats.interpolate(local_noise(among_detectors(each), at), at)
+    noise = stats.interpolate(local_noise(among_detectors(each), at, settings), at)
     relative = pixels.combined(np.divide, each, mean)
     own = stats.local_fit(relative, window_days, degree, steps, at)
-    noisy = pixels.at_pixels(pixels.padded(noise > NOISY_FROM, False), own).values
+    noisy = pixels.at_pixels(pixels.padded(noise > limits.noisy_scatter, False), own).values
+    longer = limits.noisy_window_times * window_days
     for _, detector in pixels.groups(own, pooled):
         if noisy[:, detector].any():
-            steady = stats.local_fit(relative[:, detector], 8 * window_days, 1, steps, at).values
+            steady = stats.local_fit(relative[:, detector], longer, 1, steps, at).values
             usual = own.values[:, detector]
             own.values[:, detector] = np.where(noisy[:, detector] & ~np.isnan(usual), steady, usual)
     own = pixels.padded(own)
-    alive = stats.coverage(pixels.over(each, pooled), at)["status"]
-    band_gap = stats.coverage(mean.mean(set(pooled) & set(mean.dims)), at, steps)["status"] > 0
+    alive = stats.coverage(pixels.over(each, pooled), at, settings=settings)["status"]
+    band_gap = (
+        stats.coverage(mean.mean(set(pooled) & set(mean.dims)), at, steps, settings)["status"] > 0
+    )
     missed = (alive == 1) | ((alive == 0) & band_gap)
     if missed.any():
         own = own.where(~missed, stats.interpolate(own.where(~missed), at, steps))
-    smooth = own * stats.bridged_fit(mean, window_days, degree, steps, at)
+    smooth = own * stats.bridged_fit(mean, window_days, degree, steps, at, settings)
     return smooth.transpose("time", *pixels.labels(values)).assign_attrs(values.attrs)
 
 
@@ -65,7 +74,7 @@ def f_factor_table(f_factor: xr.DataArray, tables: xr.Dataset, sensor: Sensor) -
     """F-factors with what `apply_f_factor` needs beside them: ``c`` and ``solar_irradiance``."""
     return xr.Dataset(
         {
-            "f_factor": f_factor.astype("float32", copy=False).assign_attrs(units="1"),
+            "f_factor": described(f_factor.astype("float32", copy=False)),
             "c": tables["c"].sel(band=tables["band"].isin(list(sensor.bands))),
             "solar_irradiance": sensor.solar_irradiance(),
         }
@@ -73,20 +82,26 @@ def f_factor_table(f_factor: xr.DataArray, tables: xr.Dataset, sensor: Sensor) -
 
 
 def forward_prediction(
-    f_factor: xr.DataArray, issued: Any, at: Any = None, steps: Sequence = ()
+    f_factor: xr.DataArray,
+    issued: Any,
+    at: Any = None,
+    steps: Sequence = (),
+    settings: Settings = DEFAULT,
 ) -> xr.DataArray:
     """F at `at`, from a line through the 1.5 years up to `issued`; Sun et al. 2021, section 2.6.
 
     With no `at`, the prediction is for every 30 days of the half year from `issued`. The line may
     jump at each of `steps`, and goes on from its last level.
     """
+    limits = settings.diffuser
     end = as_times(issued)[0]
     at = end + _AHEAD if at is None else as_times(at)
-    recent = f_factor.sel(time=slice(end - round(FORWARD_YEARS * YEAR_DAYS) * _DAY, end)).transpose(
-        "time", ...
-    )
-    if recent.sizes["time"] < 3:
-        raise InputError(f"too few diffuser events in the {FORWARD_YEARS} years before {issued}")
+    span = round(limits.forward_years * YEAR_DAYS) * _DAY
+    recent = f_factor.sel(time=slice(end - span, end)).transpose("time", ...)
+    if recent.sizes["time"] < limits.forward_events:
+        raise InputError(
+            f"too few diffuser events in the {limits.forward_years} years before {issued}"
+        )
     known, wanted = (
         np.vander((days_of(t) - days_of(end)) / YEAR_DAYS, 2) for t in (recent["time"], at)
     )
@@ -99,29 +114,33 @@ def forward_prediction(
 
 
 def back_test(
-    f_factor: xr.DataArray, reprocessed: xr.DataArray, lead_days: int = 180, steps: Sequence = ()
+    f_factor: xr.DataArray,
+    reprocessed: xr.DataArray,
+    lead_days: int = 180,
+    steps: Sequence = (),
+    required: bool = True,
+    settings: Settings = DEFAULT,
 ) -> xr.DataArray:
     """The error [%] of predictions made every half year, against the reprocessed table.
 
-    The result is by the ``time`` that was predicted, `lead_days` after each prediction.
+    The result is by the ``time`` that was predicted, `lead_days` after each prediction. A record
+    that is too short for any is an error if `required`, and else gives an empty result.
     """
-    first, last = f_factor["time"].values[[0, -1]]
-    issues = np.arange(
-        first + round(FORWARD_YEARS * YEAR_DAYS) * _DAY, last - lead_days * _DAY, 182 * _DAY
-    )
-    if not len(issues):
-        raise InputError(
-            f"a back-test needs {FORWARD_YEARS} years of events and {lead_days} days more"
-        )
-    span = round(FORWARD_YEARS * YEAR_DAYS) * _DAY
-    issues = issues[[f_factor["time"].loc[day - span : day].size > 2 for day in issues]]
-    predicted = xr.concat(
-        [forward_prediction(f_factor, day, [day + lead_days * _DAY], steps) for day in issues],
-        "time",
-    )
-    return (100 * (predicted / table_at(reprocessed, predicted["time"]) - 1)).assign_attrs(
-        units="percent"
-    )
+    limits = settings.diffuser
+    time, lead = f_factor["time"], lead_days * _DAY
+    span, every = round(limits.forward_years * YEAR_DAYS) * _DAY, limits.back_test_days * _DAY
+    predictions = [
+        forward_prediction(f_factor, day, [day + lead], steps, settings)
+        for day in np.arange(time.values[0] + span, time.values[-1] - lead, every)
+        if time.loc[day - span : day].size >= limits.forward_events
+    ]
+    if required and not predictions:
+        needs = f"{limits.forward_years} years of events and {lead_days} days more"
+        raise InputError(f"a back-test needs {needs}")
+    if not predictions:
+        return f_factor.isel(time=[])
+    predicted = xr.concat(predictions, "time")
+    return described(100 * (predicted / table_at(reprocessed, predicted["time"]) - 1), "percent")
 
 
 def apply_f_factor(
@@ -144,6 +163,6 @@ def apply_f_factor(
         as one label or as an array over `dn`'s dimensions.
     """
     own = pick(lut[["f_factor", "c", "solar_irradiance"]], dn, labels)
-    radiance = radiometry.viirs_radiance(dn, own["c"], table_at(own["f_factor"], time), rvs)
-    reflectance = radiometry.reflectance_of(radiance, own["solar_irradiance"], sun_distance(time))
-    return xr.Dataset({"radiance": radiance, "reflectance": reflectance.assign_attrs(units="1")})
+    radiance = equations.viirs_radiance(dn, own["c"], table_at(own["f_factor"], time), rvs)
+    reflectance = equations.reflectance_of(radiance, own["solar_irradiance"], sun_distance(time))
+    return xr.Dataset({"radiance": radiance, "reflectance": described(reflectance)})

@@ -3,10 +3,13 @@
 import numpy as np
 import xarray as xr
 
-from lunarlib import radiometry, stats
-from lunarlib.diffuser.events import LEAST_LIVE_COUNTS
+from lunarlib import equations, stats
+from lunarlib.diffuser.events import described
 from lunarlib.errors import InputError
 from lunarlib.sensors import Sensor
+from lunarlib.settings import DEFAULT, Settings
+
+_ROUNDS = 5  # to invert a response that is within a few percent of linear
 
 
 def evenly_spaced(events: xr.Dataset, at_least: int) -> xr.Dataset:
@@ -15,14 +18,24 @@ def evenly_spaced(events: xr.Dataset, at_least: int) -> xr.Dataset:
     return events.isel(time=slice(None, None, stride // 100 * 100 or stride))
 
 
-def noise_model(events: xr.Dataset, tables: xr.Dataset, thin_to: int | None = None) -> xr.Dataset:
+def noise_model(
+    events: xr.Dataset,
+    tables: xr.Dataset,
+    thin_to: int | None = None,
+    required: bool = True,
+    settings: Settings = DEFAULT,
+) -> xr.Dataset:
     """``k0`` and ``k1`` of variance = k0 + k1 dn, by ``time``, ``band``, ``detector`` and ``gain``.
 
     The diffuser's light rises from nothing during an event, so its scans cover a range of dn.
     With `thin_to`, only evenly spaced events are read: at least that many, and under twice that.
+    Events without ``counts_std`` are an error if `required`, and else give an empty result.
     """
+    limits = settings.diffuser
     if "counts_std" not in events:
-        raise InputError("the diffuser files have no 'counts_std', which the SNR needs")
+        if required:
+            raise InputError("the diffuser files have no 'counts_std', which the SNR needs")
+        events = events.assign(counts_std=events["counts"]).isel(time=[])
     if thin_to:
         events = evenly_spaced(events, thin_to).compute()
     dn, variance = events["counts"] - events["space_counts"], events["counts_std"] ** 2
@@ -30,12 +43,11 @@ def noise_model(events: xr.Dataset, tables: xr.Dataset, thin_to: int | None = No
     low = events["low_gain"].astype(bool) & dual
     fits = []
     for gain in tables["gain"].values:
-        x = dn.where((low == (gain == "low")) & (dn.max("scan") > LEAST_LIVE_COUNTS))
-        weight = (1 / (np.maximum(x, 0) + 0.05 * x.max("scan")) ** 2).fillna(0)
+        x = dn.where((low == (gain == "low")) & (dn.max("scan") > limits.least_live_counts))
+        weight = (1 / (np.maximum(x, 0) + limits.snr_weight_floor * x.max("scan")) ** 2).fillna(0)
         mean_x, mean_y = (part.weighted(weight).mean("scan") for part in (x, variance))
-        k1 = ((x - mean_x) * variance).weighted(weight).mean("scan") / x.weighted(weight).var(
-            "scan"
-        )
+        covariance = ((x - mean_x) * variance).weighted(weight).mean("scan")
+        k1 = covariance / x.weighted(weight).var("scan")
         fits.append(xr.Dataset({"k0": mean_y - k1 * mean_x, "k1": k1}))
     return xr.concat(fits, tables["gain"]).drop_attrs()
 
@@ -47,30 +59,27 @@ def typical_snr(noise: xr.Dataset, f_factor: xr.DataArray, tables: xr.Dataset) -
     """
     tables = tables.sel(band=f_factor["band"]) if "band" in f_factor.dims else tables
     c = tables["c"].mean("ham_side")
-    target = tables["typical_radiance"] / stats.interpolate(
-        f_factor.mean("ham_side"), noise["time"]
-    )
+    then = stats.interpolate(f_factor.mean("ham_side"), noise["time"])
+    target = tables["typical_radiance"] / then
     linear = c.sel(order=1, drop=True)
     dn = target / linear
-    for _ in range(5):  # the response is within a few percent of linear
-        dn = dn + (target - radiometry.polynomial_response(dn, c)) / linear
+    for _ in range(_ROUNDS):
+        dn = dn + (target - equations.polynomial_response(dn, c)) / linear
     variance = (noise["k0"] + noise["k1"] * dn).mean("detector")
     snr = dn.mean("detector") / variance.where(variance > 0) ** 0.5
-    return snr.drop_attrs().assign_attrs(units="1", long_name="SNR at typical radiance")
+    return described(snr, "1", "SNR at typical radiance")
 
 
 def snr_specification(sensor: Sensor) -> xr.DataArray:
     """The specified SNR by ``band`` and ``gain``; Sun et al. 2021, Table 1."""
     rows = [(*band.snr_spec, np.nan, np.nan)[:2] for band in sensor.bands.values()]
-    return xr.DataArray(
-        rows, {"band": list(sensor.bands), "gain": ["high", "low"]}, ("band", "gain")
-    )
+    return xr.DataArray(rows, [("band", list(sensor.bands)), ("gain", ["high", "low"])])
 
 
 def scatter_about(values: xr.DataArray, curve: xr.DataArray) -> xr.DataArray:
     """The standard deviation [%] over ``time`` of `values` about a `curve` given at any times."""
-    scatter = 100 * (values / stats.interpolate(curve, values["time"])).std("time")
-    return scatter.assign_attrs(units="percent")
+    scatter = (values / stats.interpolate(curve, values["time"])).std("time")
+    return described(100 * scatter, "percent")
 
 
 def uncertainty_budget(
@@ -87,7 +96,5 @@ def uncertainty_budget(
         "lunar": lunar_pct.reindex(band=snr["band"]).fillna(0.0),
         "noise": 100 / snr,
     }
-    terms["total"] = xr.ufuncs.sqrt(sum(term**2 for term in terms.values()))
-    return xr.Dataset(
-        {name: term.drop_attrs().assign_attrs(units="percent") for name, term in terms.items()}
-    )
+    terms["total"] = equations.in_quadrature(*terms.values())
+    return xr.Dataset({name: described(term, "percent") for name, term in terms.items()})

@@ -26,11 +26,6 @@ def labels(values: xr.DataArray) -> dict[str, pd.Index]:
     return {level.name.removeprefix(_LEVEL): level.rename(None) for level in levels}
 
 
-def labels_of_each(values: xr.DataArray, *dims: str) -> list[np.ndarray]:
-    """Each pixel's label along each of `dims`."""
-    return [values[_LEVEL + dim].values for dim in dims]
-
-
 def _codes(values: xr.DataArray) -> dict[str, np.ndarray]:
     return dict(zip(labels(values), values.get_index("pixel").codes, strict=True))
 
@@ -160,10 +155,7 @@ def over(
 def _rows_for(other: xr.DataArray, like: xr.DataArray) -> tuple[np.ndarray, np.ndarray]:
     """The series of `other`, and the one that goes with each pixel of `like`."""
     levels, codes = labels(like), _codes(like)
-    dims, row = (
-        [str(dim) for dim in other.dims if dim != "time"],
-        np.zeros(like.sizes["pixel"], int),
-    )
+    dims, row = [*labels(other)], np.zeros(like.sizes["pixel"], int)
     for dim in dims:
         found = other.get_index(dim).get_indexer(levels[dim])[codes[dim]]
         for missing in levels[dim][codes[dim][found < 0]]:

@@ -5,113 +5,132 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from lunarlib import stats
+from lunarlib import qc, stats
 from lunarlib.diffuser import pixels
-from lunarlib.diffuser.sd import detector_mean, pooled_dims
-from lunarlib.errors import first_few, warn
+from lunarlib.diffuser.events import described
+from lunarlib.diffuser.sd import detector_mean, one_level, pooled_dims
+from lunarlib.equations import in_quadrature
+from lunarlib.errors import first_few
+from lunarlib.sensors import Sensor
+from lunarlib.settings import DEFAULT, Settings
 from lunarlib.stats.bridging import Status
 from lunarlib.stats.jumps import jumps_in_gaps, running_median
 from lunarlib.stats.smoothing import YEAR_DAYS, days_of
 
-MOST_MEASURED_PCT = 0.5
-# What a gain may do unseen: in the middle of a gap, and past the data [% for each year].
-_IN_A_GAP, _PAST_THE_DATA = 0.6, 3.0
-_FIT_POINTS, _RUN, _SECOND = 25, 7, np.timedelta64(1, "s")
+_SECOND, _TINY = np.timedelta64(1, "s"), 1e-6
 
 
-def in_quadrature(*terms: Any) -> Any:
-    """The root of the sum of squares."""
-    return sum(term**2 for term in terms) ** 0.5
-
-
-def graded(name: str, status: xr.DataArray, uncertainty_pct: xr.DataArray) -> xr.Dataset:
+def graded(
+    name: str, status: xr.DataArray, uncertainty_pct: xr.DataArray, settings: Settings = DEFAULT
+) -> xr.Dataset:
     """A variable's status and uncertainty. Over 0.5%, an entry does not count as measured."""
     others = [dim for dim in uncertainty_pct.dims if dim not in status.dims]
-    doubtful = (uncertainty_pct > MOST_MEASURED_PCT).any(others) & (status == Status.MEASURED)
-    status = stats.as_status(status.where(~doubtful, Status.EXTRAPOLATED))
-    about = {"units": "percent", "long_name": f"standard uncertainty of {name}"}
-    uncertainty_pct = uncertainty_pct.astype("float32").drop_attrs(deep=False).assign_attrs(about)
-    return xr.Dataset({f"{name}_status": status, f"{name}_uncertainty_pct": uncertainty_pct})
+    unsure = (uncertainty_pct > settings.diffuser.most_measured_pct).any(others)
+    status = status.where(~unsure | (status != Status.MEASURED), Status.EXTRAPOLATED)
+    u = described(uncertainty_pct.astype("float32"), "percent", f"standard uncertainty of {name}")
+    return xr.Dataset({f"{name}_status": stats.as_status(status), f"{name}_uncertainty_pct": u})
 
 
-def _periods(mask: xr.DataArray) -> str:
-    """The periods in which a mask, by ``time`` and one more dimension, is true."""
-    (dim,) = set(mask.dims) - {"time"}
-    mask, periods = mask.transpose("time", dim), []
-    days = mask["time"].values.astype("datetime64[D]")
-    edges = np.flatnonzero(np.diff(np.r_[0, mask.values.any(axis=1), 0]))
-    for first, last in edges.reshape(-1, 2):
-        hit = mask.values[first:last].any(axis=0)
+def periods(mask: xr.DataArray) -> str:
+    """The periods in which a mask, by ``time`` and at most one more dimension, is true."""
+    mask, words = mask.transpose("time", ...), []
+    days, rows = mask["time"].values.astype("datetime64[D]"), mask.values.reshape(len(mask), -1)
+    for first, last in np.flatnonzero(np.diff(np.r_[0, rows.any(axis=1), 0])).reshape(-1, 2):
+        hit, dim = rows[first:last].any(axis=0), mask.dims[-1]
         where = "" if hit.all() else f" ({dim} {first_few(mask[dim].values[hit], 3)})"
-        periods.append(f"{days[first]} to {days[last - 1]}{where}")
-    return first_few(periods)
+        words.append(f"{days[first]} to {days[last - 1]}{where}")
+    return first_few(words)
 
 
-def report_gaps(missing: xr.DataArray, what: str, outcome: str) -> None:
-    """Warn once of the periods in which `missing`, by ``time`` and one more dimension, is true."""
+def extent_of(mask: xr.DataArray, sensor: Sensor | None) -> dict[str, Any]:
+    """A finding's sensor, and the times and any bands at which a mask is true."""
+    hit = {dim: mask[dim][mask.any(set(mask.dims) - {dim})] for dim in mask.dims}
+    name = sensor.name if sensor else ""
+    return {"sensor": name, "times": hit["time"], "bands": hit.get("band", ())}
+
+
+def report_gaps(missing: xr.DataArray, what: str, outcome: str, sensor: Sensor | None) -> None:
+    """Report the `periods` in which `missing` is true, as one finding."""
     if missing.any():
-        warn(f"no usable {what} lies near the entries of {_periods(missing)}; {outcome}")
+        words = f"no usable {what} lies near the entries of {periods(missing)}; {outcome}"
+        qc.info("gap", words, **extent_of(missing, sensor))
 
 
-def _scatter_pct(events: xr.DataArray, table: xr.DataArray) -> xr.DataArray:
+def _scatter_pct(events: xr.DataArray, table: xr.DataArray, settings: Settings) -> xr.DataArray:
     """The RMS of the 25 events around each entry about the table, by band and detector."""
     from scipy.ndimage import uniform_filter1d
 
     def running_mean(rows: np.ndarray) -> np.ndarray:
         mean = pixels.mean_of(rows).astype(float)
         parts = np.array([np.nan_to_num(mean), ~np.isnan(mean)])
-        total, count = uniform_filter1d(parts, _FIT_POINTS)
-        return abs(total) / np.where(count > 1e-6, count, np.nan)
+        total, count = uniform_filter1d(parts, settings.diffuser.scatter_events)
+        return abs(total) / np.where(count > _TINY, count, np.nan)
 
     days, stamps = days_of(events["time"]), days_of(table["time"])
     curves = pixels.at_pixels(table, events)
     square = np.empty(events.shape[::-1], events.dtype)
     for own, row, curve in zip(square, pixels.series(events), pixels.series(curves), strict=True):
         own[:] = row / np.interp(days, stamps, curve, np.nan, np.nan).astype(row.dtype)
-        # A recipe may set the table at another light level than the events'.
+        # A method may set the table at another light level than the events'.
         own[:] = (own / pixels.level(own) - 1) ** 2
     mean = pixels.over(pixels.with_series(events, square), pooled_dims(table), running_mean)
     return 100 * stats.interpolate(mean, table["time"]) ** 0.5
 
 
-def _departure(ratio: np.ndarray) -> np.ndarray:
+def _departure(ratio: np.ndarray, settings: Settings) -> np.ndarray:
     """How far a run of events lies from 1, if beyond the noise, spread over those around it."""
+    limits = settings.diffuser
     from scipy.ndimage import maximum_filter1d
 
-    off = abs(running_median(ratio, _RUN) - 1)
-    noise = running_median(abs(np.gradient(ratio)), 4 * _FIT_POINTS + 1)
-    off[off < np.maximum(MOST_MEASURED_PCT / 100, 6 * noise)] = 0
-    return maximum_filter1d(off, _FIT_POINTS)
+    off = abs(running_median(ratio, settings.stats.median_points) - 1)
+    noise = running_median(abs(np.gradient(ratio)), limits.misfit_noise_events)
+    off[off < np.maximum(limits.most_measured_pct / 100, limits.outlier_sigmas * noise)] = 0
+    return maximum_filter1d(off, limits.scatter_events)
 
 
-def _departures_pct(level: xr.DataArray, table: xr.DataArray, breaks: list) -> xr.DataArray:
+def _departures_pct(
+    level: xr.DataArray,
+    table: xr.DataArray,
+    breaks: list,
+    sensor: Sensor | None,
+    settings: Settings,
+) -> xr.DataArray:
     """Where a band's events stay off its table, as beside a step that was not found; warned of."""
     ratio = (level / stats.interpolate(table, level["time"], breaks)).transpose("band", ..., "time")
     days, stamps = days_of(ratio["time"]), days_of(table["time"])
     found = np.zeros((ratio.sizes["band"], len(stamps)))
     for own, rows in zip(found, ratio.values.reshape(len(found), -1, len(days)), strict=True):
         mean = pixels.mean_of(np.array([row / pixels.level(row) for row in rows]))
-        if (good := np.isfinite(mean)).sum() > _FIT_POINTS:
-            own[:] = 100 * np.interp(stamps, days[good], _departure(mean[good]))
+        if (good := np.isfinite(mean)).sum() > settings.diffuser.scatter_events:
+            own[:] = 100 * np.interp(stamps, days[good], _departure(mean[good], settings))
     result = xr.DataArray(found, {"band": ratio["band"].values, "time": table["time"].values})
     if found.any():
-        warn(
+        qc.warn(
+            "table_misfit",
             f"the events depart from the table by up to {found.max():.1f}% in "
-            f"{_periods(result > 0)}: the gain changes faster than the table can follow, which "
-            "enters its uncertainty. If it stepped, put the date in gain_steps"
+            f"{periods(result > 0)}: the gain changes faster than the table can follow, which "
+            "enters its uncertainty. If it stepped, put the date in gain_steps",
+            size_pct=found.max(),
+            **extent_of(result > 0, sensor),
         )
     return result
 
 
 def table_quality(
-    name: str, table: xr.DataArray, events: xr.DataArray, steps: xr.Dataset, *terms: Any
+    name: str,
+    table: xr.DataArray,
+    events: xr.DataArray,
+    steps: xr.Dataset,
+    *terms: Any,
+    sensor: Sensor | None = None,
+    settings: Settings = DEFAULT,
 ) -> xr.Dataset:
     """The status and the standard uncertainty of each entry of a table of F or m1.
 
     The table's own terms are the scatter of its events, the length of any gap and the jump across
     it, and the size of a step whose date is not known. The prelaunch level of the diffuser's
-    reflectance, and the solar spectrum, are not among them. Gaps are warned of, and so is a
-    run of events over 0.5% from the table.
+    reflectance, and the solar spectrum, are not among them. Gaps are reported, and a run of
+    events over 0.5% from the table is warned of.
 
     Parameters
     ----------
@@ -122,9 +141,10 @@ def table_quality(
     steps
         From `find_steps`.
     *terms
-        Further uncertainties [%], on any of the table's dimensions and at any times.
-        A dataset, such as
-        `h_quality` gives, has an ``uncertainty_pct`` and a ``status``.
+        Further uncertainties [%], on any of the table's dimensions and at any times. A dataset,
+        such as `h_quality` gives, has an ``uncertainty_pct`` and a ``status``.
+    sensor
+        The sensor that the findings name.
 
     Returns
     -------
@@ -134,23 +154,25 @@ def table_quality(
     """
     time, breaks = table["time"], list(steps["step_time"].values)
     events, pooled = pixels.packed(events), pooled_dims(table)
-    own = stats.coverage(pixels.over(events, pooled), time, breaks)
+    own = stats.coverage(pixels.over(events, pooled), time, breaks, settings)
     mean = detector_mean(table).mean([dim for dim in pooled if dim != "subframe"])
-    band = stats.coverage(pixels.over(events, [*pooled, "detector"]), time, breaks)
+    band = stats.coverage(pixels.over(events, [*pooled, "detector"]), time, breaks, settings)
     gaps = (band["status"] > 0) & mean.notnull().any("time")
-    report_gaps(gaps, "diffuser event", "they are marked as bridged or extrapolated")
+    report_gaps(gaps, "diffuser event", "they are marked as bridged or extrapolated", sensor)
     straight = stats.interpolate(mean.where(band["status"] == 0), time, breaks)
     level = detector_mean(events)
-    departures = _departures_pct(level, detector_mean(table), breaks)
-    level = level / stats.interpolate(level, level["time"]).mean("time")
-    level = level.mean([dim for dim in level.dims if dim not in ("time", "band")])
-    unseen = [
+    departures = _departures_pct(level, detector_mean(table), breaks, sensor, settings)
+    most_days = settings.diffuser.most_unseen_years * YEAR_DAYS
+    own_days = (own["gap_days"] + own["beyond_days"]).clip(max=most_days)
+    parts = [
         departures,
-        70 * jumps_in_gaps(level, time, breaks),
-        (30 * (mean / straight - 1)).fillna(0),
-        _IN_A_GAP * band["gap_days"] / YEAR_DAYS,
-        _PAST_THE_DATA * band["beyond_days"].clip(max=10 * YEAR_DAYS) / YEAR_DAYS,
-        0.1 * (own["gap_days"] + own["beyond_days"]).clip(max=10 * YEAR_DAYS) / YEAR_DAYS,
+        100
+        * settings.diffuser.step_share
+        * jumps_in_gaps(one_level(level), time, breaks, settings),
+        100 * settings.diffuser.bridge_share * (mean / straight - 1).fillna(0),
+        settings.diffuser.gap_pct_per_year * band["gap_days"] / YEAR_DAYS,
+        settings.diffuser.beyond_pct_per_year * band["beyond_days"].clip(max=most_days) / YEAR_DAYS,
+        settings.diffuser.detector_pct_per_year * own_days / YEAR_DAYS,
     ]
     status = own["status"]
     dates = np.transpose([steps[f"step_{key}"].values for key in ("time", "earliest", "latest")])
@@ -158,17 +180,18 @@ def table_quality(
         sides = table.mean(pooled).interp(time=[when - _SECOND, when])
         jump = (sides.isel(time=1, drop=True) / sides.isel(time=0, drop=True) - 1).fillna(0)
         undated = (time > earliest) & (time < latest)
-        unseen.append(70 * jump * undated)
+        parts.append(100 * settings.diffuser.step_share * jump * undated)
         status = status.where(~undated, Status.BRIDGED)
     for term in terms:
         if isinstance(term, xr.Dataset):
             status, term = status.where(status > 0, term["status"]), term["uncertainty_pct"]
         if isinstance(term, xr.DataArray) and "time" in term.dims:
             term = stats.interpolate(term, time)
-        unseen.append(term)
-    total = in_quadrature(0.6 * _scatter_pct(events, table), *unseen).astype("float32")
+        parts.append(term)
+    scatter = settings.diffuser.scatter_share * _scatter_pct(events, table, settings)
+    total = in_quadrature(scatter, *parts).astype("float32")
     total = total.where(table.notnull()).transpose(*table.dims)
-    return graded(name, status.transpose("time", "band", "detector"), total)
+    return graded(name, status.transpose("time", "band", "detector"), total, settings)
 
 
 def list_corrections(**bands: Any) -> str:

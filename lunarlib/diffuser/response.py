@@ -1,22 +1,26 @@
-"""Spectral responses that change as the optics degrade."""
+"""RSRs that change as the optics degrade."""
 
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from lunarlib import spectra, stats
+from lunarlib import equations, spectra, stats
 from lunarlib.diffuser import events as shared
 from lunarlib.diffuser import pixels
+from lunarlib.diffuser.events import described
 from lunarlib.diffuser.sd import detector_mean
-from lunarlib.diffuser.spectrum import GRID_NM, grid_weights
+from lunarlib.diffuser.spectrum import GRID_NM, band_weights, grid_weights
+from lunarlib.equations import modulated_average
 from lunarlib.sensors import Sensor
-
-_SAME_WAVELENGTH_NM = 12.0
+from lunarlib.settings import DEFAULT, Settings
 
 
 def across_bands(
-    values: xr.DataArray, centres_nm: xr.DataArray, unity_from_nm: float = np.inf
+    values: xr.DataArray,
+    centres_nm: xr.DataArray,
+    unity_from_nm: float = np.inf,
+    settings: Settings = DEFAULT,
 ) -> xr.DataArray:
     """Values by ``time`` and ``band``, made linear in wavelength on the degradation grid.
 
@@ -25,8 +29,9 @@ def across_bands(
     """
     values = values.dropna("band", how="all")
     centres = centres_nm.sel(band=values["band"]).sortby(centres_nm.sel(band=values["band"]))
-    group = np.cumsum(np.diff(centres.values, prepend=-np.inf) > _SAME_WAVELENGTH_NM)
-    mean = (group[:, None] == np.unique(group)) / np.bincount(group)[np.unique(group)]
+    apart = np.diff(centres.values, prepend=-np.inf) > settings.diffuser.same_wavelength_nm
+    group = np.cumsum(apart) - 1
+    mean = (group[:, None] == np.unique(group)) / np.bincount(group)
     nodes = np.append(centres.values @ mean, unity_from_nm)
     excess = values.sel(band=centres["band"]).transpose("time", "band").values - 1
     matrix = spectra.interpolation_matrix(nodes[np.isfinite(nodes)], GRID_NM)[:, : mean.shape[1]]
@@ -36,30 +41,15 @@ def across_bands(
     return xr.DataArray(curves, coords, ("time", "wavelength"), attrs={"units": "1"})
 
 
-def throughput(coefficient: xr.DataArray, centres_nm: xr.DataArray) -> xr.DataArray:
+def throughput(
+    coefficient: xr.DataArray, centres_nm: xr.DataArray, settings: Settings = DEFAULT
+) -> xr.DataArray:
     """The optics' transmission relative to the first event, from each band's F-factor or m1.
 
     All of a band's change is put down to the optics that the bands share.
     """
     filled = stats.interpolate(coefficient, coefficient["time"])
-    return across_bands(filled.isel(time=0, drop=True) / filled, centres_nm)
-
-
-def modulated_average(
-    weights: xr.DataArray,
-    norm: xr.DataArray,
-    values: xr.DataArray | float,
-    transmission: xr.DataArray,
-) -> xr.DataArray:
-    """A band average under responses multiplied by `transmission`, by ``time`` and ``band``.
-
-    `weights` and `norm` come from `grid_weights`, for the numerator and the denominator.
-    """
-    top, bottom = (
-        xr.dot(part, by, dim="wavelength", optimize=True)
-        for part, by in ((transmission * values, weights), (transmission, norm))
-    )
-    return top / bottom
+    return across_bands(filled.isel(time=0, drop=True) / filled, centres_nm, settings=settings)
 
 
 def sd_f_factor(
@@ -69,12 +59,13 @@ def sd_f_factor(
     tolerance: float = 1e-6,
     most_rounds: int = 20,
     first_throughput: xr.DataArray | float = 1.0,
+    settings: Settings = DEFAULT,
 ) -> xr.Dataset:
-    r"""F-factors, solved together with the time-dependent response; Sun et al. 2021, Eq. 6.
+    r"""F-factors, solved together with the time-dependent RSR; Sun et al. 2021, Eq. 6.
 
     .. math:: F = \text{factor} \times \int R_t E H d\lambda \Big/ \int R_t d\lambda
 
-    R is the prelaunch response times the `throughput` that the F-factors themselves imply, so the
+    R is the prelaunch RSR times the `throughput` that the F-factors themselves imply, so the
     two are iterated.
 
     Parameters
@@ -90,17 +81,16 @@ def sd_f_factor(
     -------
     xarray.Dataset
         ``f_factor``; ``throughput`` by ``wavelength``; ``response_effect``, F over its value with
-        the prelaunch response; and a ``flag`` on events that did not converge, which are NaN.
+        the prelaunch RSR; and a ``flag`` on events that did not converge, which are NaN.
     """
     labels = pixels.labels(factor)
     sensor = sensor.select(labels["band"])
-    sun = spectra.solar_spectrum(sensor.solar_spectrum)
-    weights, norm = (grid_weights(dict(sensor.responses), spectrum) for spectrum in (sun, None))
+    weights, norm = band_weights(sensor)
     mean = detector_mean(pixels.select(factor, "gain", labels["gain"][:1]))
     mean = mean.isel(gain=0, drop=True).mean("ham_side")
     prelaunch = light = modulated_average(weights, norm, h, xr.ones_like(h))
     for _ in range(most_rounds):
-        transmission = throughput(mean * light, sensor.wavelength_nm)
+        transmission = throughput(mean * light, sensor.wavelength_nm, settings)
         if np.any(first_throughput != 1):
             transmission = transmission * first_throughput
         before, light = light, modulated_average(weights, norm, h, transmission)
@@ -110,35 +100,28 @@ def sd_f_factor(
     f_factor = pixels.padded(pixels.combined(np.multiply, factor, light.where(~failed)))
     return xr.Dataset(
         {
-            "f_factor": f_factor.assign_attrs(units="1"),
+            "f_factor": described(f_factor),
             "throughput": transmission,
-            "response_effect": (light / prelaunch).assign_attrs(units="1"),
+            "response_effect": described(light / prelaunch),
             "flag": shared.flags(not_converged=failed),
         }
     )
 
 
 def response_record(transmission: xr.DataArray, sensor: Sensor, at: Any) -> xr.Dataset:
-    """The changing responses, for a product: ``prelaunch_response`` times ``throughput``.
+    """The changing RSRs, for a product: ``prelaunch_response`` times ``throughput``.
 
     The first is by ``band`` at every nanometre, and the second at the times `at` on the coarser
     ``grid_wavelength``, between whose points it is linear.
     """
-    nm = np.arange(GRID_NM[0], GRID_NM[-1] + 1)
+    nm, about = np.arange(GRID_NM[0], GRID_NM[-1] + 1), {"units": "nm", "long_name": "wavelength"}
     curves = [np.interp(nm, r["wavelength"], r, left=0, right=0) for r in sensor.responses.values()]
+    coords = [("band", list(sensor.responses)), ("response_wavelength", nm, about)]
+    rsr = described(xr.DataArray(np.array(curves, "float32"), coords), "1", "RSR before launch")
     optics = stats.interpolate(transmission, at).rename(wavelength="grid_wavelength")
-    record = xr.Dataset(
-        {
-            "throughput": optics.astype("float32").drop_attrs(),
-            "prelaunch_response": (("band", "response_wavelength"), np.array(curves, "float32")),
-        },
-        {"band": list(sensor.responses), "response_wavelength": nm},
-    )
-    record["throughput"].attrs = {"units": "1", "long_name": "transmission of the shared optics"}
-    record["prelaunch_response"].attrs = {"units": "1", "long_name": "response before launch"}
-    for name in ("grid_wavelength", "response_wavelength"):
-        record[name].attrs = {"units": "nm", "long_name": "wavelength"}
-    return record
+    optics = described(optics.astype("float32"), "1", "transmission of the shared optics")
+    optics["grid_wavelength"] = optics["grid_wavelength"].assign_attrs(about)
+    return xr.Dataset({"throughput": optics, "prelaunch_response": rsr})
 
 
 def spectrum_bias(
@@ -148,13 +131,11 @@ def spectrum_bias(
     sun: xr.DataArray,
     per_reflectance: bool = False,
 ) -> xr.DataArray:
-    """A scene's band average under the modulated responses, over that under the prelaunch ones.
+    """A scene's band average under the modulated RSRs, over that under the prelaunch ones.
 
     `scene` is a reflectance on the degradation grid. The average is of its radiance, or with
     `per_reflectance` of its radiance over the Sun's, as a reflectance-based calibration reports.
     """
     weights = grid_weights(responses, sun)
     norm = weights if per_reflectance else grid_weights(responses, None)
-    pristine = xr.ones_like(transmission.isel(time=0, drop=True))
-    now, before = (modulated_average(weights, norm, scene, t) for t in (transmission, pristine))
-    return (now / before).drop_attrs().assign_attrs(units="1")
+    return described(equations.modulation_bias(weights, norm, scene, transmission))

@@ -5,31 +5,35 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from lunarlib import stats
+from lunarlib import qc, stats
 from lunarlib.diffuser import pixels
 from lunarlib.diffuser.azimuth import azimuth_pattern, pattern_at, report_pattern
-from lunarlib.diffuser.events import Flag
+from lunarlib.diffuser.events import Flag, described
+from lunarlib.diffuser.quality import extent_of
 from lunarlib.diffuser.sd import among_detectors, detector_mean, light_levels
-from lunarlib.errors import first_few, warn
+from lunarlib.errors import first_few
 from lunarlib.sensors import Sensor
+from lunarlib.settings import DEFAULT, Settings
 from lunarlib.stats.jumps import local_noise, running_median
 
-NOISY_FROM = 0.003
-_NOISY_TIMES, _LEAST_OUTLIER = 4.0, 0.005
 
-
-def _bad_detectors(factor: xr.DataArray) -> tuple[xr.Dataset, np.ndarray]:
+def _bad_detectors(factor: xr.DataArray, settings: Settings) -> tuple[xr.Dataset, np.ndarray]:
     """Where one detector is an ``outlier`` among its band's, or ``noisy``; and the noise there."""
+    limits = settings.diffuser
     relative = among_detectors(factor)
-    values, noise = pixels.series(relative), pixels.series(local_noise(relative))
+    values, noise = pixels.series(relative), pixels.series(local_noise(relative, settings=settings))
+    points = settings.stats.median_points
     outlier, noisy = np.zeros((2, *values.shape), bool)
     for row, own, found in zip(values, noise, outlier, strict=True):
         good = np.isfinite(row)
-        if good.sum() > 3:
-            excess = row[good] / running_median(row[good], 7) - 1
-            found[good] = abs(excess) > np.maximum(6 * own[good], _LEAST_OUTLIER)
+        if good.sum() > points // 2:
+            excess = row[good] / running_median(row[good], points) - 1
+            limit = np.maximum(limits.outlier_sigmas * own[good], limits.detector_outlier)
+            found[good] = abs(excess) > limit
     for _, band in pixels.groups(relative, ["detector"]):
-        limit = np.maximum(_NOISY_TIMES * pixels.median_of(noise[band]), NOISY_FROM)
+        limit = np.maximum(
+            limits.noisy_times_median * pixels.median_of(noise[band]), limits.noisy_scatter
+        )
         noisy[band] = (noise[band] > limit) & np.isfinite(values[band])
     masks = {"outlier": outlier, "noisy": noisy}
     dense = {k: pixels.padded(pixels.with_series(relative, m), False) for k, m in masks.items()}
@@ -47,9 +51,12 @@ def _blanked(factor: xr.DataArray, bad: xr.DataArray) -> xr.DataArray:
     return pixels.combined(_unless, factor, bad)
 
 
-def _bad_events(factor: xr.DataArray, steps: Sequence) -> xr.DataArray:
+def _bad_events(factor: xr.DataArray, steps: Sequence, settings: Settings) -> xr.DataArray:
     """Where a band's mean, on any side and in any gain, stands out from its trend."""
-    bad = stats.outliers(detector_mean(factor), 240, floor=0.01, steps=steps, degree=2)
+    days, floor = settings.diffuser.outlier_days, settings.diffuser.band_outlier
+    bad = stats.outliers(
+        detector_mean(factor), days, floor=floor, steps=steps, degree=2, settings=settings
+    )
     return bad.any([dim for dim in bad.dims if dim not in ("time", "band")])
 
 
@@ -58,29 +65,38 @@ def _detectors(mask: xr.DataArray) -> str:
     return first_few(f"band {band} detector {detector}" for band, detector in hit.index[hit])
 
 
-def screen_events(reduced: xr.Dataset, steps: Sequence = ()) -> xr.Dataset:
+def screen_events(
+    reduced: xr.Dataset,
+    steps: Sequence = (),
+    sensor: Sensor | None = None,
+    settings: Settings = DEFAULT,
+) -> xr.Dataset:
     """Flag what stands out in `sd_factor`'s result, by detector and then by band.
 
     An ``outlier`` is blanked. It is one detector over 0.5% from the rest of its band, or a band
     over 1% from its trend, and well outside the noise. A ``noisy_detector`` scatters by over 0.3%
-    and four times its band's median; its values are kept. Faults of one detector are warned of.
+    and four times its band's median; its values are kept. Faults of one detector are reported,
+    as findings that name any `sensor`.
     """
     parts, noise = [], []
     for mask in light_levels(reduced):
         factor = pixels.packed(reduced["factor"], mask)
-        part, scatter = _bad_detectors(factor)
-        parts.append(part.assign(event=_bad_events(_blanked(factor, part["outlier"]), steps)))
+        part, scatter = _bad_detectors(factor, settings)
+        parts.append(
+            part.assign(event=_bad_events(_blanked(factor, part["outlier"]), steps, settings))
+        )
         noise.append(scatter)
     found = xr.concat(parts, "time").reindex(time=reduced["time"])
     alone, noisy = found["outlier"] & ~found["event"], found["noisy"]
     if alone.any():
         days = np.unique(alone["time"][alone.any(["band", "detector"])].dt.strftime("%Y-%m-%d"))
-        warn(f"{_detectors(alone)}: unlike the rest of the band on {first_few(days)}, and left out")
+        words = f"{_detectors(alone)}: unlike the rest of the band on {first_few(days)}"
+        qc.info("outliers", f"{words}, and left out", **extent_of(alone, sensor))
     if noisy.any():
-        warn(
-            f"{_detectors(noisy)}: noisy, by {100 * np.concatenate(noise).mean():.1f}% from event "
-            "to event, and smoothed for longer against the rest of the band"
-        )
+        size = 100 * np.concatenate(noise).mean()
+        words = f"{_detectors(noisy)}: noisy, by {size:.1f}% from event to event, and smoothed "
+        words += "for longer against the rest of the band"
+        qc.info("noisy_detector", words, size_pct=size, **extent_of(noisy, sensor))
     bad = found["outlier"] | found["event"]
     flag = reduced["flag"].transpose("time", "band", "detector", ...).copy()
     codes, hit = flag.values, np.nonzero(noisy.transpose(*flag.dims[:3]).values)
@@ -103,12 +119,13 @@ def refine_azimuth(
     sensor: Sensor,
     yaw: xr.Dataset | None = None,
     h_band: xr.DataArray | None = None,
+    settings: Settings = DEFAULT,
 ) -> xr.Dataset:
     """Take the errors of the screen's and the BRF's tables, across azimuth, out of ``factor``.
 
     Gain does not depend on where the Sun stands, so a pattern in azimuth is the tables'. A yaw
     manoeuvre shows it within a day, and the regular events over the seasons (Sun et al. 2021,
-    section 2.3). MODIS's open and closed screen each get their own. Over 0.3% is warned of.
+    section 2.3). MODIS's open and closed screen each get their own. Over 0.3% is reported.
 
     Parameters
     ----------
@@ -138,17 +155,17 @@ def refine_azimuth(
             if "screen_closed" in yaw:
                 same = yaw["screen_closed"].values == reduced["screen_closed"].values[mask][0]
             swept = coefficient(yaw, same) if same.any() else None
-        found.append(azimuth_pattern(coefficient(reduced, mask), steps, swept, loss))
+        found.append(azimuth_pattern(coefficient(reduced, mask), steps, swept, loss, settings))
         scales.append(pattern_at(found[-1]["pattern"], reduced["solar_azimuth_deg"][mask]))
         if len(found) == 1:
-            report_pattern(found[0], "the diffuser's screen and BRF", "sd_yaw", swept is not None)
+            report_pattern(found[0], sensor, "sd", swept is not None, settings)
     scale = xr.concat(scales, "time").reindex(time=reduced["time"])
     about = "factor on sd_screen times brf_telescope"
     factor = pixels.combined(np.divide, reduced["factor"], scale)
     return reduced.assign(
         factor=factor.assign_attrs(reduced["factor"].attrs).variable,
-        azimuth_correction=(1 / found[0]["pattern"]).assign_attrs(units="1", long_name=about),
-        azimuth_uncertainty_pct=found[0]["uncertainty_pct"].assign_attrs(
-            units="percent", long_name=f"standard uncertainty of the {about}"
+        azimuth_correction=described(1 / found[0]["pattern"], "1", about),
+        azimuth_uncertainty_pct=described(
+            found[0]["uncertainty_pct"], "percent", f"standard uncertainty of the {about}"
         ),
     )

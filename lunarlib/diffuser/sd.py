@@ -1,28 +1,25 @@
 """Reduce diffuser events from scans to one value for each detector, mirror side and gain."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from lunarlib import radiometry
+from lunarlib import equations, stats
 from lunarlib.diffuser import events as shared
 from lunarlib.diffuser import pixels
+from lunarlib.diffuser.events import described
 from lunarlib.errors import InputError, first_few
 from lunarlib.geometry import earth_sun_au
 from lunarlib.io.storage.provenance import input_files
 from lunarlib.sensors import Sensor
+from lunarlib.settings import DEFAULT, Settings
 
 GAINS = ("high", "low")
-_FURTHEST_K = 50.0  # from the reference; an instrument in orbit keeps within a few kelvin
-
-
-def temperature_corrected(
-    dn: xr.DataArray, temperature_k: xr.DataArray, tables: xr.Dataset
-) -> xr.DataArray:
-    """dn* = dn (1 + k (T - T_ref)), MODIS's correction for the instrument's temperature."""
-    warmer = temperature_k - tables["reference_temperature_k"]
-    return dn * (1 + tables["temperature_coefficient"] * warmer).astype(dn.dtype)
+# A plain mean jumps where a detector dies, and each pass of `detector_mean` leaves 1/n of that.
+# One pass is enough while every detector has nearly all the events.
+_PASSES, _NEARLY_ALL, _CONVERGED = 4, 0.95, 1e-9
 
 
 def _scan_mean(values: xr.DataArray, scans: xr.DataArray) -> xr.DataArray:
@@ -52,8 +49,9 @@ def _check_sides(events: xr.Dataset, labels: xr.DataArray) -> None:
             )
 
 
-def _check_temperatures(events: xr.Dataset, reference_k: float) -> None:
-    if (far := abs(events["temperature_k"] - reference_k) > _FURTHEST_K).any():
+def _check_temperatures(events: xr.Dataset, reference_k: float, settings: Settings) -> None:
+    far = abs(events["temperature_k"] - reference_k) > settings.diffuser.furthest_temperature_k
+    if far.any():
         found = events["temperature_k"][far][0].item()
         raise InputError(
             f"{_first_event(events, far)}: 'temperature_k' is {found:g}, but the tables' reference "
@@ -61,74 +59,76 @@ def _check_temperatures(events: xr.Dataset, reference_k: float) -> None:
         )
 
 
-def _prepare(events: xr.Dataset, tables: xr.Dataset, sweet_spot_deg: tuple[float, float]) -> tuple:
-    """The scans that any event uses, their dn where it is usable, their light, and the flags."""
+def _usable(
+    events: xr.Dataset, tables: xr.Dataset, sweet_spot_deg: tuple[float, float], settings: Settings
+) -> tuple:
+    """The scans that any event uses, which of them are in the sweet spot, their dn, and flags."""
     sweet = shared.in_sweet_spot(events, sweet_spot_deg)
     used = np.union1d(np.flatnonzero(sweet.any("time").values), [0])
     events, sweet = events.isel(scan=used), sweet.isel(scan=used)
     dn = (events["counts"].astype("float32") - events["space_counts"]).astype("float32")
-    light = shared.illumination(events, tables, "brf_telescope", sweet)
-    light = light / xr.DataArray(earth_sun_au(events["time"]) ** 2, dims="time")
+    live = dn > settings.diffuser.least_live_counts
     flag = shared.flags(
         no_sweet_spot=~sweet.any("scan"),
         saturated=(sweet & (events["counts"] >= tables["saturation_counts"])).any("scan"),
-        dead_detector=~(sweet & (dn > shared.LEAST_LIVE_COUNTS)).any("scan") & tables["exists"],
+        dead_detector=~(sweet & live).any("scan") & tables["exists"],
     )
-    dn = dn.where((flag == 0) & (dn > shared.LEAST_LIVE_COUNTS))
-    azimuth = _scan_mean(events["solar_azimuth_deg"], sweet).assign_attrs(units="degree")
-    return (
-        events,
-        sweet,
-        dn,
-        light.astype("float32"),
-        xr.Dataset({"flag": flag, "solar_azimuth_deg": azimuth}),
-    )
+    azimuth = described(_scan_mean(events["solar_azimuth_deg"], sweet), "degree")
+    result = xr.Dataset({"flag": flag, "solar_azimuth_deg": azimuth})
+    return events, sweet, dn.where((flag == 0) & live), result
 
 
-def _reduce_viirs(
-    events: xr.Dataset, tables: xr.Dataset, sweet_spot_deg: tuple[float, float]
+def _illumination(events: xr.Dataset, tables: xr.Dataset, sweet: xr.DataArray) -> xr.DataArray:
+    tau_sd, cos_theta = shared.sunlight(events, tables, sweet)
+    brf = shared.look_up(tables["brf_telescope"], events, sweet)
+    d_au = xr.DataArray(earth_sun_au(events["time"]), dims="time")
+    return equations.sd_illumination(tau_sd, cos_theta, brf, d_au).astype("float32")
+
+
+def _f_of_events(
+    events: xr.Dataset, tables: xr.Dataset, sweet_spot_deg: tuple[float, float], settings: Settings
 ) -> xr.Dataset:
-    events, sweet, dn, light, result = _prepare(events, tables, sweet_spot_deg)
+    """VIIRS's F for an H and a solar irradiance of 1."""
+    events, sweet, dn, result = _usable(events, tables, sweet_spot_deg, settings)
+    illumination = _illumination(events, tables, sweet)
     low = events["low_gain"].astype(bool) & tables["dual_gain"]
-    sides = []
-    for side in tables["ham_side"].values:
-        gains = []
-        for gain in tables["gain"].values:
-            own = tables.sel(ham_side=side, gain=gain, drop=True)
-            response = radiometry.polynomial_response(dn, own["c"].astype("float32"))
-            scans = sweet & (events["side"] == side) & (low == (gain == "low"))
-            gains.append(
-                _scan_mean(light / response, scans) * (own["rvs_sd"] / np.pi).astype("float32")
-            )
-        sides.append(xr.concat(gains, tables["gain"]))
-    factor = xr.concat(sides, tables["ham_side"]).transpose(
-        "time", "band", "detector", "ham_side", "gain"
-    )
-    return result.assign(factor=factor.drop_attrs().assign_attrs(units="W-1 m2 um"))
+
+    def mean_f(side: Any, gain: str) -> xr.DataArray:
+        own = tables.sel(ham_side=side, gain=gain, drop=True)
+        scans = sweet & (events["side"] == side) & (low == (gain == "low"))
+        response = equations.polynomial_response(dn, own["c"].astype("float32"))
+        # F is a product, so the factors that all scans share are applied after their mean.
+        of_scans = equations.f_from_sd(illumination, response)
+        of_all = equations.f_from_sd(equations.sd_radiance(1.0), 1.0, own["rvs_sd"])
+        return _scan_mean(of_scans, scans) * of_all.astype("float32")
+
+    sides, gains = tables["ham_side"], tables["gain"]
+    parts = [xr.concat([mean_f(s, g) for g in gains.values], gains) for s in sides.values]
+    factor = xr.concat(parts, sides).transpose("time", "band", "detector", "ham_side", "gain")
+    return result.assign(factor=described(factor, "W-1 m2 um"))
 
 
-def _reduce_modis(
-    events: xr.Dataset, tables: xr.Dataset, sweet_spot_deg: tuple[float, float]
+def _m1_of_events(
+    events: xr.Dataset, tables: xr.Dataset, sweet_spot_deg: tuple[float, float], settings: Settings
 ) -> xr.Dataset:
+    """MODIS's m1 for an H of 1."""
     first = events[["counts", "space_counts"]].isel(detector=0, subframe=0, drop=True)
     peak = (first["counts"] - first["space_counts"]).max("scan").transpose("time", "band")
-    events, sweet, dn, light, result = _prepare(events, tables, sweet_spot_deg)
-    ratio = light / temperature_corrected(dn, events["temperature_k"], tables)
-    sides = [
-        _scan_mean(ratio, sweet & (events["side"] == side)) for side in tables["mirror_side"].values
-    ]
-    factor = xr.concat(sides, tables["mirror_side"]).transpose(
-        "time", "band", "detector", "subframe", "mirror_side"
-    )
-    closed = events["screen_closed"].astype(bool)
-    return result.assign(
-        factor=factor.drop_attrs().assign_attrs(units="1"),
-        screen_closed=closed,
-        peak_dn=peak.drop_attrs().assign_attrs(units="1"),
-    )
+    events, sweet, dn, result = _usable(events, tables, sweet_spot_deg, settings)
+    k, t_ref = tables["temperature_coefficient"], tables["reference_temperature_k"]
+
+    dn = equations.dn_star(dn, k, events["temperature_k"], t_ref)
+    m1 = equations.m1_from_sd(_illumination(events, tables, sweet), dn)
+
+    sides, closed = tables["mirror_side"], events["screen_closed"].astype(bool)
+    parts = [_scan_mean(m1, sweet & (events["side"] == side)) for side in sides.values]
+    factor = xr.concat(parts, sides).transpose("time", "band", "detector", "subframe", ...)
+    return result.assign(factor=described(factor), screen_closed=closed, peak_dn=described(peak))
 
 
-def sd_factor(events: xr.Dataset, tables: xr.Dataset, sensor: Sensor) -> xr.Dataset:
+def sd_factor(
+    events: xr.Dataset, tables: xr.Dataset, sensor: Sensor, settings: Settings = DEFAULT
+) -> xr.Dataset:
     r"""The part of F or m1 that needs the scans: everything but H and the solar spectrum.
 
     .. math::
@@ -145,41 +145,34 @@ def sd_factor(events: xr.Dataset, tables: xr.Dataset, sensor: Sensor) -> xr.Data
     MODIS also has ``screen_closed``, and ``peak_dn``, the highest of each band's first detector.
     """
     calibrator = sensor.require_calibrator()
-    labels = {
-        dim: events[dim].values for dim in ("band", "detector", "subframe") if dim in events.dims
-    }
-    for dim in labels.keys() & tables.dims:
+    dims = [dim for dim in ("band", "detector", "subframe") if dim in events.dims]
+    labels = {dim: events[dim].values for dim in dims if dim in tables.dims}
+    for dim in labels:
         missing = np.setdiff1d(labels[dim], tables[dim].values)
         if len(missing):
             raise InputError(f"the tables have no {dim} {first_few(missing)}, but the events do")
     if tables[calibrator.side].dtype.kind in "iuf":
         _check_sides(events[["side"]].compute(), tables[calibrator.side])
     if calibrator.equation == "m1":
-        _check_temperatures(
-            events[["temperature_k"]].compute(), float(tables["reference_temperature_k"])
-        )
-    sensor = sensor.select(labels["band"])
+        reference_k = float(tables["reference_temperature_k"])
+        _check_temperatures(events[["temperature_k"]].compute(), reference_k, settings)
+    sensor = sensor.select(events["band"].values)
     own = tables.drop_dims(["wavelength", "response_wavelength"], errors="ignore").drop_attrs()
-    own = own.sel({dim: labels[dim] for dim in labels.keys() & tables.dims})
+    own = own.sel(labels)
     exists = events["detector"] - events["detector"].min() < sensor.by_band("detectors")
     if "subframe" in events.dims:
-        exists = exists & (
-            events["subframe"] - events["subframe"].min() < sensor.by_band("subframes")
-        )
+        subframe = events["subframe"] - events["subframe"].min()
+        exists = exists & (subframe < sensor.by_band("subframes"))
     own["exists"] = exists
     if calibrator.equation == "f_factor":
         if not set(own["gain"].values) <= set(GAINS):
             raise InputError(f"the tables' gain must be labelled {' or '.join(GAINS)}")
-        own["dual_gain"] = (
-            own["c"]
-            .where(own["gain"] == "low")
-            .notnull()
-            .any(["detector", "ham_side", "gain", "order"])
-        )
-    reduce = _reduce_modis if calibrator.equation == "m1" else _reduce_viirs
+        low = own["c"].notnull() & (own["gain"] == "low")
+        own["dual_gain"] = low.any(["detector", "ham_side", "gain", "order"])
+    reduce = _m1_of_events if calibrator.equation == "m1" else _f_of_events
     events = events.drop_vars("counts_std", errors="ignore")
     return shared.map_events(
-        reduce, events, tables=own, sweet_spot_deg=calibrator.sd_sweet_spot_deg
+        reduce, events, tables=own, sweet_spot_deg=calibrator.sd_sweet_spot_deg, settings=settings
     )
 
 
@@ -200,7 +193,7 @@ def _steady_mean(rows: np.ndarray, passes: int) -> np.ndarray:
     for _ in range(passes):
         own = rows @ _inverse(mean) * _inverse(present)
         before, weights = weights, own[present > 0].mean() * _inverse(own)
-        if abs(weights - before)[present > 0].max() < 1e-9:
+        if abs(weights - before)[present > 0].max() < _CONVERGED:
             break
         mean = weights @ rows * share
     return np.where(share > 0, mean, np.nan)
@@ -213,10 +206,9 @@ def detector_mean(values: xr.DataArray) -> xr.DataArray:
         return values.copy()
     each = pixels.packed(values)
     count = np.array([len(row) - np.count_nonzero(np.isnan(row)) for row in pixels.series(each)])
-    # A plain mean jumps where a detector dies, and each pass leaves 1/n of that jump.
     counts = (count[members] for _, members in pixels.groups(each, dims))
-    died = any(((own > 0) & (own < 0.95 * own.max())).any() for own in counts)
-    mean = pixels.over(each, dims, lambda rows: _steady_mean(rows, 4 if died else 1))
+    died = any(((own > 0) & (own < _NEARLY_ALL * own.max())).any() for own in counts)
+    mean = pixels.over(each, dims, lambda rows: _steady_mean(rows, _PASSES if died else 1))
     if "pixel" in values.dims:
         return mean
     coords = {name: c for name, c in values.coords.items() if not set(c.dims) & set(dims)}
@@ -227,6 +219,12 @@ def detector_mean(values: xr.DataArray) -> xr.DataArray:
 def high_gain_mean(f_factor: xr.DataArray) -> xr.DataArray:
     """The `detector_mean` of VIIRS's F-factors in high gain, which every band has."""
     return detector_mean(f_factor.sel(gain="high", drop=True))
+
+
+def one_level(mean: xr.DataArray) -> xr.DataArray:
+    """One series for each band: its `detector_mean` on all sides and in all gains, each near 1."""
+    usual = stats.interpolate(mean, mean["time"]).mean("time")
+    return (mean / usual).mean([dim for dim in mean.dims if dim not in ("time", "band")])
 
 
 def pooled_dims(values: xr.DataArray) -> list[str]:

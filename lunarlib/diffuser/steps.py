@@ -3,19 +3,21 @@
 import numpy as np
 import xarray as xr
 
-from lunarlib import stats
+from lunarlib import qc
 from lunarlib.diffuser import pixels
 from lunarlib.diffuser.azimuth import azimuth_pattern, pattern_at
-from lunarlib.diffuser.sd import among_detectors, detector_mean, light_levels
+from lunarlib.diffuser.events import day_of
+from lunarlib.diffuser.sd import among_detectors, detector_mean, light_levels, one_level
 from lunarlib.diffuser.sdsm import screen_at
-from lunarlib.errors import first_few, warn
+from lunarlib.errors import first_few
 from lunarlib.io.parsing.times import as_times
 from lunarlib.sensors import Sensor
+from lunarlib.settings import DEFAULT, Settings
 from lunarlib.stats.jumps import Jump, find_jumps, jump_size, without_spikes
 from lunarlib.stats.smoothing import days_of
 
 
-def _sizes_pct(mean: xr.DataArray, times: np.ndarray) -> np.ndarray:
+def _sizes_pct(mean: xr.DataArray, times: np.ndarray, settings: Settings) -> np.ndarray:
     """The jump of each band at each of the sorted `times`, from the events between the others."""
     days, edges = days_of(mean["time"]), np.r_[-np.inf, days_of(times), np.inf]
     sizes = np.full((len(times), mean.sizes["band"]), np.nan)
@@ -25,46 +27,54 @@ def _sizes_pct(mean: xr.DataArray, times: np.ndarray) -> np.ndarray:
             np.flatnonzero(np.isfinite(y) & (days >= low) & (days < high))
             for low, high in (edges[step : step + 2], edges[step + 1 : step + 3])
         ]
-        before, after = (side[without_spikes(days[side], y[side])] for side in sides)
+        before, after = (side[without_spikes(days[side], y[side], settings)] for side in sides)
         both = np.r_[before, after]
-        sizes[step, band] = jump_size(days[both], y[both], len(before))[0]
+        sizes[step, band] = jump_size(days[both], y[both], len(before), settings=settings)[0]
     return 100 * np.expm1(sizes)
 
 
-def _without_seasons(mean: xr.DataArray, azimuth: xr.DataArray, steps: list) -> xr.DataArray:
+def _without_seasons(
+    mean: xr.DataArray, azimuth: xr.DataArray, steps: list, settings: Settings
+) -> xr.DataArray:
     """Band means without their pattern in azimuth, whose quick turns can pass for steps."""
-    level, days = _one_level(mean).astype(float), days_of(mean["time"])
+    level, days = one_level(mean).astype(float), days_of(mean["time"])
     for y in level.transpose("band", "time").values:
         good = np.flatnonzero(np.isfinite(y))
-        y[np.delete(good, without_spikes(days[good], np.log(y[good])))] = np.nan
-    found = azimuth_pattern(level.assign_coords(azimuth=azimuth), steps)
+        y[np.delete(good, without_spikes(days[good], np.log(y[good]), settings))] = np.nan
+    found = azimuth_pattern(level.assign_coords(azimuth=azimuth), steps, settings=settings)
     return mean / pattern_at(found["pattern"], azimuth)
 
 
-def _one_level(mean: xr.DataArray) -> xr.DataArray:
-    """One series for each band, over all its sides and gains."""
-    return (mean / stats.interpolate(mean, mean["time"]).mean("time")).mean(mean.dims[2:])
-
-
-def _search(mean: xr.DataArray, relative: xr.DataArray, known: tuple) -> list[Jump]:
+def _search(
+    mean: xr.DataArray, relative: xr.DataArray, known: tuple, settings: Settings
+) -> list[Jump]:
     rows = np.vstack([mean.values.reshape(len(mean), -1).T, pixels.series(relative)])
-    return find_jumps(xr.DataArray(rows.T, {"time": mean["time"]}, ("time", "series")), known)
+    return find_jumps(
+        xr.DataArray(rows.T, {"time": mean["time"]}, ("time", "series")), known, settings
+    )
 
 
-def _report(jump: Jump, places: list[str]) -> None:
-    largest = max(jump.sizes, key=lambda series: abs(jump.sizes[series]))
-    where = dict.fromkeys(places[series] for series in sorted(jump.sizes))
-    first, last = np.array([jump.earliest, jump.latest]).astype("datetime64[D]")
-    warn(
-        f"a step of gain that the sensor's file does not declare lies between {first} and {last}: "
-        f"the coefficient jumps by up to {100 * jump.sizes[largest]:+.1f}%, in band "
-        f"{first_few(where)}. No fit crosses it; put its date in gain_steps to settle the entries "
-        "between those days"
+def _report(jump: Jump, places: list[tuple[str, str]], sensor: Sensor) -> None:
+    size = 100 * max(jump.sizes.values(), key=abs)
+    hit = dict.fromkeys(places[series] for series in sorted(jump.sizes))
+    qc.warn(
+        "undeclared_step",
+        f"a step of gain that the sensor's file does not declare lies between "
+        f"{day_of(jump.earliest)} and {day_of(jump.latest)}: the coefficient jumps by up to "
+        f"{size:+.1f}%, in band {first_few(map(''.join, hit))}. No fit crosses it; put its date in "
+        "gain_steps to settle the entries between those days",
+        sensor=sensor.name,
+        bands=[band for band, _ in hit],
+        times=[jump.earliest, jump.latest],
+        size_pct=size,
     )
 
 
 def find_steps(
-    reduced: xr.Dataset, sensor: Sensor, degradation: xr.Dataset | None = None
+    reduced: xr.Dataset,
+    sensor: Sensor,
+    degradation: xr.Dataset | None = None,
+    settings: Settings = DEFAULT,
 ) -> xr.Dataset:
     """The steps of gain within a record, declared or not. Each undeclared one is warned of.
 
@@ -93,22 +103,26 @@ def find_steps(
         )
     mean, relative = detector_mean(factor).transpose("time", "band", ...), among_detectors(factor)
     bands = mean["band"].values
-    places = [str(band) for band in np.repeat(bands, mean[0, 0].size)]
-    places += map("{} detector {}".format, *pixels.labels_of_each(relative, "band", "detector"))
+    places = [(str(band), "") for band in np.repeat(bands, mean[0, 0].size)]
+    places += [(band, f" detector {number}") for band, number in relative.get_index("pixel")]
     # One noisy detector would hide a step in the mean, so the mean follows the median detector.
     mean = mean / pixels.over(relative, ["detector"]).fillna(1).astype(mean.dtype)
-    found = _search(mean, relative, known)
+    found = _search(mean, relative, known, settings)
     if found:
         azimuth = reduced["solar_azimuth_deg"].sel(time=mean["time"])
-        mean = _without_seasons(mean, azimuth, [*known, *(str(jump.middle) for jump in found)])
-        found = _search(mean, relative, known)
+        mean = _without_seasons(
+            mean, azimuth, [*known, *(str(jump.middle) for jump in found)], settings
+        )
+        found = _search(mean, relative, known, settings)
     for jump in found:
-        _report(jump, places)
+        _report(jump, places, sensor)
     first, last = factor["time"].values[[0, -1]]
     declared = [t for step in calibrator.gain_steps if first < (t := as_times(step)[0]) <= last]
     rows = [(t, t, t) for t in declared] + [(j.middle, j.earliest, j.latest) for j in found]
-    time, earliest, latest = np.array(sorted(rows), "datetime64[ns]").reshape(-1, 3).T
-    sizes = _sizes_pct(_one_level(mean), time)
+    time, earliest, latest = (
+        np.array([row[i] for row in sorted(rows)], "M8[ns]") for i in (0, 1, 2)
+    )
+    sizes = _sizes_pct(one_level(mean), time, settings)
     about = {"units": "percent", "long_name": "change of the band's coefficient at the step"}
     return xr.Dataset(
         {

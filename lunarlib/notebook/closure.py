@@ -61,7 +61,7 @@ def of_modis_gain(mission: Mission, lut: xr.Dataset, linearity: xr.DataArray, me
         return
     m1, rvs, open_over_closed = truths
     in_m1 = lut["m1"] / m1
-    if diffuser.recipe(method).screen_open and linearity.size:
+    if diffuser.method_choices(method).screen_open and linearity.size:
         in_m1 = in_m1 / open_over_closed.where(usable_when_open(linearity), 1)
     shares = {
         f"{name}_share": _within_twice(over_truth, lut[f"{name}_uncertainty_pct"])

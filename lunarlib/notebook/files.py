@@ -5,10 +5,11 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
-from lunarlib import qc
+from lunarlib import diffuser, qc
 from lunarlib.errors import InputError
 from lunarlib.geometry import observation_geometry
 from lunarlib.io import (
@@ -30,9 +31,11 @@ from lunarlib.notebook.display import say
 from lunarlib.notebook.reducing import reduce
 from lunarlib.qc.finding import passing_over
 from lunarlib.sensors import Sensor
+from lunarlib.settings import DEFAULT, Settings
 from lunarlib.support.paths import DATA
 
 TEMPLATES = DATA / "templates"
+_NO_TIMES = np.empty(0, "datetime64[ns]")
 
 
 class Mission:
@@ -86,6 +89,24 @@ class Mission:
         tables = [path / name if (path / "lunar_launch.csv").is_file() else path for path in given]
         return read_observations(tables, self.sensor, check=observation_geometry, **options)
 
+    def launch_observations(self) -> xr.Dataset:
+        """The lunar observations of ``lunar_launch.csv``; an empty record if there is none."""
+        if self.has("lunar_launch.csv"):
+            return self.observations(name="lunar_launch.csv")
+        shape = (0, len(self.sensor.bands))
+        variables = {
+            "position_km": (("time", "xyz"), np.empty((0, 3))),
+            "irradiance": (("time", "band"), np.empty(shape)),
+            **dict.fromkeys(("frame", "kind"), ("time", np.empty(0, str))),
+        }
+        return xr.Dataset(variables, {"time": _NO_TIMES, "band": list(self.sensor.bands)})
+
+    def earth_views(self) -> xr.Dataset:
+        """The uniform scenes of ``earth_view.nc``; an empty record if there is none."""
+        if self.has("earth_view.nc"):
+            return read_calibrator_file(self.path("earth_view.nc"), "earth_view", self.sensor)
+        return xr.Dataset({"dn": xr.DataArray(np.empty((0, 0)), {"time": _NO_TIMES, "band": []})})
+
     def save_observations(self, p: SimpleNamespace, name: str, observations: xr.Dataset) -> None:
         """Write observations into ``output_dir``, unless that would replace the mission's own."""
         path = Path(p.output_dir) / name
@@ -96,7 +117,7 @@ class Mission:
             qc.warn("product_not_saved", words)
         else:
             write_observations(qc.attach(observations, findings(p)), path, self.sensor.name)
-            title = f"{observations.sizes['time']} lunar views"
+            title = f"{observations.sizes['time']} lunar observations"
             _say_saved(name, title, provenance.data_kind(observations))
         save_findings(p, observations)
 
@@ -146,20 +167,17 @@ class Mission:
         """The tables in earlier products, by name: those in `files`, or else in ``earlier.nc``."""
         if not files and self._folder and self.has("earlier.nc"):
             files = [self._folder / "earlier.nc"]
-        return read_earlier(
-            [files] if files and isinstance(files, str | Path) else files, self.sensor
-        )
+        paths = [files] if files and isinstance(files, str | Path) else files
+        return read_earlier(paths, self.sensor)
 
-    def yaw(self, kind: str) -> xr.Dataset | None:
+    def yaw(self, kind: str, settings: Settings = DEFAULT) -> xr.Dataset | None:
         """The reduced events of ``sd_yaw`` or ``sdsm_yaw``, or None if the mission has none."""
-        from lunarlib import diffuser
-
         if self._folder is None or not self.has(f"{kind}_yaw"):
             return None
         tables = read_calibrator_file(self.path("tables.nc"), "tables", self.sensor)
         events = open_events(self.path(f"{kind}_yaw"), kind, self.sensor)
         reduction = diffuser.sd_factor if kind == "sd" else diffuser.sdsm_ratio
-        return reduction(events, tables, self.sensor)
+        return reduction(events, tables, self.sensor, settings)
 
     def h_factor(
         self,
@@ -168,23 +186,22 @@ class Mission:
         scheduler: str = "",
         start_h: Any = (),
         earlier: dict[str, xr.DataArray] | None = None,
+        settings: Settings = DEFAULT,
     ) -> xr.Dataset:
         """The ``h_factor`` chapter's result: read from `file`, or computed from ``sdsm``.
 
         `start_h` and `earlier` are for a record that starts late, as in `diffuser.starting_h`.
         """
-        from lunarlib import diffuser
-
         if file:
-            return read_netcdf(
-                file, {"h_factor": ("time", "wavelength"), "screen_change": ("time",)}, self.sensor
-            )
+            layout = {"h_factor": ("time", "wavelength"), "screen_change": ("time",)}
+            return read_netcdf(file, layout, self.sensor)
         tables = read_calibrator_file(self.path("tables.nc"), "tables", self.sensor)
         events = open_events(self.path("sdsm"), "sdsm", self.sensor, keep=bool(scheduler))
-        reduced = reduce(diffuser.sdsm_ratio, events, tables, self.sensor, scheduler)
-        earlier, yaw = self.earlier() if earlier is None else earlier, self.yaw("sdsm")
-        start = diffuser.starting_h(reduced, tables, self.sensor, start_h, earlier)
-        h = diffuser.h_from_ratio(reduced, tables, self.sensor, method, start, yaw)
+        reduced = reduce(diffuser.sdsm_ratio, events, tables, self.sensor, scheduler, settings)
+        earlier = self.earlier() if earlier is None else earlier
+        yaw = self.yaw("sdsm", settings)
+        start = diffuser.starting_h(reduced, tables, self.sensor, start_h, earlier, settings)
+        h = diffuser.h_from_ratio(reduced, tables, self.sensor, method, start, yaw, settings)
         sources = [events, tables, *earlier.values(), *([] if yaw is None else [yaw])]
         return h.assign_attrs(provenance.inherit(*sources))
 

@@ -18,11 +18,12 @@ from lunarlib.errors import InputError
 from lunarlib.io.formats.lazy import Piece, is_large, pieces_of
 from lunarlib.io.storage.shelf import Shelf, key_of, library_hash
 from lunarlib.sensors import Sensor
+from lunarlib.settings import DEFAULT, Settings
 from lunarlib.support.processes import worker_count
 from lunarlib.support.progress import bar_options, progress
 from lunarlib.support.threads import mapped
 
-Reduction = Callable[[xr.Dataset, xr.Dataset, Sensor], xr.Dataset]
+Reduction = Callable[..., xr.Dataset]
 Entry = dict[str, np.ndarray]
 _LOCAL = ("", "threads", "synchronous")
 
@@ -63,10 +64,10 @@ def _executor(scheduler: str, jobs: int) -> Iterator[Executor]:
         threads.shutdown(cancel_futures=True)
 
 
-def _setting(reduction: Reduction, tables: xr.Dataset, sensor: Sensor) -> bytes:
+def _given(reduction: Reduction, tables: xr.Dataset, sensor: Sensor, settings: Settings) -> bytes:
     """A hash of all that a reduction is given besides the events."""
     stated = reduction.__name__, sensor.name, dict(sensor.bands), sensor.calibrator
-    digest = hashlib.sha256(repr(stated).encode())
+    digest = hashlib.sha256(repr((stated, settings.diffuser)).encode())
     for name, table in sorted(tables.variables.items()):
         digest.update(repr((name, table.dims, table.dtype, table.values.tolist())).encode())
     return digest.digest()
@@ -87,12 +88,12 @@ def _entry(result: xr.Dataset, dims: dict[str, tuple]) -> Entry:
 
 
 def _reduce_piece(
-    piece: Piece, reduce: Callable[[xr.Dataset], xr.Dataset], dims: dict[str, tuple]
+    piece: Piece, apply: Callable[[xr.Dataset], xr.Dataset], dims: dict[str, tuple]
 ) -> tuple[Entry, str]:
     """One piece's result, and the library that made it."""
     events = piece.load()
     piece.source.check(or_a_copy=True)
-    return _entry(reduce(events), dims), library_hash()
+    return _entry(apply(events), dims), library_hash()
 
 
 def _packed_factor(
@@ -142,6 +143,7 @@ def reduce(
     tables: xr.Dataset,
     sensor: Sensor,
     scheduler: str = "",
+    settings: Settings = DEFAULT,
 ) -> xr.Dataset:
     """Apply `diffuser.sd_factor` or `diffuser.sdsm_ratio`, and `compute` the result.
 
@@ -151,22 +153,23 @@ def reduce(
 
     If `events` is just what `io.open_events` returned with `keep`, each file's result is kept in
     the cache. It is used again for as long as the file's bytes, the tables, the sensor's bands and
-    calibrator, and the library stay the same.
+    calibrator, the diffuser's `settings` and the library stay the same.
     """
-    pieces = pieces_of(events)
-    if not pieces or reduction not in (diffuser.sd_factor, diffuser.sdsm_ratio):
-        result = compute(reduction(events, tables, sensor), scheduler)
+    if reduction not in (diffuser.sd_factor, diffuser.sdsm_ratio):
+        return compute(reduction(events, tables, sensor), scheduler)
+    apply = partial(reduction, tables=tables, sensor=sensor, settings=settings)
+    if not (pieces := pieces_of(events)):
+        result = compute(apply(events), scheduler)
         if reduction is diffuser.sd_factor:
             return result.assign(factor=pixels.packed(result["factor"]))
         return result
     for piece in pieces:
         piece.source.check()
     library, shelf = library_hash(), Shelf()
-    apply = partial(reduction, tables=tables, sensor=sensor)
     first = apply(pieces[0].load().isel(time=[0])).transpose("time", ...)
     dims = {str(name): variable.dims for name, variable in first.data_vars.items()}
-    setting = _setting(reduction, tables, sensor)
-    keys = [key_of(setting, library, dims, piece.source.digest, piece.rows) for piece in pieces]
+    given = _given(reduction, tables, sensor, settings)
+    keys = [key_of(given, library, dims, piece.source.digest, piece.rows) for piece in pieces]
     entries = mapped(lambda key: shelf.get(key) or {}, keys, events.sizes["time"])
     missing, foreign = [index for index, entry in enumerate(entries) if not entry], False
     try:

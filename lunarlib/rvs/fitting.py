@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from lunarlib import stats
-from lunarlib.diffuser.m1 import recipe
+from lunarlib.diffuser.m1 import method_choices
 from lunarlib.diffuser.quality import in_quadrature
 from lunarlib.diffuser.start import starts_late, value_at_start
 from lunarlib.errors import InputError, first_few, warn
@@ -137,7 +137,7 @@ def rvs_table(
     m1_uncertainty_pct
         The uncertainty of the m1 that was applied to the Moon, which RVS inherits.
     """
-    calibrator, choices = sensor.require_calibrator("m1"), recipe(method)
+    calibrator, choices = sensor.require_calibrator("m1"), method_choices(method)
     sd, sv = calibrator.sd_scan_angle_deg, calibrator.sv_scan_angle_deg
     angles = np.union1d(prelaunch["scan_angle"], [sd, sv])
     prelaunch = prelaunch.sel(band=prelaunch["band"].isin(list(sensor.bands)))
