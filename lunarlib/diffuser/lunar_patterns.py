@@ -53,12 +53,14 @@ def lunar_patterns(
     ratios = geometry.drop_dims("band").sel(time=time).assign(ratio=ratio)
     ratios["flag"] = xr.full_like(ratio, "", dtype=str)
     with qc.collect():  # its advice is for steps of gain
-        steps = moon.find_steps(ratios)
+        steps = moon.find_steps(ratios, settings=settings)
     # The model's error in libration is grey, and in a few years it can pass for a seasonal term.
     grey = ratio.sel(band=sensor.wavelength_nm.sel(band=ratio["band"]) > limits.stable_from_nm)
     grey = (grey / grey.mean("time")).mean("band")
     coloured = ratios.assign(ratio=ratio / grey) if grey.count() > grey.size / 2 else ratios
-    factor = moon.annual_term(coloured, [*steps["step_time"].values])["annual_factor"]
+    factor = moon.annual_term(coloured, [*steps["step_time"].values], settings=settings)[
+        "annual_factor"
+    ]
     clear = abs(steps["step_pct"]) > limits.significant_sigmas * steps["step_uncertainty_pct"]
     size = steps["step_pct"].where(clear)
     for index in range(steps.sizes["step"]):
