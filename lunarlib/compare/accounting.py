@@ -4,10 +4,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from lunarlib.compare.matching import LEAST_OBSERVATIONS, by_any_side
+from lunarlib.compare.matching import by_any_side
 from lunarlib.io.parsing.times import iso
 from lunarlib.moon.ratios import add_flag, usable
+from lunarlib.settings import DEFAULT, Settings
 
+_MOST_NAMED = 12
 REASONS = {
     "eclipse": "the Moon was in the Earth's shadow",
     "phase_out_of_range": "outside the model's phases",
@@ -17,7 +19,7 @@ REASONS = {
     "saturated": "the Moon saturated the band",
     "damaged": "pixels under the Moon were lost, and could not be repaired",
     "no_measurement": "no value in the file",
-    "implausible": "too far from the model to be in the right unit",
+    "implausible": "not positive, or too far from the model to be in the right unit",
     "crosstalk": "the band has crosstalk on the Moon",
     "excluded": "excluded by the user",
     "outside_period": "outside the period asked for",
@@ -31,7 +33,9 @@ REASONS = {
 }
 
 
-def ledger(whole: xr.Dataset, used: xr.Dataset, bands: xr.DataArray) -> xr.Dataset:
+def ledger(
+    whole: xr.Dataset, used: xr.Dataset, bands: xr.DataArray, settings: Settings = DEFAULT
+) -> xr.Dataset:
     """A `whole` record of ratios, with a flag on each that a comparison did not use.
 
     `used` is the part that went into it, with its outliers flagged, and `bands` are this
@@ -42,15 +46,15 @@ def ledger(whole: xr.Dataset, used: xr.Dataset, bands: xr.DataArray) -> xr.Datas
     whole = whole.assign(flag=whole["flag"].where(whole["flag"] != "", flag))
     whole = add_flag(whole, usable(whole).isnull(), "other_side_flagged")
     unused = ~whole["band"].isin(bands.values)
-    whole = add_flag(whole, unused & (usable(whole).count("time") < LEAST_OBSERVATIONS), "too_few")
-    return add_flag(whole, unused, "unpaired")
+    few = usable(whole).count("time") < settings.compare.least_views
+    return add_flag(add_flag(whole, unused & few, "too_few"), unused, "unpaired")
 
 
 def _views(time: np.ndarray, of: int) -> str:
     if len(time) == of:
         return "every view"
     stamps = [text[:16].replace("T", " ") for text in iso(time)]
-    if len(time) <= 12:
+    if len(time) <= _MOST_NAMED:
         return ", ".join(stamps)
     return f"{len(time)} views from {stamps[0][:10]} to {stamps[-1][:10]}"
 

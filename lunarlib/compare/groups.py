@@ -7,8 +7,7 @@ import pandas as pd
 
 from lunarlib.compare.matching import match_bands, spectral_uncertainty
 from lunarlib.sensors import Sensor
-
-_NEAR = 0.03
+from lunarlib.settings import CompareSettings
 
 
 def band_groups(sensors: Sequence[Sensor], reference: Sensor) -> pd.DataFrame:
@@ -26,10 +25,10 @@ def band_groups(sensors: Sequence[Sensor], reference: Sensor) -> pd.DataFrame:
     return table.assign(group=f"{reference.name} " + table["reference_band"])
 
 
-def every_band(sensors: Sequence[Sensor]) -> pd.DataFrame:
-    """As `band_groups` for a real reference, which has each band's own response.
+def every_band(sensors: Sequence[Sensor], limits: CompareSettings) -> pd.DataFrame:
+    """As `band_groups` for a real reference, which has each band's own RSR.
 
-    Bands that are within 3% of one another share the model's error, so they form a group.
+    Bands that are near to one another share the model's error, so they form a group.
     """
     rows, heads = [], dict[str, float]()
     for sensor in sensors:
@@ -37,7 +36,7 @@ def every_band(sensors: Sequence[Sensor]) -> pd.DataFrame:
         for band, centre in sensor.wavelength_nm.to_series().items():
             gaps = {name: abs(nm / centre - 1) for name, nm in heads.items()}
             group = min(gaps, key=gaps.__getitem__, default="")
-            if gaps.pop(group, 1) > _NEAR:
+            if gaps.pop(group, 1) > limits.group_separation_pct / 100:
                 group = f"{sensor.name} {band}"
             own[group] = heads.pop(group, centre)  # a group takes one band of each sensor
             rows.append((sensor.name, band, band, 0.0, group))

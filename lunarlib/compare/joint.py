@@ -1,7 +1,6 @@
 """Every sensor on one scale, in one fit for each group of matching bands."""
 
-import json
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import combinations
 from typing import Any
 
@@ -9,125 +8,105 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from lunarlib import qc
+from lunarlib.compare import findings
 from lunarlib.compare.fitting import RecordsFit, Series, each_series
 from lunarlib.compare.groups import band_groups, every_band
-from lunarlib.compare.matching import (
-    by_any_side,
-    common_period,
-    observed,
-    usable_times,
-)
-from lunarlib.compare.notes import (
-    MOST_CALIBRATION_PCT,
-    band_note,
-    late_change,
-    phase_gap_deg,
-    sensor_notes,
-    step_words,
-)
+from lunarlib.compare.matching import by_any_side, common_period, observed, usable_times
 from lunarlib.compare.pairwise import total_interval
 from lunarlib.compare.references import Reference, covered_by
 from lunarlib.compare.solar import to_common_spectrum
-from lunarlib.errors import InputError, first_few, warn
+from lunarlib.equations import in_quadrature
+from lunarlib.errors import InputError
 from lunarlib.geometry.timescales import from_utc_days
 from lunarlib.models import band_irradiance, departure
 from lunarlib.moon.ratios import usable
+from lunarlib.qc.finding import Extent
 from lunarlib.sensors import Sensor
+from lunarlib.settings import DEFAULT, CompareSettings, Settings
 from lunarlib.stats.components import half_width
 from lunarlib.stats.smoothing import YEAR_DAYS, days_of
 from lunarlib.support.threads import one_thread
 
-LEAST_DRIFT_YEARS = 3.0
 _SEEN = "irradiance_measured"
-_EXTRAPOLATED = "the epoch is outside the record, so the gain is extrapolated"
-_TOO_LARGE = (
-    "the gain is too large for a calibrated sensor; check the unit, the oversampling, the "
-    "distances and the solar irradiance"
-)
-_UNFITTED = "the record drifts and no drift is fitted, so the gain holds only on average"
-_MUCH_PCT = 0.3
 DRIFT_DIRECTION = "positive when the sensor's reading of the Moon rises"
 
 
-def _phase_note(phases: Sequence[np.ndarray], index: int) -> str:
+def _report_phases(
+    phases: Sequence[np.ndarray], index: int, about: Extent, limits: CompareSettings
+) -> None:
     """Say if no chain of overlapping phases leads from a record's to the first, the reference's."""
-    tied = {0}
-    for _ in phases:
-        tied |= {
-            i
-            for i, one in enumerate(phases)
-            if any(not phase_gap_deg(one, phases[j]) for j in tied)
-        }
-    if index in tied:
-        return ""
-    sides = {side for i in tied for side in phases[i] > 0}
-    if sides.isdisjoint(phases[index] > 0):
-        return (
-            "gain cannot be separated from the waxing-waning asymmetry, since the phases do not "
-            "overlap the reference's"
-        )
-    return "the phases do not overlap the reference's, so the gain rests on the lunar model"
+    tied = [0]
+    for one in tied:  # the list grows as it is walked
+        others = set(range(len(phases))) - set(tied)
+        tied += [i for i in others if findings.phases_overlap(phases[i], phases[one], limits)]
+    if index not in tied:
+        words = "rests on the lunar model"
+        if {side for i in tied for side in phases[i] > 0}.isdisjoint(phases[index] > 0):
+            words = "cannot be separated from the waxing-waning asymmetry"
+        words = f"the phases do not overlap the reference's, so the gain {words}"
+        qc.info("phases_differ", f"{words}; model_pct allows for that", **about)
 
 
-def _drifts(records: RecordsFit, own: np.ndarray, years: float) -> bool:
-    """Whether one sensor's drift is clear, and adds up to much over its record."""
+def _drift(records: RecordsFit, own: np.ndarray) -> tuple[float, float]:
+    """One sensor's drift and its 95% half-width [% a year]."""
     slope = records.fit.target({"drift": own})
-    size = abs(slope @ records.fit.coefficients)
-    return size > 1.5 * half_width(records.fit.variance(slope)) and size * years > _MUCH_PCT
+    return slope @ records.fit.coefficients, half_width(records.fit.variance(slope))
 
 
 def _fit_group(
-    series: Sequence[Series], epoch: float, drift: bool, anchors_deg: np.ndarray | None
-) -> list[dict[str, Any]]:
-    """A row for each series. The reference is the first, or a real one with `anchors_deg`."""
-    drifting = RecordsFit(series, [epoch] * len(series))
+    series: Sequence[Series],
+    members: Sequence[Extent],
+    epoch: float,
+    drift: bool,
+    anchors_deg: np.ndarray | None,
+    limits: CompareSettings,
+) -> Iterator[tuple[dict[str, Any], list[qc.Finding]]]:
+    """Each series' row and findings. The reference is the first, or one with `anchors_deg`."""
+    drifting = RecordsFit(series, [epoch] * len(series), limits)
     # A fit without drifts would make steps of them, so it takes the other's.
-    records = drifting if drift else RecordsFit(series, None, steps=drifting.steps)
-    fit, rows, real = records.fit, [], anchors_deg is not None
+    records = drifting if drift else RecordsFit(series, None, limits, steps=drifting.steps)
+    fit, real = records.fit, anchors_deg is not None
     phases = [one.phase_deg for one in series]
     phases = phases if anchors_deg is None else [anchors_deg, *phases]
-    for i, (one, own) in enumerate(zip(series, np.eye(len(series)), strict=True)):
+    for i, (one, about, own) in enumerate(zip(series, members, np.eye(len(series)), strict=True)):
         gain = records.level(own if real else own - np.eye(len(series))[0], epoch)
         statistical = fit.variance(gain, without=["phase"])
-        long = drift and np.ptp(one.days) >= LEAST_DRIFT_YEARS * YEAR_DAYS and len(one.y) > 5
-        slope = fit.target({"drift": own}) if long else None
-        notes = [_phase_note(phases, i + real)]
-        if abs(size := 100 * np.expm1(gain @ fit.coefficients / 100)) > MOST_CALIBRATION_PCT:
-            notes.append(_TOO_LARGE)
-        if drift and not long:
-            notes.append("record too short for a drift")
-        if not drift and _drifts(drifting, own, np.ptp(one.days) / YEAR_DAYS):
-            notes.append(_UNFITTED)
-        if not one.days[0] - YEAR_DAYS / 2 <= epoch <= one.days[-1] + YEAR_DAYS / 2:
-            notes.append(_EXTRAPOLATED)
-        steps = [
-            f"a step of {100 * np.expm1(step.size_pct / 100):+.1f}% "
-            f"{step_words(from_utc_days(np.array(step.days)))}; the "
-            "gains hold only on the epoch's side of it"
-            for step in records.steps
-            if step.series == i
-        ]
-        rows.append(
-            {
-                "n": one.count,
-                "gain_pct": size,
-                "ci95_pct": half_width(statistical) if i or real else 0.0,
-                "model_pct": np.sqrt(max(np.mean(fit.variance(gain) - statistical), 0)),
-                "drift_pct_per_year": np.nan if slope is None else slope @ fit.coefficients,
-                "drift_ci95_pct_per_year": (
-                    np.nan if slope is None else half_width(fit.variance(slope))
-                ),
-                "residual_pct": fit.scatter(i),
-                "note": "; ".join(filter(None, [*notes, *steps])),
-            }
-        )
-        if steps:
-            rows[-1]["stepped"] = True
-    return rows
+        (slope, half), years = _drift(drifting, own), np.ptp(one.days) / YEAR_DAYS
+        long = years >= limits.joint_drift_years and len(one.y) >= limits.drift_views
+        row = {
+            "n": one.count,
+            "gain_pct": 100 * np.expm1(gain @ fit.coefficients / 100),
+            "ci95_pct": half_width(statistical) if i or real else 0.0,
+            "model_pct": np.sqrt(max(np.mean(fit.variance(gain) - statistical), 0)),
+            "drift_pct_per_year": slope if drift and long else np.nan,
+            "drift_ci95_pct_per_year": half if drift and long else np.nan,
+            "residual_pct": fit.scatter(i),
+        }
+        with qc.collect() as found:
+            _report_phases(phases, i + real, about, limits)
+            findings.report_size(row["gain_pct"], about, limits)
+            if drift and not long and one.count >= limits.few_views:
+                qc.info("few_observations", "the record is too short for a drift", **about)
+            clear = abs(slope) > limits.drift_half_widths * half
+            if not drift and clear and abs(slope) * years > limits.unfitted_drift_pct:
+                words = "the record drifts, so its gain holds only on average; fit a drift"
+                qc.warn("drift_not_fitted", words, **about | {"size_pct": slope * years})
+            if (
+                max(one.days[0] - epoch, epoch - one.days[-1])
+                > limits.extrapolated_years * YEAR_DAYS
+            ):
+                words = "the epoch is outside the record, so the gain is extrapolated"
+                qc.info("extrapolated", words, **about)
+            for step in (step for step in records.steps if step.series == i):
+                between, size = from_utc_days(np.array(step.days)), np.expm1(step.size_pct / 100)
+                effect = "means that the gains hold only on the epoch's side"
+                findings.report_step(between, 100 * size, about, effect)
+        yield row, found
 
 
 def _over_reference(ratios: xr.Dataset, sensor: Sensor, reference: Reference) -> xr.Dataset:
-    """A record restated on a real reference, which rests on its own Sun and not on TSIS-1."""
+    """A record restated on a real reference, which rests on its own solar spectrum."""
     sensor = sensor.select(ratios["band"].values)
     covered_by(reference, sensor)
     suns = reference.sun(sensor) / sensor.solar_irradiance("tsis1")
@@ -166,6 +145,7 @@ def harmonise(
     drift: bool = True,
     epoch: Any = None,
     allow_no_overlap: bool = False,
+    settings: Settings = DEFAULT,
 ) -> pd.DataFrame:
     r"""Fit a gain, and optionally a drift, for every sensor and band at once.
 
@@ -174,7 +154,7 @@ def harmonise(
     r is measured over model on the TSIS-1 spectrum, and g is zero for the reference. M is the
     lunar model's error, shared by all sensors, so the gains are at matched phase. Drifts are
     against the Moon, so the reference has one too; a positive one reads ever higher. Steps are
-    found, fitted and noted.
+    found, fitted and reported.
 
     Parameters
     ----------
@@ -186,7 +166,7 @@ def harmonise(
         every band that it covers gets a gain.
     drift
         Fit drifts. One is reported for each sensor with at least three years of data. Without,
-        a record that does drift is noted.
+        a record that does drift gets a warning.
     epoch
         When the gains apply. The default is the middle of the shortest record.
     allow_no_overlap
@@ -196,22 +176,19 @@ def harmonise(
     -------
     pandas.DataFrame
         A row for each sensor and band. Multiply its reflectance by ``factor`` for the
-        reference's scale, or its radiance by ``radiance_factor`` for that scale on TSIS-1.
+        reference's scale, or its radiance by ``radiance_factor`` for that scale on TSIS-1. Its
+        ``note`` holds the findings that bear on it, with those that its record carries.
     """
     records = _checked_records(ratios, sensors, reference)
     names, anchors = list(records), getattr(reference, "anchors_deg", None)
-    seen = {sensor.name: observed(sensor, records[sensor.name]) for sensor in sensors}
-    doubts = {
-        name: [*json.loads(record.attrs.get("doubts", "[]")), *sensor_notes(record)]
-        for name, record in records.items()
-    }
+    seen = {sensor.name: observed(sensor, records[sensor.name], settings) for sensor in sensors}
+    limits, of_records = settings.compare, {}
     for name, own in records.items():
-        for note in late_change(own):
-            warn(note)
-            doubts[name].append(note)
-        other = records.get(reference.name, own)
-        if "overlap" in common_period(own, other, allow_no_overlap)[0].attrs:
-            doubts[name].append("no common period with the reference")
+        with qc.collect() as found:
+            common_period(own, records.get(reference.name, own), allow_no_overlap, settings)
+            findings.report_record(own, settings)
+        qc.report(found)
+        of_records[name] = [*qc.carried(own), *found]
     shortest = min((days_of(usable_times(record)) for record in records.values()), key=np.ptp)
     origin = np.round(shortest.mean()) - 0.5 if epoch in (None, "") else days_of(epoch)[0]
     solar = {name: to_common_spectrum(sensor) for name, sensor in seen.items()}
@@ -220,60 +197,49 @@ def harmonise(
         values = usable(records[name]).sel(band=factor["band"]) * factor
         phase = records[name]["phase_deg"].values
         tied = 0.0 if anchors is None else departure.tied_patterns(phase, anchors)
-        found = each_series(records[name], values.transpose("band", "time").values, tied)
-        by_band[name] = dict(zip(factor["band"].values, found, strict=True))
+        series = each_series(records[name], values.transpose("band", "time").values, tied, limits)
+        by_band[name] = dict(zip(factor["band"].values, series, strict=True))
     if isinstance(reference, Sensor):
         first = [seen[reference.name], *(s for name, s in seen.items() if name != reference.name)]
         groups = band_groups(first, first[0])
         groups["uc_pct"] = reference.uncertainty_pct.to_series()[groups["reference_band"]].values
     else:
-        groups = every_band(list(seen.values()))
-        groups["uc_pct"] = np.concatenate([reference.scale_uncertainty(s) for s in seen.values()])
-    table = []
-    stepped: dict[str, None] = {}
-    for group, members in groups.groupby("group", sort=False):
-        series = [by_band[member.sensor][member.band] for member in members.itertuples()]
-        if len(series) == 1 and anchors is None:
+        groups = every_band(list(seen.values()), limits)
+        groups["uc_pct"] = np.hstack(
+            [reference.scale_uncertainty(s, settings) for s in seen.values()]
+        )
+    table, of_bands = [], []
+    for group, frame in groups.groupby("group", sort=False):
+        members = list(frame.itertuples())
+        if len(members) == 1 and anchors is None:
             continue
-        for member, row in zip(
-            members.itertuples(), _fit_group(series, origin, drift, anchors), strict=True
-        ):
-            sensor, band, factor = seen[member.sensor], member.band, 1 / (1 + row["gain_pct"] / 100)
-            row["model_pct"] = np.hypot(row["model_pct"], member.spectral_pct)
-            notes = [*doubts[sensor.name], band_note(records[sensor.name], band), row["note"]]
-            row["note"] = "; ".join(filter(None, notes))
-            if row.pop("stepped", False):
-                stepped[f"{sensor.name} {band}"] = None
+        series = [by_band[member.sensor][member.band] for member in members]
+        about = [Extent(sensor=member.sensor, bands=[member.band]) for member in members]
+        fitted = _fit_group(series, about, origin, drift, anchors, limits)
+        for member, (row, found) in zip(members, fitted, strict=True):
+            name, band, factor = member.sensor, member.band, 1 / (1 + row["gain_pct"] / 100)
+            row["model_pct"] = in_quadrature(row["model_pct"], member.spectral_pct)
+            of_bands += found
+            noted = [*findings.in_band(of_records[name], band), *found]
             table.append(
                 {
-                    "sensor": sensor.name,
+                    "sensor": name,
                     "band": band,
                     "reference": reference.name,
                     "reference_band": member.reference_band,
-                    "wavelength_nm": float(sensor.wavelength_nm.sel(band=band)),
+                    "wavelength_nm": float(seen[name].wavelength_nm.sel(band=band)),
                     "epoch": from_utc_days(np.array(origin)),
                     "factor": factor,
-                    "radiance_factor": factor * float(solar[sensor.name].sel(band=band)),
+                    "radiance_factor": factor * float(solar[name].sel(band=band)),
                     "reference_uc_pct": member.uc_pct,
                     **row,
+                    "note": "; ".join(one.message for one in noted),
                     "total95_pct": total_interval(row["ci95_pct"], row["model_pct"]),
                     "drift_direction": DRIFT_DIRECTION,
                     "group": group,
                 }
             )
-    if stepped:
-        warn(f"a step in {first_few(stepped)}: one gain does not hold at all times; see the notes")
-    for note in (_TOO_LARGE, _EXTRAPOLATED, _UNFITTED):
-        if noted := dict.fromkeys(row["sensor"] for row in table if note in row["note"]):
-            warn(f"{first_few(noted)}: {note}")
-    for record in records.values():
-        for note in sensor_notes(record) if "inferred_sun" in record.attrs else ():
-            warn(note)
-    if alone := dict.fromkeys(row["sensor"] for row in table if "not overlap" in row["note"]):
-        warn(
-            f"the phases of {first_few(alone)} do not overlap the reference's, so the lunar model "
-            "bridges them, and model_pct allows for that"
-        )
+    findings.report_by_kind(of_bands, limits)
     result = pd.DataFrame(table).sort_values("wavelength_nm", kind="stable")
     return result.sort_values(
         "sensor", key=lambda c: c.map(names.index), kind="stable", ignore_index=True

@@ -8,23 +8,22 @@ import numpy as np
 import xarray as xr
 
 from lunarlib.compare.fitting import RecordsFit, Series, Step, each_series, phase_patterns
-from lunarlib.compare.matching import by_pair, spectral_uncertainty
+from lunarlib.compare.matching import by_pair, overlaps, spectral_uncertainty
 from lunarlib.geometry.timescales import from_utc_days
 from lunarlib.moon.ratios import ANCHORS, usable
+from lunarlib.settings import DEFAULT, CompareSettings, Settings
 from lunarlib.stats.components import half_width
 from lunarlib.stats.smoothing import YEAR_DAYS, local_fit
 from lunarlib.support.threads import mapped, one_thread, thread_count
 
-LEAST_DRIFT_VISITS = 6
 DRIFT_DIRECTION = "positive when A rises against B"
-_IN_TIME = ("drift", "bend", "shared bend", "annual", "steps")
+_IN_TIME = ("drift", "curve", "shared curve", "annual", "steps")
+_COURSE_POINTS = 9  # at which the range of a trend is read
 
 
-def _has_drift(series: Series) -> bool:
-    return len(series.y) >= LEAST_DRIFT_VISITS and np.ptp(series.days) >= YEAR_DAYS
-
-
-def _jumps(records: RecordsFit, signs: np.ndarray, overlap: bool) -> list[dict[str, Any]]:
+def _jumps(
+    records: RecordsFit, signs: np.ndarray, overlap: bool, limits: CompareSettings
+) -> list[dict[str, Any]]:
     """The steps in the difference. Two that may have come at one time are taken together."""
     groups: list[list[Step]] = []
     for step in sorted(records.steps, key=lambda step: step.days):
@@ -40,7 +39,7 @@ def _jumps(records: RecordsFit, signs: np.ndarray, overlap: bool) -> list[dict[s
         )
         size, half = jump @ fit.coefficients, half_width(fit.variance(jump))
         after = records.level(signs, days[1] if overlap else None) @ fit.coefficients
-        if len(group) == 1 or abs(size) > 2 * half:
+        if len(group) == 1 or abs(size) > limits.step_net_half_widths * half:
             jumps.append(
                 {
                     "side": "".join(sorted({"AB"[step.series] for step in group})),
@@ -55,24 +54,17 @@ def _jumps(records: RecordsFit, signs: np.ndarray, overlap: bool) -> list[dict[s
     return jumps
 
 
-def _fitted(pairs: Sequence[Sequence[Series]], overlap: bool) -> Iterator[RecordsFit]:
-    """Each pair's fit, with drifts that count from the middle of the common period."""
-    records = None
-    for series in pairs:
-        first, last = _common_days(series)
-        origins = [(first + last) / 2 if overlap else one.share @ one.days for one in series]
-        yield (records := RecordsFit(series, origins, overlap and len(series) > 1, records))
-
-
 def _common_days(series: Sequence[Series]) -> tuple[float, float]:
     return max(one.days[0] for one in series), min(one.days[-1] for one in series)
 
 
-def _one_pair(records: RecordsFit, overlap: bool, spectral_pct: float) -> dict[str, Any]:
+def _one_pair(
+    records: RecordsFit, overlap: bool, spectral_pct: float, limits: CompareSettings
+) -> dict[str, Any]:
     """The results for one pair, in 100 times the logarithm. One series stands against zero."""
     series = records.series
     signs, (first, last) = np.array([1.0, -1.0])[: len(series)], _common_days(series)
-    fit, jumps = records.fit, _jumps(records, signs, overlap)
+    fit, jumps = records.fit, _jumps(records, signs, overlap, limits)
     if jumps:
         first, last = jumps[-1]["day"], max(last, jumps[-1]["day"])
     day = (first + last) / 2
@@ -82,8 +74,10 @@ def _one_pair(records: RecordsFit, overlap: bool, spectral_pct: float) -> dict[s
     in_time = sum(missed[fit.columns[name]].sum() for name in _IN_TIME if name in fit.columns)
     scatter = fit.variance(target, plain, without=("phase", *_IN_TIME))
     unexplained = max(in_time**2 - half_width(scatter) ** 2, 0)  # by the scatter itself
-    drifts = overlap and all(map(_has_drift, series))
-    course = [records.level(signs, one) @ fit.coefficients for one in np.linspace(first, last, 9)]
+    views, years = np.min([(len(one.y), np.ptp(one.days) / YEAR_DAYS) for one in series], axis=0)
+    drifts = overlap and views >= limits.drift_views and years >= limits.pair_drift_years
+    days = np.linspace(first, last, _COURSE_POINTS)
+    course = [records.level(signs, one) @ fit.coefficients for one in days]
     return {
         "level": target @ fit.coefficients,
         "total": half_width(fit.variance(target) + spectral_pct**2),
@@ -99,21 +93,29 @@ def _one_pair(records: RecordsFit, overlap: bool, spectral_pct: float) -> dict[s
     }
 
 
-def _series(a: xr.Dataset, b: xr.Dataset, pairs: xr.Dataset) -> list[tuple[Series, ...]]:
+def _series(
+    a: xr.Dataset, b: xr.Dataset, pairs: xr.Dataset, limits: CompareSettings
+) -> list[tuple[Series, ...]]:
     own, other = (
         by_pair(usable(ratios), pairs[side]).transpose("pair", "time")
         for ratios, side in ((a, "band_a"), (b, "band_b"))
     )
     if ANCHORS in b:  # a reference, worked out at each of A's views
         b, other = b.reindex(time=a["time"], copy=False), other.reindex(time=a["time"])
-        return [(one,) for one in each_series(a, own.values / other.values, phase_patterns(b))]
-    sides = [(a, own.values), (b, other.values)]
+        return [
+            (one,) for one in each_series(a, own.values / other.values, phase_patterns(b), limits)
+        ]
+    sides = [(a, own.values, 0.0, limits), (b, other.values, 0.0, limits)]
     return list(zip(*mapped(lambda side: each_series(*side), sides, a.sizes["time"]), strict=True))
 
 
 @one_thread()
 def matched_difference(
-    a: xr.Dataset, b: xr.Dataset, pairs: xr.Dataset, correction: xr.DataArray | float = 1.0
+    a: xr.Dataset,
+    b: xr.Dataset,
+    pairs: xr.Dataset,
+    correction: xr.DataArray | float = 1.0,
+    settings: Settings = DEFAULT,
 ) -> xr.Dataset:
     r"""The difference between two records of ratios at matched phase and time, by ``pair``.
 
@@ -129,24 +131,26 @@ def matched_difference(
         ``dif_matched_pct`` at ``matched_time``, which is the middle of the common period, or of
         what follows the last step; ``ci95_matched_pct``, its whole 95% half-width;
         ``dif_drift_pct_per_year`` with its interval; ``dif_change_pct``, the trend's whole range
-        after the last step; ``dif_annual_pct``, the amplitude of a yearly cycle, which the matched
-        difference leaves out; ``dif_matched_radiance_pct``, with no correction; the largest
-        step's ``step_pct``,
-        ``step_ci95_pct`` and ``step_time``, and all of them as JSON in ``steps``. For the plain
-        mean of Eq. 10: ``ci95_pct``, and what unequal sampling adds to it, ``phase_shift_pct``
-        and ``time_shift_pct``.
+        after the last step; ``dif_annual_pct``, the amplitude of a seasonal term, which the matched
+        difference leaves out; ``dif_matched_radiance_pct``, with no correction; the largest step's
+        ``step_pct``, ``step_ci95_pct`` and ``step_time``, and all of them as JSON in ``steps``. For
+        the plain mean of Eq. 10: ``ci95_pct``, and what unequal sampling adds to it,
+        ``phase_shift_pct`` and ``time_shift_pct``.
     """
-    overlap = a.attrs.get("overlap") != "none"
-    spectral = spectral_uncertainty(pairs).values
-    series = _series(a, b, pairs)
+    overlap, limits = overlaps(a), settings.compare
+    spectral, series = spectral_uncertainty(pairs).values, _series(a, b, pairs, limits)
 
-    def fit_some(some: np.ndarray) -> list[dict[str, Any]]:
-        fitted = zip(_fitted([series[i] for i in some], overlap), spectral[some], strict=True)
-        return [_one_pair(records, overlap, u) for records, u in fitted]
+    def fit_some(some: np.ndarray) -> Iterator[dict[str, Any]]:
+        records = None
+        for i in some:  # drifts count from the middle of the common period
+            middle = sum(_common_days(series[i])) / 2
+            origins = [middle if overlap else one.share @ one.days for one in series[i]]
+            records = RecordsFit(series[i], origins, limits, overlap and len(origins) > 1, records)
+            yield _one_pair(records, overlap, spectral[i], limits)
 
     views = a.sizes["time"]
     shares = np.array_split(np.arange(len(series)), thread_count(len(series), views))
-    fits = [fit for some in mapped(fit_some, shares, views) for fit in some]
+    fits = [fit for some in mapped(lambda s: list(fit_some(s)), shares, views) for fit in some]
     found = {key: np.array([fit[key] for fit in fits]) for key in fits[0] if key != "steps"}
     c = (correction * xr.ones_like(pairs["band_a"], dtype=float)).values
     scale = c * np.exp(found["level"] / 100)
@@ -180,22 +184,27 @@ def matched_difference(
 
 
 def difference_by_view(
-    a: xr.Dataset, b: xr.Dataset, pairs: xr.Dataset, correction: xr.DataArray | float = 1.0
+    a: xr.Dataset,
+    b: xr.Dataset,
+    pairs: xr.Dataset,
+    correction: xr.DataArray,
+    limits: CompareSettings,
 ) -> tuple[xr.DataArray, xr.DataArray]:
     """DIF [%] in each of A's views, against B's trend at that time; and B's views about it.
 
-    The trend is a line in a moving window of two years, which stops at B's ``steps`` if `pairs`
-    holds them. It is B's mean if the two share no period, or B has few views.
+    The trend is a line in a moving window of two years, which stops at B's ``steps`` in `pairs`.
+    It is B's mean if the two share no period, or B has few views.
     """
     own, other = by_pair(usable(a), pairs["band_a"]), by_pair(usable(b), pairs["band_b"])
     trends = []
     for label in pairs["pair"].values:
         series = other.sel(pair=[label])
-        if a.attrs.get("overlap") == "none" or series.count() < LEAST_DRIFT_VISITS:
+        if not overlaps(a) or series.count() < limits.drift_views:
             trends.append([series.mean("time") * xr.ones_like(r["phase_deg"]) for r in (a, b)])
             continue
-        found = json.loads(pairs["steps"].sel(pair=label).item()) if "steps" in pairs else []
+        found = json.loads(pairs["steps"].sel(pair=label).item())
         steps = [step["between"][1] for step in found if "B" in step["side"]]
-        trends.append([local_fit(series, 730, 1, steps, at=r["time"]) for r in (a, b)])
+        window = limits.trend_window_days
+        trends.append([local_fit(series, window, 1, steps, at=r["time"]) for r in (a, b)])
     at_a, at_b = (xr.concat(parts, "pair") for parts in zip(*trends, strict=True))
     return 100 * (correction * own / at_a - 1), 100 * (other / at_b - 1)

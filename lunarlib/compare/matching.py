@@ -4,22 +4,22 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from lunarlib.errors import InputError, first_few, warn
+from lunarlib import qc
+from lunarlib.errors import InputError, first_few
 from lunarlib.io.formats.records import RELATIVE
 from lunarlib.models import departure
 from lunarlib.moon.marks import marked
-from lunarlib.moon.ratios import ANCHORS, flag_counts, usable
+from lunarlib.moon.ratios import ANCHORS, flag_counts, in_time_order, usable
 from lunarlib.sensors import Sensor
+from lunarlib.settings import DEFAULT, Settings
 from lunarlib.support.paths import DATA
 
-LEAST_OBSERVATIONS = 2
-_HALF_LUNATION = np.timedelta64(15, "D")
-_FURTHEST, _WANTED = np.timedelta64(183, "D"), 4
+_MIDDLE_NM = 500.0  # for pairs that state no wavelength
 
 
 def _named_pairs(a: Sensor, b: Sensor) -> dict[tuple[str, str], str]:
     shared = [band for band in a.bands if b.responses.get(band) is a.responses[band]]
-    if shared and a.instrument != b.instrument:  # a reference, averaged over A's own responses
+    if shared and a.instrument != b.instrument:  # a reference, averaged over A's own RSRs
         return {(band, band): "same response" for band in shared}
     if a.instrument and a.instrument == b.instrument:
         return {(band, band): "same band" for band in a.bands if band in b.bands}
@@ -54,7 +54,7 @@ def match_bands(a: Sensor, b: Sensor, max_separation_pct: float = 3.0) -> xr.Dat
     centre_a, centre_b = (sensor.wavelength_nm.to_series() for sensor in (a, b))
     pairs = _named_pairs(a, b)
     gaps = {
-        (one, two): 200 * abs(x - y) / (x + y)
+        (one, two): 100 * abs(x - y) / ((x + y) / 2)
         for one, x in centre_a.items()
         for two, y in centre_b.items()
     }
@@ -85,39 +85,48 @@ def match_bands(a: Sensor, b: Sensor, max_separation_pct: float = 3.0) -> xr.Dat
 
 def spectral_uncertainty(pairs: xr.Dataset) -> xr.DataArray:
     """The standard uncertainty [%] that the model's spectrum leaves between a pair's bands."""
-    return departure.spectral_pct(pairs["separation_nm"], pairs.get("wavelength_nm", 500.0))
+    return departure.spectral_pct(pairs["separation_nm"], pairs.get("wavelength_nm", _MIDDLE_NM))
 
 
-def observed(sensor: Sensor, ratios: xr.Dataset) -> Sensor:
+def observed(sensor: Sensor, ratios: xr.Dataset, settings: Settings = DEFAULT) -> Sensor:
     """The sensor with only the bands that have at least two usable ratios."""
     counts = usable(ratios).count("time").to_series()
-    least = 1 if ANCHORS in ratios else LEAST_OBSERVATIONS
+    least = 1 if ANCHORS in ratios else settings.compare.least_views
     if counts.max() < least:
-        raise _too_few(ratios.assign_attrs(sensor=sensor.name), counts.max())
+        raise _too_few(ratios, sensor.name, counts.max(), f", and a comparison needs {least}")
     if len(lone := counts.index[(counts > 0) & (counts < least)]):
-        warn(f"{sensor.name}: band(s) {first_few(lone)} have one usable view, and are left out")
+        words = (
+            f"band(s) {first_few(lone)} have under {least} usable views, and are left out; widen "
+            "the period or the phases"
+        )
+        qc.warn("band_left_out", words, sensor=sensor.name, bands=lone)
     return sensor.select(counts.index[counts >= least])
 
 
-def _too_few(ratios: xr.Dataset, count: int) -> InputError:
+def _too_few(ratios: xr.Dataset, name: str, count: int = 0, need: str = "") -> InputError:
     flags = ", ".join(f"{n} {flag}" for flag, n in flag_counts(ratios).items()) or "none"
     return InputError(
-        f"too few observations: {ratios.attrs['sensor']} has {count or 'none'} usable in the "
-        f"period and phase window, and a comparison needs {LEAST_OBSERVATIONS} (it has {flags})"
+        f"too few observations: {name} has {count or 'none'} usable in the period and phase "
+        f"window{need} (it has {flags})"
     )
 
 
 def usable_times(ratios: xr.Dataset) -> np.ndarray:
-    """The times that have a usable ratio in any band; it is an error if there is none."""
+    """The times that have a usable ratio in any band, in order; an error if there is none."""
     time = usable(ratios).dropna("time", how="all")["time"].values
     if not len(time):
-        raise _too_few(ratios, 0)
-    return time
+        raise _too_few(ratios, ratios.attrs["sensor"])
+    return np.sort(time)
 
 
 def by_any_side(ratios: xr.Dataset) -> xr.Dataset:
     """Let one mirror side stand for a view that lacks the other, as calibrated sides agree."""
-    return ratios.assign(any_side=("time", np.ones(ratios.sizes["time"], bool)))
+    return ratios.assign(any_side=xr.ones_like(ratios["time"], dtype=bool).drop_attrs())
+
+
+def overlaps(ratios: xr.Dataset) -> bool:
+    """False for a record that `common_period` found to share no time with the other."""
+    return "disjoint" not in ratios or not (ratios["disjoint"] == 1).any()
 
 
 def _span(ratios: xr.Dataset) -> str:
@@ -126,13 +135,14 @@ def _span(ratios: xr.Dataset) -> str:
 
 
 def common_period(
-    a: xr.Dataset, b: xr.Dataset, allow_no_overlap: bool = False
+    a: xr.Dataset, b: xr.Dataset, allow_no_overlap: bool = False, settings: Settings = DEFAULT
 ) -> tuple[xr.Dataset, xr.Dataset]:
     """Cut two records of ratios to the period that both cover, give or take half a lunation.
 
     Only usable ratios count. Where a short record falls between the other's views, the period
     widens by up to half a year to take in four of those. Records that do not overlap are an
-    error, or with `allow_no_overlap` are kept whole with a warning.
+    error, or with `allow_no_overlap` are kept whole with a warning and the variable ``disjoint``.
+    Both gain the variable ``any_side``: a view that lacks one mirror side is used.
     """
     for ratios in (a, b):
         if marked(ratios, RELATIVE).any():
@@ -140,20 +150,23 @@ def common_period(
                 f"{ratios.attrs.get('sensor', 'one sensor')}'s record is relative, so it has no "
                 "scale to compare; give calibrated irradiances, as ingest does with --lut"
             )
-    a, b = by_any_side(a), by_any_side(b)
+    limits, day = settings.compare, np.timedelta64(1, "D")
+    a, b = (by_any_side(in_time_order(r)).drop_vars("disjoint", errors="ignore") for r in (a, b))
     times = [usable_times(ratios) for ratios in (a, b)]
-    first = max(time[0] for time in times) - _HALF_LUNATION
-    last = min(time[-1] for time in times) + _HALF_LUNATION
+    first = max(time[0] for time in times) - limits.period_margin_days * day
+    last = min(time[-1] for time in times) + limits.period_margin_days * day
     for time in times if first <= last else ():
         outside = np.sort(np.maximum(first - time, time - last))
-        if len(time) > 1 and outside[1] > np.timedelta64(0):  # a short record in a gap of this one
-            near = outside[outside <= _FURTHEST][:_WANTED]
-            reach = near[-1] if len(near) > 1 else np.timedelta64(0)
+        if len(time) > 1 and outside[1] > 0 * day:  # a short record in a gap of this one
+            near = outside[outside <= limits.period_reach_days * day][: limits.period_wanted_views]
+            reach = near[-1] if len(near) > 1 else 0 * day
             first, last = first - reach, last + reach
     if all(np.any((time >= first) & (time <= last)) for time in times):
         return a.sel(time=slice(first, last)), b.sel(time=slice(first, last))
     problem = f"no common period: {_span(a)}, and {_span(b)}"
     if not allow_no_overlap:
         raise InputError(f"{problem}; use --allow-no-overlap (allow_no_overlap) to go on anyway")
-    warn(f"{problem}. They are compared as asked, so any drift in either is part of the result")
+    words = f"{problem}. Any drift in either is part of the result, so quote it with both periods"
+    found = qc.warn("no_common_period", words, sensor=a.attrs["sensor"])
+    a, b = (qc.attach(r, [found]).assign(disjoint=r["any_side"]) for r in (a, b))
     return a.assign_attrs(overlap="none"), b.assign_attrs(overlap="none")

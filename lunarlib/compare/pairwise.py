@@ -7,14 +7,22 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from lunarlib import equations
 from lunarlib.compare.fitting import phase_patterns
 from lunarlib.compare.matched import DRIFT_DIRECTION, matched_difference
-from lunarlib.compare.matching import by_pair, spectral_uncertainty, usable_times
+from lunarlib.compare.matching import by_pair, overlaps, spectral_uncertainty, usable_times
 from lunarlib.compare.solar import solar_correction
+from lunarlib.io.storage.provenance import data_kind
 from lunarlib.models import LunarModel, band_irradiance
 from lunarlib.moon.ratios import usable
 from lunarlib.sensors import Sensor
+from lunarlib.settings import DEFAULT, Settings
 
+Z_95 = 1.96
+_COLUMNS = [
+    "band_a", "band_b", "wavelength_nm", "n_a", "n_b", "solar_correction", "dif_pct", "std_pct",
+    "uc_pct", "uc_inferred", "ci95_pct", "model_pct", "dif_tsis_pct", "ratio", "matched_by",
+]  # fmt: skip
 _MORE_COLUMNS = (
     "dif_matched_pct", "ci95_matched_pct", "matched_time", "dif_drift_pct_per_year",
     "dif_drift_ci95_pct_per_year", "step_pct", "step_ci95_pct", "step_time", "total95_pct",
@@ -32,20 +40,14 @@ def ratio_of_ratios(a: xr.DataArray, b: xr.DataArray, pairs: xr.Dataset) -> xr.D
     series' relative standard deviations), by ``pair``.
     """
     a, b = by_pair(a, pairs["band_a"]), by_pair(b, pairs["band_b"])
-    spread = [100 * one.std("time", ddof=1) / one.mean("time") for one in (a, b)]
     return xr.Dataset(
         {
             "n_a": a.count("time").assign_attrs(units="1"),
             "n_b": b.count("time").assign_attrs(units="1"),
-            "ratio": (a.mean("time") / b.mean("time")).assign_attrs(units="1"),
-            "std_pct": xr.ufuncs.hypot(*spread).assign_attrs(units="percent"),
+            "ratio": equations.double_ratio(a, b).assign_attrs(units="1"),
+            "std_pct": equations.std_pct(a, b).assign_attrs(units="percent"),
         }
     )
-
-
-def difference_pct(ratio: xr.DataArray, correction: xr.DataArray | float = 1.0) -> xr.DataArray:
-    """DIF = 100 (C R - 1) [%], where C R is Eq. 11 of Xiong et al. 2022."""
-    return (100 * (correction * ratio - 1)).assign_attrs(units="percent")
 
 
 def calibration_uncertainty(a: Sensor, b: Sensor, pairs: xr.Dataset) -> xr.Dataset:
@@ -53,19 +55,21 @@ def calibration_uncertainty(a: Sensor, b: Sensor, pairs: xr.Dataset) -> xr.Datas
     sides = ((a, pairs["band_a"]), (b, pairs["band_b"]))
     terms = [by_pair(sensor.uncertainty_pct, bands) for sensor, bands in sides]
     marks = [by_pair(sensor.by_band("uncertainty_inferred"), bands) for sensor, bands in sides]
-    sizes = {"uc_pct": xr.ufuncs.hypot(*terms), "uc_a_pct": terms[0], "uc_b_pct": terms[1]}
+    sizes = {"uc_pct": equations.in_quadrature(*terms), "uc_a_pct": terms[0], "uc_b_pct": terms[1]}
     result = xr.Dataset({name: size.assign_attrs(units="percent") for name, size in sizes.items()})
     return result.assign(uc_inferred=marks[0] | marks[1])
 
 
-def statistical_interval(a: xr.Dataset, b: xr.Dataset, pairs: xr.Dataset) -> xr.DataArray:
+def statistical_interval(
+    a: xr.Dataset, b: xr.Dataset, pairs: xr.Dataset, settings: Settings = DEFAULT
+) -> xr.DataArray:
     """The 95% half-width of DIF [%] from the scatter of two records of ratios.
 
-    It allows for each sensor's own noise and slow wander, for the model's errors in libration,
-    and for drifts and steps that the two sampled unequally. It is `matched_difference`'s
-    ``ci95_pct``.
+    It allows for each sensor's independent and correlated noise, for the model's errors in
+    libration, and for drifts and steps that the two sampled unequally. It is
+    `matched_difference`'s ``ci95_pct``.
     """
-    return matched_difference(a, b, pairs)["ci95_pct"]
+    return matched_difference(a, b, pairs, settings=settings)["ci95_pct"]
 
 
 def _mean_patterns(ratios: xr.Dataset, bands: xr.DataArray | None) -> np.ndarray:
@@ -88,12 +92,13 @@ def model_uncertainty(
     """
     gap = _mean_patterns(a, pairs.get("band_a")) - _mean_patterns(b, pairs.get("band_b"))
     in_phase = np.maximum(np.linalg.norm(gap, axis=1), np.abs(np.asarray(seen_pct)))
-    return ((spectral_uncertainty(pairs) ** 2 + in_phase**2) ** 0.5).assign_attrs(units="percent")
+    total = equations.in_quadrature(spectral_uncertainty(pairs), in_phase)
+    return total.drop_attrs().assign_attrs(units="percent")
 
 
 def total_interval(ci95_pct: Any, model_pct: Any) -> Any:
     """The whole 95% half-width [%], from the statistical one and the model's uncertainty."""
-    return np.hypot(ci95_pct, 1.96 * model_pct)
+    return equations.in_quadrature(ci95_pct, Z_95 * model_pct)
 
 
 def model_sensitivity(
@@ -111,11 +116,11 @@ def model_sensitivity(
     correction = solar_correction(*sensors, pairs)
     results = []
     for model in models:
-        means = []
+        restated = []
         for ratios, sensor, side in zip((a, b), sensors, ("band_a", "band_b"), strict=True):
             change = ratios["irradiance_model"] / band_irradiance(ratios, sensor, model)
-            means.append(by_pair((usable(ratios) * change).mean("time"), pairs[side]))
-        results.append(difference_pct(means[0] / means[1], correction))
+            restated.append(by_pair(usable(ratios) * change, pairs[side]))
+        results.append(equations.difference_pct(equations.double_ratio(*restated), correction))
     return xr.concat(results, "model").assign_coords(model=[model.name for model in models])
 
 
@@ -128,27 +133,15 @@ def description(a: xr.Dataset, b: xr.Dataset) -> dict[str, str]:
         "model": a.attrs["model"],
         "start": str(times.min()),
         "end": str(times.max()),
-        "common_period": str(a.attrs.get("overlap") != "none").lower(),
-        "data_kind_a": a.attrs["data_kind"],
-        "data_kind_b": b.attrs["data_kind"],
+        "common_period": str(overlaps(a)).lower(),
+        "data_kind_a": data_kind(a),
+        "data_kind_b": data_kind(b),
     }
 
 
 def comparison_table(result: xr.Dataset) -> pd.DataFrame:
     """The ``intercomparison`` chapter's result as the rows of ``comparison.csv``."""
-    first = [
-        "band_a",
-        "band_b",
-        "wavelength_nm",
-        "n_a",
-        "n_b",
-        "solar_correction",
-        "dif_pct",
-        "std_pct",
-        "uc_pct",
-    ]
-    rest = ["uc_inferred", "ci95_pct", "model_pct", "dif_tsis_pct", "ratio", "matched_by"]
-    table = result[first + rest].to_dataframe()[first + rest].reset_index(drop=True)
+    table = result[_COLUMNS].to_dataframe()[_COLUMNS].reset_index(drop=True)
     names = ["rolo", "modis", "lime", "nist"]
     by_model = result["dif_by_model_pct"].reindex(model=names).to_pandas()
     columns = {f"dif_{name}_pct": row.to_numpy() for name, row in by_model.iterrows()}

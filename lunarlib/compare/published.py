@@ -4,9 +4,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from lunarlib import equations
 from lunarlib.geometry import phase_sweep
 from lunarlib.models import band_irradiance, modis_model
 from lunarlib.support.paths import DATA
+
+CURVES_PHASE_DEG = {"terra": 55.0, "aqua": -55.0}  # where each MODIS rolls to the Moon
 
 
 def published_differences(sensor_a: str, sensor_b: str) -> pd.DataFrame:
@@ -26,10 +29,10 @@ def terra_aqua_curves() -> xr.Dataset:
     """
     bands = modis_model().coefficients["band"].values
     result = xr.Dataset(attrs={"data_kind": "published"})
-    for name, phase in (("terra", 55.0), ("aqua", -55.0)):
+    for name, phase in CURVES_PHASE_DEG.items():
         geometry = phase_sweep(phase)
         ratio = band_irradiance(geometry, name, "modis") / band_irradiance(geometry, name, "rolo")
         result[f"{name}_over_rolo"] = ratio.sel(band=bands).squeeze("time").drop_attrs()
-    result["dif_pct"] = 100 * (result["terra_over_rolo"] / result["aqua_over_rolo"] - 1)
+    result["dif_pct"] = equations.difference_pct(result.terra_over_rolo / result.aqua_over_rolo)
     table_3 = published_differences("terra", "aqua")["dif_pct"]
     return result.assign(table_3_dif_pct=("band", np.array(table_3[bands])))

@@ -8,18 +8,19 @@ import numpy as np
 import xarray as xr
 
 from lunarlib import spectra
+from lunarlib.compare.published import CURVES_PHASE_DEG
 from lunarlib.compare.solar import to_common_spectrum
+from lunarlib.equations import in_quadrature
 from lunarlib.errors import InputError
 from lunarlib.geometry import phase_sweep
 from lunarlib.models import Nist, Rolo, departure, modis_model
 from lunarlib.models.base import in_wavelength_range
 from lunarlib.models.modis import evened
 from lunarlib.sensors import Sensor, load_sensor
+from lunarlib.settings import DEFAULT, Settings
 from lunarlib.support.catalog import reference_name
 
-# What repairing Table II leaves open in a curve's level [%]. Other likely shapes in phase move it
-# by 0.2 to 1.2%, and Terra's band 8 comes out 1.5% above the one value that the paper prints.
-REPAIR_PCT = 1.0
+_SAME_BAND_NM = 1.5  # Terra's and Aqua's centres of one band are closer than this
 
 
 class NistReference(Nist):
@@ -32,6 +33,10 @@ class NistReference(Nist):
         """The solar irradiance that its radiances rest on, in a sensor's bands."""
         return sensor.solar_irradiance("tsis1").values
 
+    def scale_uncertainty(self, sensor: Sensor, settings: Settings = DEFAULT) -> np.ndarray:
+        """air-LUSI's own standard uncertainty in each band [%], which takes no setting."""
+        return super().scale_uncertainty(sensor)
+
 
 @lru_cache(maxsize=8)
 def _shares(modis: Sensor, sensor: Sensor) -> np.ndarray:
@@ -40,14 +45,14 @@ def _shares(modis: Sensor, sensor: Sensor) -> np.ndarray:
     Between MODIS's bands, whatever is weighed is taken as linear in wavelength.
     """
     nodes, sun = modis.wavelength_nm.values, spectra.solar_spectrum("tsis1")
-    moon = Rolo().reflectance(phase_sweep(55.0))[0]
+    moon = Rolo().reflectance(phase_sweep(CURVES_PHASE_DEG["terra"]))[0]
     rows = []
-    for band, response in sensor.responses.items():
+    for band, rsr in sensor.responses.items():
         same = np.array(list(modis.bands)) == band
-        if (np.abs(nodes[same] - sensor.wavelength_nm.sel(band=band).item()) < 1.5).any():
+        if (np.abs(nodes[same] - sensor.wavelength_nm.sel(band=band).item()) < _SAME_BAND_NM).any():
             rows.append(same)  # one of MODIS's own bands
             continue
-        grid, weights = spectra.quadrature(response, sun)
+        grid, weights = spectra.quadrature(rsr, sun)
         weights = weights * np.interp(grid, moon["wavelength"], moon)
         rows.append(
             weights / weights.sum() @ spectra.interpolation_matrix(nodes, grid) @ evened(nodes)
@@ -72,7 +77,7 @@ class PublishedCurves:
         self.own = load_sensor(name.removesuffix("-published")).select(bands)
         self.title = f"{self.own.title} (published curves)"
         self.wavelength_range_nm = self._curves.wavelength_range_nm
-        self.anchors_deg = np.array([55.0 if self.own.name == "terra" else -55.0])
+        self.anchors_deg = np.array([CURVES_PHASE_DEG[self.own.name]])
 
     def _reflectance_over_rolo(self, geometry: xr.Dataset) -> np.ndarray:
         curves, rolo = (m.standard_irradiance(geometry, self.own) for m in (self._curves, Rolo()))
@@ -93,12 +98,13 @@ class PublishedCurves:
         excess = _shares(self.own, sensor) @ (1 / to_common_spectrum(self.own).values)
         return sensor.solar_irradiance("tsis1").values * excess
 
-    def scale_uncertainty(self, sensor: Sensor) -> np.ndarray:
+    def scale_uncertainty(self, sensor: Sensor, settings: Settings = DEFAULT) -> np.ndarray:
         """MODIS's calibration, the repair, and ROLO's spectrum on the way to each band [%]."""
         centres = sensor.wavelength_nm.values
         apart = np.abs(np.subtract.outer(centres, self.own.wavelength_nm.values)).min(axis=1)
+        repair = settings.compare.repair_pct
         stated = _shares(self.own, sensor) @ self.own.uncertainty_pct.values
-        return np.hypot(np.hypot(stated, REPAIR_PCT), departure.spectral_pct(apart, centres))
+        return in_quadrature(stated, repair, departure.spectral_pct(apart, centres))
 
 
 Reference = NistReference | PublishedCurves

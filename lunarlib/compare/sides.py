@@ -6,24 +6,26 @@ from pathlib import Path
 
 import xarray as xr
 
+from lunarlib import qc
 from lunarlib.compare.references import NistReference, Reference, covered_by, named_reference
-from lunarlib.errors import InputError, warn
+from lunarlib.errors import InputError
 from lunarlib.geometry import observation_geometry
 from lunarlib.io.formats.responses import Paths
-from lunarlib.models import LunarModel, band_irradiance, load_model, nist
+from lunarlib.models import LunarModel, available_models, band_irradiance, load_model, nist
 from lunarlib.moon.ratios import ANCHORS
 from lunarlib.sensors import Sensor, load_sensor
+from lunarlib.settings import DEFAULT, Settings
 
 
-def _as_sensor(reference: Reference, like: Sensor) -> Sensor:
-    """A reference as a sensor with the responses of `like`, in the bands that it covers."""
+def _as_sensor(reference: Reference, like: Sensor, settings: Settings) -> Sensor:
+    """A reference as a sensor with the RSRs of `like`, in the bands that it covers."""
     like = covered_by(reference, like)
-    values = zip(like.bands, reference.sun(like), reference.scale_uncertainty(like), strict=True)
+    u_pct = reference.scale_uncertainty(like, settings)
     bands = {
         name: replace(
             like.bands[name], solar_irradiance=sun, uncertainty_pct=(u,), uncertainty_inferred=True
         )
-        for name, sun, u in values
+        for name, sun, u in zip(like.bands, reference.sun(like), u_pct, strict=True)
     }
     return Sensor(
         reference.name,
@@ -46,22 +48,32 @@ def _as_observations(reference: Reference, sensor: Sensor, views: xr.Dataset) ->
 
 
 class Sides:
-    """Sensors ``a`` and ``b``, from their names or files and any measured responses.
+    """Sensors ``a`` and ``b``, from their names or files and any measured RSRs.
 
-    B may be ``nist``, ``aqua-published`` or ``terra-published``. It then has A's responses and
+    B may be ``nist``, ``aqua-published`` or ``terra-published``. It then has A's RSRs and
     A's views. Against such a B, A may be one of the two published ones, which is read at the
     geometry of NIST's first flight.
     """
 
-    def __init__(self, a: str | Path, b: str | Path, srf_a: Paths = "", srf_b: Paths = "") -> None:
+    def __init__(
+        self,
+        a: str | Path,
+        b: str | Path,
+        srf_a: Paths = "",
+        srf_b: Paths = "",
+        settings: Settings = DEFAULT,
+    ) -> None:
         self._first, self._second = named_reference(a), named_reference(b)
         if isinstance(self._first, NistReference) or (self._first and not self._second):
             raise InputError(f"{a} takes its bands and views from sensor A, so it must be B")
         if (self._first and srf_a) or (self._second and srf_b):
-            raise InputError("a reference has no responses of its own to replace")
-        own = self._first.own if self._first else load_sensor(a, srf_a)
-        self.a = replace(_as_sensor(self._first, own), instrument="MODIS") if self._first else own
-        self.b = _as_sensor(self._second, self.a) if self._second else load_sensor(b, srf_b)
+            raise InputError("a reference has no RSRs of its own to replace")
+        if self._first:
+            self.a = replace(_as_sensor(self._first, self._first.own, settings), instrument="MODIS")
+        else:
+            self.a = load_sensor(a, srf_a)
+        second = self._second
+        self.b = _as_sensor(second, self.a, settings) if second else load_sensor(b, srf_b)
 
     @property
     def has_reference(self) -> bool:
@@ -72,7 +84,7 @@ class Sides:
         """The model that was asked for. Against a reference any model cancels, so it is B."""
         chosen = load_model(model, coefficients)
         if self._second and chosen.name not in ("rolo", self._second.name):
-            warn(f"the model {chosen.name} is not used: the reference is its own model")
+            qc.info("input_unused", f"the model {chosen.name} is not used: B is its own model")
         return self._second or chosen
 
     def observations(
@@ -91,6 +103,12 @@ class Sides:
         else:
             a = read(self.a, "a")
         b = _as_observations(self._second, self.b, a) if self._second else read(self.b, "b")
-        if self.a.name != self.b.name and a.equals(b):
+        bare_a, bare_b = (one.drop_vars("findings", errors="ignore") for one in (a, b))
+        if self.a.name != self.b.name and bare_a.equals(bare_b):
             raise InputError("both sensors were given the same observations; give each its own")
         return a, b
+
+
+def with_other_models(model: LunarModel, coefficients: str | Path = "") -> list[LunarModel]:
+    """A lunar model, followed by each of the `lunarlib.models.available_models` but itself."""
+    return [model, *(m for name, m in available_models(coefficients).items() if name != model.name)]

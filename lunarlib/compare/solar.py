@@ -3,6 +3,7 @@
 import xarray as xr
 
 from lunarlib.compare.matching import by_pair
+from lunarlib.equations import solar_factor
 from lunarlib.sensors import Sensor
 
 
@@ -17,22 +18,25 @@ def solar_correction(a: Sensor, b: Sensor, pairs: xr.Dataset) -> xr.DataArray:
     .. math:: C_{A/B} = \int R_A E_B d\lambda \Big/ \int R_A E_A d\lambda
 
     A sensor that gives only band values of its solar spectrum, as MODIS does, cannot be averaged
-    over another response, so its own response is kept on both sides of the ratio. Two builds of
+    over another RSR, so its own RSR is kept on both sides of the ratio. Two builds of
     such an instrument share one spectrum, and C is 1. Two different such instruments meet
     through TSIS-1.
     """
-    band_a, band_b = pairs["band_a"], pairs["band_b"]
     if _whole_spectrum(b):
-        values = by_pair(a.solar_irradiance(b.solar_spectrum) / a.solar_irradiance(), band_a)
+        c = solar_factor(a.solar_irradiance(), a.solar_irradiance(b.solar_spectrum))
+        values = by_pair(c, pairs["band_a"])
     elif _whole_spectrum(a):
-        values = by_pair(b.solar_irradiance() / b.solar_irradiance(a.solar_spectrum), band_b)
+        c = solar_factor(b.solar_irradiance(a.solar_spectrum), b.solar_irradiance())
+        values = by_pair(c, pairs["band_b"])
     elif a.instrument and a.instrument == b.instrument and not a.solar_spectrum + b.solar_spectrum:
-        values = xr.ones_like(band_a, dtype=float)
+        values = xr.ones_like(pairs["band_a"], dtype=float)
     else:
-        values = by_pair(to_common_spectrum(a), band_a) / by_pair(to_common_spectrum(b), band_b)
+        c_a, c_b = to_common_spectrum(a), to_common_spectrum(b)
+        values = by_pair(c_a, pairs["band_a"]) / by_pair(c_b, pairs["band_b"])
     return xr.DataArray(values.values, {"pair": pairs["pair"]}, "pair", attrs={"units": "1"})
 
 
 def to_common_spectrum(sensor: Sensor) -> xr.DataArray:
     """The factor by ``band`` that restates a sensor's radiances on the TSIS-1 spectrum."""
-    return (sensor.solar_irradiance("tsis1") / sensor.solar_irradiance()).assign_attrs(units="1")
+    c = solar_factor(sensor.solar_irradiance(), sensor.solar_irradiance("tsis1"))
+    return c.drop_attrs().assign_attrs(units="1")

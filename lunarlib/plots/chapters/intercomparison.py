@@ -13,6 +13,7 @@ from lunarlib.io import data_kind
 from lunarlib.moon.ratios import ANCHORS
 from lunarlib.plots.canvas import Figure
 from lunarlib.sensors import Sensor
+from lunarlib.settings import DEFAULT, Settings
 
 CAPTION = (
     "A minus B in percent. As radiance, the matched value has no solar correction. Eq. 10 is the "
@@ -165,12 +166,14 @@ def details(result: xr.Dataset) -> pd.DataFrame:
     return table
 
 
-def by_view(result: xr.Dataset, a: xr.Dataset, b: xr.Dataset) -> Figure:
+def by_view(
+    result: xr.Dataset, a: xr.Dataset, b: xr.Dataset, settings: Settings = DEFAULT
+) -> Figure:
     """Each view's difference against time and against phase, in a few pairs."""
     shown = _chosen(result)
     title = "The difference in each view, against time and against phase"
     fig, (left, right) = plots.figure(title, _kinds(a, b), columns=2, height=2.9, sharey=True)
-    own, other = difference_by_view(a, b, shown, shown["solar_correction"])
+    own, other = difference_by_view(a, b, shown, shown["solar_correction"], settings.compare)
     for label in shown["pair"].values:
         pair = shown.sel(pair=label)
         tint = plots.colour(pair["wavelength_nm"].item())
