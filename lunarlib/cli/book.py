@@ -69,9 +69,8 @@ def chapter_key(path: Path, parameters: dict[str, Any]) -> str:
     """A hash of all that a chapter's outputs depend on: its cells, the library, and its inputs."""
     notebook, (_, inputs) = read_notebook(path), _inputs(path, parameters)
     # A sensor file names its responses, which lie beside it.
-    inputs += [
-        near for file in inputs if file.suffix == ".toml" for near in file.parent.glob("*.*")
-    ]
+    sensors = [file for file in inputs if file.suffix == ".toml"]
+    inputs += [near for file in sensors for near in file.parent.glob("*.*")]
     inputs += [file for group in downloads.groups() for file in downloads.fetched(group)]
     cells = [(cell.source, cell.metadata.get("tags")) for cell in notebook.cells]
     library = [*sorted(PACKAGE.rglob("*.py")), PACKAGE / "notebook" / "explorer"]
@@ -111,19 +110,13 @@ def _stage(root: Path, stage: Path, chapters: dict[str, Path]) -> None:
 def book(arguments: Namespace) -> int:
     root, out = Path.cwd() if is_book(Path.cwd()) else ROOT, Path(arguments.out).resolve()
     html = out / "html"
-    if (
-        html.exists()
-        and any(html.iterdir())
-        and not any((html / n).exists() for n in (WHOLE, ".buildinfo"))
-    ):
+    held = {path.name for path in html.iterdir()} if html.exists() else set()
+    if held and not held & {WHOLE, ".buildinfo"}:
         raise InputError(f"{html}: holds files that are not a built book; use another --out")
     extra = _check_parameters(arguments.checks)
-    paths = sorted(
-        (root / "notebooks").glob("*.ipynb"), key=lambda path: path.stem not in _SLOWEST_FIRST
-    )
-    chapters, code = run_all(
-        {p.stem: partial(_executed, p, extra.get(p.stem, {}), out) for p in paths}
-    )
+    paths = sorted(root.glob("notebooks/*.ipynb"), key=lambda path: path.stem not in _SLOWEST_FIRST)
+    jobs = {path.stem: partial(_executed, path, extra.get(path.stem, {}), out) for path in paths}
+    chapters, code = run_all(jobs)
     if code:
         return code
     # Sphinx's files are kept between builds, apart for each user.
@@ -132,22 +125,14 @@ def book(arguments: Namespace) -> int:
     with lock(stage), publishing(out) as new:
         _stage(root, stage, chapters)
         print("building the pages", file=sys.stderr)
-        command = [
-            *lean_python("lunarlib.cli.pages"),
-            "build",
-            str(stage),
-            "-W",
-            "--keep-going",
-            "-q",
-        ]
+        options = ["build", str(stage), "-W", "--keep-going", "-q"]
+        command = [*lean_python("lunarlib.cli.pages"), *options]
         result = subprocess.run(command, capture_output=True, text=True, check=False)
         if result.returncode:
             # Sphinx would not repeat a warning for a page that it has already read.
             shutil.rmtree(stage / "_build", ignore_errors=True)
-            raise ChapterError(
-                f"the book has warnings or "
-                f"errors:\n{result.stderr.split('Traceback')[0] or result.stderr}"
-            )
+            said = result.stderr.split("Traceback")[0] or result.stderr
+            raise ChapterError(f"the book has warnings or errors:\n{said}")
         shutil.copytree(stage / "_build" / "html", new / "html")
         (new / "html" / WHOLE).touch()
         for name, folder in chapters.items():

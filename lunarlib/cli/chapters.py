@@ -43,26 +43,17 @@ def compare(arguments: Namespace) -> int:
     for file in (arguments.coefficients, arguments.exclude):
         if file and not Path(file).is_file():
             raise InputError(f"{file}: no such file")
-    pairs = (
-        itertools.combinations(sensor_names(with_missions=True), 2)
-        if arguments.all
-        else [arguments.sensors]
-    )
-    out, jobs = Path(arguments.out), {}
-    for a, b in pairs:
-        name = f"{_label(a)}_vs_{_label(b)}"
-        parameters = {"sensor_a": a, "sensor_b": b, **given}
-        jobs[name] = partial(
-            run_chapter, ROOT / "notebooks" / "intercomparison.ipynb", parameters, out / name
-        )
+    pairs = itertools.combinations(sensor_names(with_missions=True), 2)
+    chapter, out, jobs = ROOT / "notebooks" / "intercomparison.ipynb", Path(arguments.out), {}
+    for a, b in pairs if arguments.all else [arguments.sensors]:
+        name, parameters = f"{_label(a)}_vs_{_label(b)}", {"sensor_a": a, "sensor_b": b, **given}
+        jobs[name] = partial(run_chapter, chapter, parameters, out / name)
     print(f"comparing {', '.join(jobs)}", file=sys.stderr)
     results, code = run_all(jobs) if arguments.all else ({name: jobs[name]()}, 0)
     for number, name in enumerate(name for name in jobs if name in results):
-        for note in results[name]:
-            print(f"warning: {name}: {note}", file=sys.stderr)
-        lines = (
-            (out / name / "comparison.csv").read_text(encoding="utf-8").splitlines(keepends=True)
-        )
+        for finding in results[name]:
+            print(f"warning: {name}: {finding}", file=sys.stderr)
+        lines = (out / name / "comparison.csv").read_text("utf-8").splitlines(keepends=True)
         if sys.stdout.isatty():
             print(aligned(lines))
         else:
@@ -88,6 +79,6 @@ def run(arguments: Namespace) -> None:
     folder = parameters.pop("output_dir", "")
     out = Path(arguments.out or folder or Path("_build", "output", path.stem))
     print(f"running {path.stem}", file=sys.stderr)
-    for note in run_chapter(path, parameters, out):
-        print(f"warning: {note}", file=sys.stderr)
+    for finding in run_chapter(path, parameters, out):
+        print(f"warning: {finding}", file=sys.stderr)
     print(f"wrote {out / 'report.html'}", file=sys.stderr)

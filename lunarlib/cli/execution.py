@@ -17,6 +17,7 @@ from lunarlib.support.paths import ROOT
 from lunarlib.support.publish import make_folder, publishing
 
 _STARTS = 4
+_SCRIPT = re.compile(r"(?s)(?<=<script>).*(?=</script>)")
 
 
 def _hide_staging(notebook: Any, shown: str) -> None:
@@ -25,12 +26,9 @@ def _hide_staging(notebook: Any, shown: str) -> None:
     notebook.metadata.pop("papermill", None)
     for cell in notebook.cells:
         if "injected-parameters" in cell.metadata.get("tags", ()):
-            lines = [
-                line
-                for line in cell.source.split("\n")
-                if line and not line.startswith("output_dir = ")
-            ]
-            cell.source = "\n".join(lines + [f"output_dir = {shown!r}"] * bool(shown))
+            lines = filter(None, cell.source.split("\n"))
+            kept = [line for line in lines if not line.startswith("output_dir = ")]
+            cell.source = "\n".join(kept + [f"output_dir = {shown!r}"] * bool(shown))
     notebook.cells = [cell for cell in notebook.cells if cell.source != "# Parameters"]
 
 
@@ -38,18 +36,15 @@ def _empty_scripts(notebook: Any) -> None:
     for cell in notebook.cells:
         for data in (output.get("data", {}) for output in cell.get("outputs", ())):
             if "text/html" in data:
-                data["text/html"] = re.sub(
-                    r"(?s)(?<=<script>).*(?=</script>)", "", data["text/html"]
-                )
+                data["text/html"] = _SCRIPT.sub("", data["text/html"])
 
 
 def _may_use_dask(path: Path, notebook: Any, parameters: Mapping[str, Any]) -> bool:
     """Any notebook but a chapter may. A chapter does with a scheduler, or if it was edited to."""
     code = "\n".join(cell.source for cell in notebook.cells if cell.cell_type == "code")
     edited = re.search(r"(?m)^[^#\n]*(dask|distributed|chunk|mfdataset|(lazy|keep)=True)", code)
-    return path.resolve().parent != ROOT / "notebooks" or bool(
-        edited or parameters.get("scheduler")
-    )
+    foreign = path.resolve().parent != ROOT / "notebooks"
+    return bool(foreign or edited or parameters.get("scheduler"))
 
 
 def _papermill(
@@ -95,9 +90,9 @@ def execute(
     source = read_notebook(path)
     known = defaults(source)
     require_known(path, parameters, known)
-    given = dict(parameters) | (
-        {"output_dir": str(products.resolve())} if "output_dir" in known else {}
-    )
+    folder = {"output_dir": str(products.resolve())} if "output_dir" in known else {}
+    given = {**parameters, **folder}
+    lean = not _may_use_dask(path, source, known | given)
     for cell in source.cells:
         if cell.cell_type == "code":
             cell.outputs = []
@@ -106,9 +101,7 @@ def execute(
         before, after = Path(scratch) / "in.ipynb", Path(scratch) / "out.ipynb"
         nbformat.write(source, before)
         try:
-            notebook = _papermill(
-                before, after, given, cwd, not _may_use_dask(path, source, known | given)
-            )
+            notebook = _papermill(before, after, given, cwd, lean)
             if any(cell.metadata.papermill.get("status") != "completed" for cell in notebook.cells):
                 raise KeyboardInterrupt  # papermill swallows it
         except BaseException as error:
@@ -120,15 +113,11 @@ def execute(
                 nbformat.write(partial, failed)
             if not isinstance(error, Exception):
                 raise
-            name, cause = (
-                getattr(error, "ename", type(error).__name__),
-                getattr(error, "evalue", error),
-            )
+            name = getattr(error, "ename", type(error).__name__)
+            cause = f"{getattr(error, 'evalue', error)}\nThe failed notebook is {failed}"
             if name == "InputError":
-                raise InputError(f"{cause}\nThe failed notebook is {failed}") from None
-            raise ChapterError(
-                f"{path.name}: {name}: {cause}\nThe failed notebook is {failed}"
-            ) from None
+                raise InputError(cause) from None
+            raise ChapterError(f"{path.name}: {name}: {cause}") from None
     with suppress(OSError):
         failed.unlink()
     _hide_staging(notebook, shown)

@@ -57,16 +57,12 @@ def copy_missing(copies: dict[Path, Path], folder: Path) -> None:
         if target not in kept:
             with atomic(target) as temporary:
                 temporary.write_bytes(source.read_bytes())
-    print(
-        f"wrote {len(copies) - len(kept)} file(s) to {folder}, and kept {len(kept)} already there.",
-        file=sys.stderr,
-    )
+    new = len(copies) - len(kept)
+    print(f"wrote {new} file(s) to {folder}, and kept {len(kept)} already there.", file=sys.stderr)
 
 
 def init(arguments: Namespace) -> None:
     folder = Path(arguments.folder)
     copy_missing(book_files(folder) | template_files(folder), folder)
-    print(
-        "In that folder, 'lunarlib lab' opens the chapters and 'lunarlib book' builds them.",
-        file=sys.stderr,
-    )
+    hint = "In that folder, 'lunarlib lab' opens the chapters and 'lunarlib book' builds them."
+    print(hint, file=sys.stderr)

@@ -8,7 +8,7 @@ from pathlib import Path
 from tqdm import tqdm
 
 from lunarlib import io, sensors
-from lunarlib.errors import InputError, first_few, warn
+from lunarlib.errors import InputError, first_few
 from lunarlib.ingest import run
 from lunarlib.ingest.tables import set_up
 from lunarlib.io.formats.level1.files import gather
@@ -24,19 +24,14 @@ def ingest(arguments: Namespace) -> int:
     used = {Path(name).resolve() for name in (arguments.lut, *arguments.elements) if name}
     files = {p: named for p, named in gather(arguments.granules).items() if p.resolve() not in used}
     out, found = Path(arguments.out), Counter[str]()
-    for outcome in run.ingest(
-        files, setup, out, elements, arguments.jobs or worker_count(len(files))
-    ):
+    processes = arguments.jobs or worker_count(len(files))
+    for outcome in run.ingest(files, setup, out, elements, processes):
         found[outcome.found] += 1
-        line = f"{outcome.path.name}: {outcome.found}" + f", {outcome.remark}" * bool(
-            outcome.remark
-        )
-        tqdm.write(line, file=sys.stderr)
+        remark = f", {outcome.remark}" if outcome.remark else ""
+        tqdm.write(f"{outcome.path.name}: {outcome.found}{remark}", file=sys.stderr)
     if not found.keys() - {"skipped"}:
         raise InputError(f"{first_few(arguments.granules)}: no Level 1A granule of {sensor.title}")
     views = len(list(out.glob("lunar_counts/*.nc")))
     counts = ", ".join(f"{count} {word}" for word, count in found.items())
     print(f"{counts}; {out} holds {views} view(s)", file=sys.stderr)
-    if views and not arguments.lut:
-        warn("with no --lut the record is relative: it shows a trend, but has no scale")
     return 2 if found["error"] else 0

@@ -44,10 +44,8 @@ def run_all(jobs: Mapping[str, Callable[[], Any]]) -> tuple[dict[str, Any], int]
     with multiprocessing.get_context("spawn").Pool(worker_count(len(jobs)), start_worker) as pool:
         for number, (name, result) in enumerate(_endings(pool, jobs), 1):
             failed = isinstance(result, Exception)
-            print(
-                f"[{number}/{len(jobs)}] {name}: {f'error: {result}' if failed else 'done'}",
-                file=sys.stderr,
-            )
+            ending = f"error: {result}" if failed else "done"
+            print(f"[{number}/{len(jobs)}] {name}: {ending}", file=sys.stderr)
             if failed:
                 codes.add(2 if isinstance(result, InputError) else 1)
             else:

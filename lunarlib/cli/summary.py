@@ -32,5 +32,5 @@ def aligned(lines: Iterable[str]) -> str:
     text = ["{sensor_a} ({data_kind_a}) minus {sensor_b} ({data_kind_b})".format_map(rows[0])]
     text += ["  ".join(map(str.rjust, cells, widths)).rstrip() for cells in grid]
     if any(row["note"] for row in rows):
-        text.append("* has a note: see the warnings, or the report")
+        text.append("* has a finding: see findings.csv, or the report")
     return "\n".join("".join(c if c.isprintable() else "?" for c in line) for line in text)

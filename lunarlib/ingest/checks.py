@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lunarlib.errors import warn
+from lunarlib import qc
 from lunarlib.ingest.disk import Disk, dark_ended
 from lunarlib.ingest.joining import Passage
-from lunarlib.ingest.sighting import pixel_mrad
+from lunarlib.ingest.segment import pixel_mrad
 from lunarlib.ingest.track import Track
 from lunarlib.io.formats.level1.facts import unconfirmed
 from lunarlib.io.formats.level1.granule import Granule
@@ -16,12 +16,16 @@ from lunarlib.sensors import Sensor
 
 # The light's middle is up to 3.5 mrad from the disk's; the rest is for pointing and alignment.
 _PLACE_MRAD = 8.0
-_ROLL_DEG = 2.0
-_MOTION = 0.15
-_EDGE = 0.05  # of the brightest pixel
-_STEADY = 0.7
-_FAR_MRAD = 10.0  # from the middle of the light
-_STRAY_SHARE = 0.005
+_ROLL_DEG = 2.0  # beyond the sensor's usual rolls, since the rotated Earth view is wide
+_MOTION = 0.15  # of the due step from scan to scan: the light's middle is only so well known
+_EDGE = 0.05  # of the brightest pixel, or scan: what is fainter is off the disk
+_SIZE = (0.82, 1.1)  # of the due size: the terminator is dim, and the optics spread the limb
+_SIZE_PIXELS = 2.2  # more, for the pixels' own width at both limbs
+_STEADY = 0.7  # the least scan's sum over the greatest: one in low gain is several times less
+_FAR_MRAD = 10.0  # from the middle of the light: a lunar diameter, so clear of the disk
+_STRAY_SHARE = 0.005  # of the Moon's light: less is within an irradiance's own scatter
+_STRAY_LINES, _STRAY_ERRORS = 10, 5  # the lines, and standard errors, that tell it from noise
+_INSIDE_MRAD = 2.0  # from the space view's edge: a Moon that is nearer may be missed
 _THINNEST_COSINE = -0.7  # of the phase: a thinner Moon may be too faint to find
 
 
@@ -44,8 +48,10 @@ class Measure:
 def _stray_light(lines: np.ndarray) -> float:
     """The mean of the sums of lines that are far from the Moon; 0 if it is within the noise."""
     lines = lines[np.isfinite(lines)]
-    clear = len(lines) > 10 and abs(lines.mean()) > 5 * lines.std() / np.sqrt(len(lines))
-    return float(lines.mean()) if clear else 0.0
+    if len(lines) <= _STRAY_LINES:
+        return 0.0
+    error = lines.std() / np.sqrt(len(lines))
+    return float(lines.mean()) if abs(lines.mean()) > _STRAY_ERRORS * error else 0.0
 
 
 def measure(disk: Disk, sensor: Sensor, band: str, forward: int) -> Measure | None:
@@ -57,7 +63,7 @@ def measure(disk: Disk, sensor: Sensor, band: str, forward: int) -> Measure | No
     total, lost = rows.sum(axis=1), np.isnan(disk.dn[:, :, ~disk.sky])
     # A detector that is fill throughout is not this scan's fault.
     sound = ~(lost & ~lost.all(axis=0)).any(axis=(1, 2))
-    scans = np.flatnonzero(dark_ended(rows) & sound & (total > 0.05 * total.max()))
+    scans = np.flatnonzero(dark_ended(rows) & sound & (total > _EDGE * total.max()))
     if len(set(scans % 2)) < 2:
         return None
     place = forward * length * (np.arange(dn.shape[1]) - (dn.shape[1] - 1) / 2)
@@ -72,13 +78,16 @@ def measure(disk: Disk, sensor: Sensor, band: str, forward: int) -> Measure | No
 
 
 def _warn_of_stray_light(measures: dict[str, Measure]) -> None:
-    shares = [f"{b} ({m.stray:+.1%})" for b, m in measures.items() if abs(m.stray) > _STRAY_SHARE]
+    shares = {band: one.stray for band, one in measures.items() if abs(one.stray) > _STRAY_SHARE}
     if shares:
-        warn(
+        listed = ", ".join(f"{band} ({share:+.1%})" for band, share in shares.items())
+        message = (
             "stray light: before and after the Moon passes, its samples differ from the sky beside "
-            f"them by this share of its light, in band(s) {', '.join(shares)}. The irradiances may "
-            "be off by as much"
+            f"them by this share of its light, in band(s) {listed}. The irradiances may be off by "
+            "as much: look at the counts, and exclude the view if so"
         )
+        size_pct = 100 * max(shares.values(), key=abs)
+        qc.warn("stray_light", message, bands=list(shares), size_pct=size_pct)
 
 
 def lit_size_mrad(radius_mrad: float, sun: np.ndarray) -> np.ndarray:
@@ -100,49 +109,46 @@ def _check_size(where: str, measures: dict[str, Measure], track: Track) -> None:
         alike[one.pixel_mrad].append(band)
     for pixel, bands in alike.items():
         size = np.median([measures[band].size_mrad for band in bands], axis=0)
-        # The terminator is dim, and the optics and the pixels' own width spread the limb.
-        if ((size < 0.82 * expected) | (size > 1.1 * expected + 2.2 * np.array(pixel))).any():
-            finding = (
+        least, most = _SIZE[0] * expected, _SIZE[1] * expected + _SIZE_PIXELS * np.array(pixel)
+        if ((size < least) | (size > most)).any():
+            cause = (
                 f"in band(s) {', '.join(bands)} the Moon is {size[0]:.1f} mrad along track and "
                 f"{size[1]:.1f} along scan, where {expected[0]:.1f} and {expected[1]:.1f} are due"
             )
-            raise unconfirmed(where, "size", finding)
+            raise unconfirmed(where, "size", cause)
 
 
 def _check_path(where: str, measures: dict[str, Measure], track: Track) -> None:
     ones = measures.values()
     offset = np.median([np.mean(one.ahead_mrad - track.ahead_mrad[one.scans]) for one in ones])
     if abs(offset) > _PLACE_MRAD:
-        raise unconfirmed(
-            where, "place", f"the Moon is {offset:+.1f} mrad ahead of where it is due"
-        )
+        raise unconfirmed(where, "place", f"the Moon is {offset:+.1f} mrad ahead of its due place")
     steps = {band: np.polyfit(one.scans, one.ahead_mrad, 1)[0] for band, one in measures.items()}
     step = np.median(list(steps.values()))
     due = np.gradient(track.ahead_mrad)[track.nearest]
     if abs(step - due) > _MOTION * abs(due):
-        finding = f"the Moon moves {step:+.3f} mrad forward in a scan, where {due:+.3f} is due"
-        raise unconfirmed(where, "motion" if step * due < 0 else "place", finding)
+        cause = f"the Moon moves {step:+.3f} mrad forward in a scan, where {due:+.3f} is due"
+        raise unconfirmed(where, "motion" if step * due < 0 else "place", cause)
     # The median hides a few bands whose detectors count the other way.
     backwards = [band for band in steps if abs(steps[band] + due) < _MOTION * abs(due)]
     if backwards:
-        finding = f"in band(s) {', '.join(backwards)} the Moon moves the wrong way"
-        raise unconfirmed(where, "motion", finding)
+        cause = f"in band(s) {', '.join(backwards)} the Moon moves the wrong way"
+        raise unconfirmed(where, "motion", cause)
 
 
 def _kind(passage: Passage, band: str, track: Track, sensor: Sensor) -> str:
     roll = float(track.roll_deg[track.nearest])
-    finding = f"the Moon is in the {passage.sector} sector, though it needs a roll of {roll:+.2f}°"
+    cause = f"the Moon is in the {passage.sector} sector, though it needs a roll of {roll:+.2f}°"
     if passage.sector == "SV":
         samples = len(passage.granule.aggregation("SV", band))
-        off_centre = (passage.cutouts[band].centre - (samples - 1) / 2) * pixel_mrad(sensor, band)[
-            1
-        ]
+        width = pixel_mrad(sensor, band)[1]
+        off_centre = (passage.cutouts[band].centre - (samples - 1) / 2) * width
         # Which way the samples run is not known, and does not matter.
         if abs(abs(off_centre) - 1e3 * abs(np.radians(roll))) < _PLACE_MRAD:
             return "unscheduled"
-        finding += f", and is {off_centre:+.1f} mrad from the middle"
+        cause += f", and is {off_centre:+.1f} mrad from the middle"
     if not _within_rolls(roll, sensor, _ROLL_DEG * (passage.sector == "EV")):
-        raise unconfirmed(passage.where, "place", finding)
+        raise unconfirmed(passage.where, "place", cause)
     return "scheduled"
 
 
@@ -151,11 +157,11 @@ def check_view(passage: Passage, measures: dict[str, Measure], track: Track, sen
     clean = {b: one for b, one in measures.items() if not sensor.bands[b].crosstalk} or measures
     for band, one in clean.items():
         if not passage.granule.registered and one.total.min() < _STEADY * one.total.max():
-            finding = (
+            cause = (
                 f"in band {band} the whole disk sums to {one.total.min():.0f} counts in one scan "
                 f"and {one.total.max():.0f} in another"
             )
-            raise unconfirmed(passage.where, "gain", finding)
+            raise unconfirmed(passage.where, "gain", cause)
     _check_path(passage.where, clean, track)
     _check_size(passage.where, clean, track)
     _warn_of_stray_light(clean)
@@ -170,11 +176,12 @@ def check_absence(granule: Granule, track: Track, sensor: Sensor) -> str:
         return ""
     band = next(iter(sensor.bands))
     half_mrad = len(granule.aggregation("SV", band)) * pixel_mrad(sensor, band)[1] / 2
-    in_reach, in_view = _within_rolls(roll, sensor, 0), 1e3 * abs(np.radians(roll)) < half_mrad - 2
+    in_reach = _within_rolls(roll, sensor, 0)
+    in_view = 1e3 * abs(np.radians(roll)) < half_mrad - _INSIDE_MRAD
     rotated = granule.rotated[np.isfinite(granule.seconds)][scan]
     if in_reach if rotated else in_view:
         sector = "rotated Earth view" if rotated else "space view"
-        finding = f"no Moon is in the {sector}, though one is due at a roll of {roll:+.2f}°"
-        finding += " (stray light or the Earth's limb beside it would hide it)"
-        raise unconfirmed(granule.path, "sector", finding)
+        cause = f"no Moon is in the {sector}, though one is due at a roll of {roll:+.2f}°"
+        cause += " (stray light or the Earth's limb beside it would hide it)"
+        raise unconfirmed(granule.path, "sector", cause)
     return f"the Moon needs a roll of {roll:+.1f}°, and its scans are not rotated" * in_reach

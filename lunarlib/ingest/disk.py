@@ -4,14 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lunarlib.ingest.sighting import Cutout
+from lunarlib.ingest.segment import Cutout
 from lunarlib.io.formats.level1.granule import FULL_SCALE
 from lunarlib.stats.known import known_mean
 
-_LIT = 0.01  # of the brightest column
-_CLEARANCE_MRAD = 2.0
-_LEAST_SKY = 3  # samples, for each background
-_DARK_END = 0.1  # of the mean detector's light
+_LIT = 0.01  # of the brightest column: a fainter one is sky
+_CLEARANCE_MRAD = 2.0  # between the Moon and its background, for the optics' blur
+_CLEARANCE_SAMPLES = 1.5  # the same, where a short line has no room for more
+_LEAST_SKY = 3  # samples for each background, so that one does not decide it
+_DARK_END = 0.1  # of the mean detector's light: an end row with more may cut the Moon
+_FLOOR_RANK = 8  # the darkest sample in this many is sky, even in the short space view
 
 
 @dataclass(frozen=True)
@@ -44,15 +46,14 @@ def without_background(counts: np.ndarray, sky: np.ndarray, interleaved: int) ->
     dn = np.empty(counts.shape)
     for first in range(interleaved):
         own = counts[:, :, first::interleaved]
-        dn[:, :, first::interleaved] = (
-            own - known_mean(own[:, :, sky[first::interleaved]], 2)[..., None]
-        )
+        background = known_mean(own[:, :, sky[first::interleaved]], 2)
+        dn[:, :, first::interleaved] = own - background[..., None]
     return dn
 
 
 def _above_floor(values: np.ndarray) -> np.ndarray:
     """Values less the level of the darkest eighth along the last axis."""
-    return values - np.sort(values)[..., [values.shape[-1] // 8]]
+    return values - np.sort(values)[..., [values.shape[-1] // _FLOOR_RANK]]
 
 
 def _sky(counts: np.ndarray, interleaved: int, width_mrad: np.ndarray) -> np.ndarray | None:
@@ -62,11 +63,11 @@ def _sky(counts: np.ndarray, interleaved: int, width_mrad: np.ndarray) -> np.nda
         lines = _above_floor(counts[:, :, first::interleaved])
         profile[first::interleaved] = _above_floor(known_mean(lines, (0, 1)))
     lit = np.flatnonzero(profile > _LIT * np.nanmax(profile, initial=0))
-    if not len(lit) or lit[0] < 2 or lit[-1] > len(profile) - 3:
+    if not len(lit) or lit[0] < 2 or lit[-1] >= len(profile) - 2:
         return None
     place = np.cumsum(width_mrad)
     away = np.maximum(place[lit[0]] - place, place - place[lit[-1]])
-    choices = (away > _CLEARANCE_MRAD, away > 1.5 * width_mrad)
+    choices = (away > _CLEARANCE_MRAD, away > _CLEARANCE_SAMPLES * width_mrad)
     return next((sky for sky in choices if sky.sum() >= _LEAST_SKY * interleaved), None)
 
 

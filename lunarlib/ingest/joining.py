@@ -5,14 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lunarlib.ingest.sighting import FILL, Cutout, Sighting, pixel_mrad
+from lunarlib.ingest.segment import FILL, Cutout, Segment, pixel_mrad
 from lunarlib.io.formats.level1.facts import unconfirmed
 from lunarlib.io.formats.level1.granule import Granule
 from lunarlib.sensors import Sensor
 
-_HALF_WINDOW_MRAD = 20.0
-_LONGEST_GAP_S = 60.0
-_REGISTERED_FRAMES = 3
+_HALF_WINDOW_MRAD = 20.0  # four lunar radii, which leaves sky on both sides
+_LONGEST_GAP_S = 60.0  # between parts of one view; the next view is an orbit later
+_REGISTERED_FRAMES = 3  # how far saturation may move the middle of a band's light
+_OFF_GRID = 0.25  # of a scan period: a scan that is further off could belong in either place
 
 
 @dataclass(frozen=True)
@@ -32,12 +33,12 @@ class Passage:
     temperatures: dict[str, float]
 
 
-def _seconds(sighting: Sighting) -> np.ndarray:
-    return sighting.granule.seconds[sighting.scans]
+def _seconds(segment: Segment) -> np.ndarray:
+    return segment.granule.seconds[segment.scans]
 
 
-def continues(earlier: Sighting, later: Sighting) -> bool:
-    """Whether two sightings are parts of one view."""
+def continues(earlier: Segment, later: Segment) -> bool:
+    """Whether two segments are parts of one view."""
     gap = np.nanmin(_seconds(later)) - np.nanmax(_seconds(earlier))
     return earlier.sector == later.sector and abs(gap) < _LONGEST_GAP_S
 
@@ -52,8 +53,8 @@ def _windows(
         middle = int(np.median(list(frames.values())))
         apart = {b: f - middle for b, f in frames.items() if abs(f - middle) > _REGISTERED_FRAMES}
         if apart:
-            finding = f"by band, the Moon is this many frames from the others': {apart}"
-            raise unconfirmed(where, "registration", finding)
+            cause = f"by band, the Moon is this many frames from the others': {apart}"
+            raise unconfirmed(where, "registration", cause)
         reach = int(_HALF_WINDOW_MRAD / pixel_mrad(sensor, own[0])[1] / granule.interleaved(own[0]))
         steps = {band: granule.interleaved(band) for band in cutouts}
         return {b: ((middle - reach) * n, (middle + reach + 1) * n) for b, n in steps.items()}
@@ -61,46 +62,39 @@ def _windows(
     for band in own:
         cutout, guide = cutouts[band], cutouts.get(sensor.bands[band].saturation_reference)
         # Saturation moves the middle of the light, so it cannot place a band to one sample.
-        centre = guide.centre if guide and abs(guide.centre - cutout.centre) < 3 else cutout.centre
+        near = guide if guide and abs(guide.centre - cutout.centre) < _REGISTERED_FRAMES else cutout
         width = pixel_mrad(sensor, band)[1] * cutout.aggregation[cutout.centre - cutout.first]
         reach = int(_HALF_WINDOW_MRAD / width)
-        windows[band] = centre - reach, centre + reach + 1
+        windows[band] = near.centre - reach, near.centre + reach + 1
     return windows
 
 
-def join(sightings: Sequence[Sighting], sensor: Sensor, period_s: float) -> Passage:
-    """The view that these sightings make together."""
-    where = " + ".join(str(one.granule.path) for one in sightings)
-    start = min(np.nanmin(_seconds(one)) for one in sightings)
-    present = [np.isfinite(_seconds(one)) for one in sightings]
-    seconds = [_seconds(one)[kept] for one, kept in zip(sightings, present, strict=True)]
+def join(segments: Sequence[Segment], sensor: Sensor, period_s: float) -> Passage:
+    """The view that these segments make together."""
+    where = " + ".join(str(one.granule.path) for one in segments)
+    start = min(np.nanmin(_seconds(one)) for one in segments)
+    present = [np.isfinite(_seconds(one)) for one in segments]
+    seconds = [_seconds(one)[kept] for one, kept in zip(segments, present, strict=True)]
     places = [np.rint((times - start) / period_s).astype(int) for times in seconds]
-    sides = [s.granule.side[s.scans][kept] for s, kept in zip(sightings, present, strict=True)]
+    sides = [s.granule.side[s.scans][kept] for s, kept in zip(segments, present, strict=True)]
     index, times = np.concatenate(places), np.concatenate(seconds)
     parity = (np.concatenate(sides) - index) % 2
-    if np.abs(times - start - index * period_s).max() > period_s / 4 or np.ptp(parity):
+    if np.abs(times - start - index * period_s).max() > _OFF_GRID * period_s or np.ptp(parity):
         raise unconfirmed(where, "clock", "the scans are not evenly spaced, on alternate sides")
     count = index.max() + 1
-    fullest = sorted(sightings, key=lambda one: one.scans.stop - one.scans.start)
+    fullest = sorted(segments, key=lambda one: one.scans.stop - one.scans.start)
     best = {band: cutout for one in fullest for band, cutout in one.cutouts.items()}
     granule, cutouts = fullest[-1].granule, {}
     for band, (low, high) in _windows(best, granule, sensor, where).items():
         lead = best[band]
         low, high = max(low, lead.first), min(high, lead.first + lead.counts.shape[2])
         counts = np.full((count, lead.counts.shape[1], high - low), FILL, "int16")
-        for one, kept, place in zip(sightings, present, places, strict=True):
+        for one, kept, place in zip(segments, present, places, strict=True):
             part = one.cutouts.get(band)
             if part and part.first <= low and high <= part.first + part.counts.shape[2]:
                 counts[place] = part.counts[kept, :, low - part.first : high - part.first]
         aggregation = lead.aggregation[low - lead.first : high - lead.first]
         cutouts[band] = Cutout(counts, low, lead.centre, aggregation)
-    return Passage(
-        granule,
-        where,
-        sightings[0].sector,
-        period_s,
-        np.interp(np.arange(count), index, times),
-        (np.arange(count) + parity[0]) % 2,
-        cutouts,
-        fullest[-1].temperatures,
-    )
+    scans, sector = np.arange(count), segments[0].sector
+    by_scan = np.interp(scans, index, times), (scans + parity[0]) % 2
+    return Passage(granule, where, sector, period_s, *by_scan, cutouts, fullest[-1].temperatures)

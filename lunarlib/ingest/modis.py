@@ -6,7 +6,8 @@ import numpy as np
 import xarray as xr
 from numpy.polynomial.polynomial import polyval
 
-from lunarlib.errors import InputError, warn
+from lunarlib import qc
+from lunarlib.errors import InputError
 from lunarlib.ingest.disk import Disk, without_background
 from lunarlib.ingest.joining import Passage
 from lunarlib.ingest.track import utc
@@ -20,9 +21,11 @@ SPACE_VIEW_FRAME = 17  # the Earth view's frame that meets the mirror as the spa
 PIXEL = ("detector", "subframe", "mirror_side")
 _PLANES = ("VIS", "NIR", "SWIR")
 _VISIBLE = ("3", "4", "8", "9", "10", "11", "12")
-_WIDEST_SWING_K = 25.0
+_FURTHEST_K = 25.0  # from the table's reference: more is another thermistor, or another unit
 _RVS_LIMITS = (0.4, 2.4)  # Level 1B's
-_UNCORRECTED_SHARE = 0.01
+_UNCORRECTED_SHARE = 0.01  # of a band's light: the leak that stays in so little is negligible
+_SAME_SUN, _ANY_SUN = 0.003, 0.1  # [1] beyond rounding; and beyond any solar spectrum
+_FURTHEST_S = 2 * 365.25 * 86400  # from m1's entries: a straight line says little beyond it
 
 
 def _by_pixel(values: np.ndarray, passage: Passage, samples: int) -> np.ndarray:
@@ -42,10 +45,10 @@ def _temperature_factor(passage: Passage, lut: ReflectiveLut, band: str, at: flo
         k, kelvin = lut.of_band(name, band, at), passage.temperatures.get(part, np.nan)
         if not np.nan_to_num(k).any():
             continue
-        if not abs(kelvin - reference) < _WIDEST_SWING_K:
+        if not abs(kelvin - reference) < _FURTHEST_K:
             value = "not in the telemetry" if np.isnan(kelvin) else f"{kelvin:.1f} K"
-            finding = f"the {part} temperature is {value}, and {name} refers to {reference:.1f} K"
-            raise unconfirmed(passage.where, "temperature", finding)
+            cause = f"the {part} temperature is {value}, and {name} refers to {reference:.1f} K"
+            raise unconfirmed(passage.where, "temperature", cause)
         factor += k * (kelvin - reference)
     return factor
 
@@ -65,10 +68,11 @@ def _without_leak(
     leak = np.where(x >= 0, sum(term * x**power for power, term in enumerate(terms)), 0.0)
     missed = np.nansum(disk.dn[np.isnan(x)]) / np.nansum(disk.dn)
     if missed > _UNCORRECTED_SHARE:
-        warn(
+        message = (
             f"band {band}'s leak is left in {missed:.0%} of its light, where band "
             f"{lut.sending_band(at)} is saturated or missing"
         )
+        qc.info("leak_uncorrected", message, bands=[band])
     return disk.dn - leak, missed <= _UNCORRECTED_SHARE
 
 
@@ -81,15 +85,18 @@ def check_table(lut: ReflectiveLut, sensor: Sensor) -> None:
     if lut.platform and not sensor.answers_to(lut.platform):
         raise InputError(f"{lut.path}: is {lut.platform}'s table, not {sensor.name}'s")
     change = {band: _sun_ratio(lut, sensor, band, None).mean() - 1 for band in sensor.bands}
-    apart = ", ".join(f"{band} ({c:+.1%})" for band, c in change.items() if not abs(c) < 0.003)
-    finding = f"the solar irradiance differs from the sensor file's in band(s) {apart}"
-    if not np.abs(list(change.values())).max() < 0.1:
-        raise unconfirmed(lut.path, "layout", finding)
+    apart = [band for band in change if not abs(change[band]) < _SAME_SUN]
+    listed = ", ".join(f"{band} ({change[band]:+.1%})" for band in apart)
+    cause = f"the solar irradiance differs from the sensor file's in band(s) {listed}"
+    if not np.abs(list(change.values())).max() < _ANY_SUN:
+        raise unconfirmed(lut.path, "layout", cause)
     if apart:
-        warn(
-            f"{lut.path.name}: {finding}. The irradiances follow the table, but a comparison's "
-            "solar correction follows the sensor file"
+        message = (
+            f"{lut.path.name}: {cause}. The irradiances follow the table, but a comparison's "
+            "solar correction follows the sensor file: put the table's values in it"
         )
+        size_pct = 100 * max(change.values(), key=abs)
+        qc.warn("solar_mismatch", message, sensor=sensor.name, bands=apart, size_pct=size_pct)
 
 
 def _gain(
@@ -136,9 +143,9 @@ def calibrate(
     first, last = lut.arrays["m1"].times[[0, -1]]
     if first < last and not first <= at <= last:
         span = " to ".join(map(str, utc(np.array([first, last])).astype("datetime64[D]")))
-        if min(abs(at - first), abs(at - last)) > 2 * 365.25 * 86400:
+        if min(abs(at - first), abs(at - last)) > _FURTHEST_S:
             raise InputError(f"{lut.path}: its m1, for {span}, is over two years from the view")
-        warn(f"m1 is extrapolated, as in Level 1B: the table's entries run from {span}")
+        qc.info("extrapolated", f"m1 is extrapolated, as in Level 1B: its entries run from {span}")
     dn, saturated, to_radiance, coefficients, corrected = {}, {}, {}, {}, set()
     for band, disk in disks.items():
         samples, dn[band] = disk.dn.shape[2], disk.dn

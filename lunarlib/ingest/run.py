@@ -7,24 +7,22 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-import xarray as xr
 from filelock import FileLock, Timeout
 from sgp4.api import Satrec
 
-from lunarlib.errors import InputError, warn
+from lunarlib import qc
+from lunarlib.errors import InputError
 from lunarlib.ingest import checks, track
 from lunarlib.ingest.folder import Folder
 from lunarlib.ingest.joining import continues
-from lunarlib.ingest.sighting import Sighting, sight
+from lunarlib.ingest.segment import Segment, find_segment
 from lunarlib.ingest.view import Setup, View, make_view
 from lunarlib.ingest.workers import Job, Workers
 from lunarlib.io.formats.level1.files import read_header
 from lunarlib.io.formats.level1.granule import ForeignFile, Geolocation, Granule, Header, States
 from lunarlib.io.formats.level1.modis_lut import ReflectiveLut
-from lunarlib.io.storage.provenance import KINDS
+from lunarlib.io.storage.provenance import data_kind
 from lunarlib.support.progress import progress
-
-_STALE_F = np.timedelta64(60, "D")
 
 
 @dataclass(frozen=True)
@@ -49,14 +47,14 @@ def _failure(path: Path, error: InputError, found: str = "error") -> Outcome:
     return Outcome(path, found, str(error).removeprefix(f"{path}: "))
 
 
-def read_granule(granule: Granule, orbit: States, setup: Setup) -> Sighting | str:
+def read_granule(granule: Granule, orbit: States, setup: Setup) -> Segment | str:
     """The Moon's counts in a granule; or, if it rightly has none, a remark."""
     seconds = granule.seconds[np.isfinite(granule.seconds)]
     senders = set()
     if isinstance(setup.table, ReflectiveLut):
         senders = {setup.table.sending_band(at) for at in seconds[[0, -1]]} - {""}
-    if sighting := sight(granule, setup.sensor, sorted(senders)):
-        return sighting
+    if segment := find_segment(granule, setup.sensor, sorted(senders)):
+        return segment
     path = track.Track.of(track.states_at(orbit, seconds, granule.path), setup.sensor)
     return checks.check_absence(granule, path, setup.sensor)
 
@@ -97,11 +95,9 @@ class _Run:
             return _Source(granule, track.from_elements(granule, self.elements), granule.data_kind)
         holder = located or granule
         if holder.states is None:
-            raise InputError(
-                "has no orbit: give its geolocation file, or element sets (--elements)"
-            )
+            raise InputError("has no orbit: give its geolocation file, or --elements")
         orbit = track.inertial(holder.states, holder.path, sensor)
-        return _Source(granule, orbit, f"{granule.data_kind} {holder.data_kind}")
+        return _Source(granule, orbit, data_kind(granule.data_kind, holder.data_kind))
 
     def reading(self, headers: Sequence[Header]) -> Iterator[Job]:
         """A job for each granule."""
@@ -114,18 +110,16 @@ class _Run:
             else:
                 yield source, partial(read_granule, granule, source.orbit, self.setup)
 
-    def _viewing(self, parts: list[tuple[_Source, Sighting]]) -> Job:
-        sources, sightings = zip(*parts, strict=True)
-        stated = " ".join(
-            [*(one.kinds for one in sources), getattr(self.setup.table, "data_kind", "")]
-        )
-        kinds = " and ".join(kind for kind in KINDS if kind in stated)
+    def _viewing(self, parts: list[tuple[_Source, Segment]]) -> Job:
+        sources, segments = zip(*parts, strict=True)
+        of_table = getattr(self.setup.table, "data_kind", "")
+        kinds = data_kind(of_table, *(one.kinds for one in sources))
         orbit = track.merged([one.orbit for one in sources])
-        return sightings, partial(make_view, sightings, orbit, kinds, self.setup)
+        return segments, partial(make_view, segments, orbit, kinds, self.setup)
 
-    def joining(self, read: Iterable[tuple[_Source, Sighting | str | InputError]]) -> Iterator[Job]:
+    def joining(self, read: Iterable[tuple[_Source, Segment | str | InputError]]) -> Iterator[Job]:
         """A job for each view."""
-        parts: list[tuple[_Source, Sighting]] = []
+        parts: list[tuple[_Source, Segment]] = []
         for source, found in read:
             if isinstance(found, InputError):
                 self.outcomes.append(_failure(source.granule.path, found))
@@ -139,37 +133,27 @@ class _Run:
         if parts:
             yield self._viewing(parts)
 
-    def store(self, sightings: Sequence[Sighting], view: View | InputError, folder: Folder) -> None:
-        """Write a view that is whole, and note what became of each of its granules."""
-        paths = [one.granule.path for one in sightings]
-        sector = {"EV": "rotated Earth view", "SV": "space view"}[sightings[0].sector]
+    def store(
+        self, segments: Sequence[Segment], view: View | str | InputError, folder: Folder
+    ) -> None:
+        """Write a view that is whole, and record what became of each of its granules."""
+        paths = [one.granule.path for one in segments]
+        sector = {"EV": "rotated Earth view", "SV": "space view"}[segments[0].sector]
         place = f"in the {sector}" + f" of {len(paths)} granules" * (len(paths) > 1)
         if isinstance(view, InputError):
             self.outcomes += [_failure(path, view) for path in paths]
-        elif view.event is None:
-            remark = f"{place}; left out: {view.notes[0]}"
-            self.outcomes += [Outcome(path, "cut", remark) for path in paths]
+        elif isinstance(view, str):
+            self.outcomes += [Outcome(path, "cut", f"{place}; left out: {view}") for path in paths]
         else:
             time, bands = view.event["time"].values.astype("datetime64[s]"), view.bands
             remark = f"{place} at {time}, {bands} bands; {folder.add(view)}"
             self.outcomes += [Outcome(path, "whole", remark) for path in paths]
-            for note in view.notes:
-                warn(f"{paths[0].name}: {note}")
+            qc.report(one for one in view.findings if one not in self.setup.findings)
 
     def drain(self) -> list[Outcome]:
         """The outcomes since the last call."""
         outcomes, self.outcomes = self.outcomes, []
         return outcomes
-
-
-def _warn_of_stale_table(setup: Setup, times: list[np.datetime64]) -> None:
-    timeless = isinstance(setup.table, xr.Dataset) and "time" not in setup.table.dims
-    if timeless and times and max(times) - min(times) > _STALE_F:
-        days = (max(times) - min(times)).astype("timedelta64[D]")
-        warn(
-            f"{setup.table_name} has one F for views {days} apart, so observations.csv holds the "
-            "sensor's change over that time; give f_factor a time dimension"
-        )
 
 
 def ingest(
@@ -189,14 +173,13 @@ def ingest(
     except Timeout:
         raise InputError(f"{out}: another ingest is writing there") from None
     with lock, closing(Workers(processes)) as workers:
-        folder, run, times = Folder(out, setup), _Run(setup, elements, workers), []
+        folder, run = Folder(out, setup), _Run(setup, elements, workers)
         headers = list(run.headers(files))
         yield from run.drain()
-        for sightings, view in workers.run(run.joining(workers.run(run.reading(headers)))):
+        for segments, view in workers.run(run.joining(workers.run(run.reading(headers)))):
             yield from run.drain()
-            run.store(sightings, view, folder)
-            times += [sightings[0].granule.start] * (run.outcomes[-1].found == "whole")
+            run.store(segments, view, folder)
             yield from run.drain()
         yield from run.drain()
-    folder.warn_of_other_tables()
-    _warn_of_stale_table(setup, times)
+        folder.write_findings()
+    qc.report(folder.of_record())

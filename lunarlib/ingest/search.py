@@ -7,9 +7,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from lunarlib.io.formats.level1.granule import FULL_SCALE
 
-_BIN_MRAD = 1.45
+_BIN_MRAD = 1.45  # just over the widest sample, so that no bin is empty
 _DISK_BINS, _FLANK_BINS = 9, 3  # the Moon is at most 9.9 mrad wide, before the blur
-_LEAST_COUNTS, _LEAST_SCANS = 4.0, 4
+_LEAST_COUNTS = 4.0  # of contrast: clear of the noise in a bin's mean
+_LEAST_SCANS = 4  # in one place: a cloud or a fire is gone in the next
+_LEVEL = 0.1  # of the contrast, plus one count: flanks that differ by more are not sky
+_LIT = 0.02  # of the greatest contrast: a fainter scan has next to none of the Moon
+_BLOCK = 200_000  # counts at a time: they then stay in the processor's cache
 
 
 @dataclass(frozen=True)
@@ -23,7 +27,7 @@ class Spot:
 def _profiles(counts: np.ndarray, starts: np.ndarray) -> np.ndarray:
     """The mean count by scan and bin, with fill as zero and without the gain bit."""
     lines = np.empty((len(counts), counts.shape[2]), "int32")
-    step = max(1, 200_000 // counts[0].size)  # a block that stays in the processor's cache
+    step = max(1, _BLOCK // counts[0].size)
     for first in range(0, len(counts), step):
         block = np.maximum(counts[first : first + step], 0)
         block &= FULL_SCALE
@@ -46,7 +50,7 @@ def _contrast(profiles: np.ndarray) -> np.ndarray:
     ]
     disk, flanks = boxes.pop(2), np.array(boxes)
     contrast = disk - flanks.max(axis=0)
-    level = np.ptp(flanks, axis=0) < 0.1 * contrast + 1
+    level = np.ptp(flanks, axis=0) < _LEVEL * contrast + 1
     return np.where(level & (contrast > _LEAST_COUNTS), contrast, 0.0)
 
 
@@ -84,4 +88,4 @@ def find_moon(
     light = profiles[lit[:, best], near].mean(axis=0)
     middles = (starts + np.append(starts[1:], counts.shape[2]) - 1) / 2
     sample = np.average(middles[near], weights=light - light.min() + 1e-9)
-    return Spot(round(sample), contrast[:, best] > 0.02 * contrast[:, best].max())
+    return Spot(round(sample), contrast[:, best] > _LIT * contrast[:, best].max())

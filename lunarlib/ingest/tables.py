@@ -1,7 +1,9 @@
 """Check that a sensor can be ingested, and read the calibration table that goes with it."""
 
 from pathlib import Path
+from typing import Any
 
+from lunarlib import qc
 from lunarlib.errors import InputError, first_few
 from lunarlib.ingest.modis import check_table
 from lunarlib.ingest.view import Setup
@@ -26,8 +28,12 @@ def set_up(sensor: Sensor, lut: str | Path = "", include_crosstalk: bool = False
     if not lut:
         return Setup(sensor)
     path = Path(lut)
-    if sensor.instrument == "VIIRS":
-        return Setup(sensor, read_coefficients(path, sensor), path.name, False, checksum(path))
-    table = modis_lut.read_reflective_lut(path)
-    check_table(table, sensor)
-    return Setup(sensor, table, path.name, include_crosstalk, checksum(path))
+    table: Any
+    with qc.collect() as found:
+        if sensor.instrument == "MODIS":
+            table = modis_lut.read_reflective_lut(path)
+            check_table(table, sensor)
+        else:
+            table = read_coefficients(path, sensor)
+    qc.report(found)
+    return Setup(sensor, table, path.name, include_crosstalk, checksum(path), found)

@@ -22,6 +22,12 @@ from lunarlib.sensors import Sensor
 _GM_KM3_S2 = 398600.44
 _FURTHEST_STATE_S = 20.0  # a parabola then holds the orbit to 20 m
 _CLOCK_SLACK_S = 4.0  # under the ten leap seconds since 1993
+_PERIOD_SLACK = (
+    0.02  # of the nominal scan period: more than a scanner varies, less than a wrong unit
+)
+_HEIGHT_SLACK_KM, _TILT_SLACK_DEG = 100.0, 1.0  # beyond any drift from the nominal orbit
+_SPEED_SLACK = 0.005  # of a circular orbit's: the wrong frame is about 1% off
+_LATEST_S = 6e9  # TAI93: a wild time is clipped here, so that it stays a date
 
 
 def _tt_minus_utc_s(time: np.ndarray) -> np.ndarray:
@@ -46,13 +52,13 @@ def scan_period_s(granule: Granule, sensor: Sensor) -> float:
     # A scan that was lost may have no place in the arrays at all.
     period = float(np.median(np.diff(seconds) / np.diff(present)))
     nominal = sensor.require_calibrator().scan_period_s
-    if not abs(period / nominal - 1) < 0.02:
+    if not abs(period / nominal - 1) < _PERIOD_SLACK:
         raise unconfirmed(granule.path, "clock", f"scans are {period:.4g} s apart, not {nominal}")
-    offset = (utc(seconds.clip(0, 6e9)) - granule.start) / np.timedelta64(1, "s")
+    offset = (utc(seconds.clip(0, _LATEST_S)) - granule.start) / np.timedelta64(1, "s")
     length_s = pd.Timedelta(GRANULE_LENGTHS[sensor.instrument]).total_seconds()
     if offset.min() < -_CLOCK_SLACK_S or offset.max() > length_s + _CLOCK_SLACK_S:
-        finding = f"the scans run from {offset.min():.1f} to {offset.max():.1f} s after its start"
-        raise unconfirmed(granule.path, "clock", finding)
+        cause = f"the scans run from {offset.min():.1f} to {offset.max():.1f} s after its start"
+        raise unconfirmed(granule.path, "clock", cause)
     return period
 
 
@@ -61,21 +67,20 @@ def inertial(states: States, where: object, sensor: Sensor) -> States:
     if not len(states.seconds):
         raise InputError(f"{where}: the orbit is all fill; give element sets with --elements")
     velocity = states.velocity_km_s + np.cross([0, 0, EARTH_SPIN_RAD_S], states.position_km)
-    position, velocity = to_j2000(
-        utc(states.seconds.clip(0, 6e9)), np.array([states.position_km, velocity]), "ITRF"
-    )
+    time = utc(states.seconds.clip(0, _LATEST_S))
+    position, velocity = to_j2000(time, np.array([states.position_km, velocity]), "ITRF")
     radius, speed = (np.median(np.linalg.norm(v, axis=1)) for v in (position, velocity))
     normal = np.cross(position, velocity)
     tilt = np.median(np.degrees(np.arctan2(np.hypot(*normal.T[:2]), normal[:, 2])))
     assert sensor.orbit is not None
     height = radius - EARTH_RADIUS_KM
     if not (
-        abs(height - sensor.orbit.altitude_km) < 100
-        and abs(speed * np.sqrt(radius / _GM_KM3_S2) - 1) < 0.005
-        and abs(tilt - sensor.orbit.inclination_deg) < 1
+        abs(height - sensor.orbit.altitude_km) < _HEIGHT_SLACK_KM
+        and abs(speed * np.sqrt(radius / _GM_KM3_S2) - 1) < _SPEED_SLACK
+        and abs(tilt - sensor.orbit.inclination_deg) < _TILT_SLACK_DEG
     ):
-        finding = f"the orbit is {height:.6g} km up, at {speed:.4g} km/s, inclined {tilt:.2f}°"
-        raise unconfirmed(where, "orbit", finding)
+        cause = f"the orbit is {height:.6g} km up, at {speed:.4g} km/s, inclined {tilt:.2f}°"
+        raise unconfirmed(where, "orbit", cause)
     return States(states.seconds, position, velocity)
 
 

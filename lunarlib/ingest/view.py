@@ -1,24 +1,24 @@
-"""From the sightings of one view to its lunar counts file and its irradiances."""
+"""From the segments of one view to its lunar counts file and its irradiances."""
 
 import json
-import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from types import ModuleType
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from lunarlib import moon
-from lunarlib.errors import InputError, InputWarning, warn
+from lunarlib import moon, qc
+from lunarlib.errors import InputError
 from lunarlib.ingest import checks, modis, track, viirs
 from lunarlib.ingest.disk import Disk, disk_of
 from lunarlib.ingest.joining import Passage, join
-from lunarlib.ingest.sighting import Sighting, pixel_mrad
+from lunarlib.ingest.segment import Segment, pixel_mrad
 from lunarlib.io.formats.level1.granule import FULL_SCALE, States
 from lunarlib.io.formats.records import LEAK_CORRECTED, RELATIVE
 from lunarlib.io.storage import provenance
+from lunarlib.qc.carrying import in_product
 from lunarlib.sensors import Sensor
 
 TABLES = ("lunar_launch.csv", "observations.csv")
@@ -41,13 +41,17 @@ _LONG_NAMES = {
 
 @dataclass(frozen=True)
 class Setup:
-    """What every view of a run shares. With no `table`, the record is relative."""
+    """What every view of a run shares. With no `table`, the record is relative.
+
+    The table's `findings` go with every view that it calibrates.
+    """
 
     sensor: Sensor
     table: Any = None
     table_name: str = ""
     include_crosstalk: bool = False
     table_sha256: str = ""
+    findings: Sequence[qc.Finding] = ()
 
     @property
     def instrument(self) -> ModuleType:
@@ -59,12 +63,12 @@ class Setup:
 class View:
     """A view's `event`, as a lunar counts file, and its observations by the name of their table.
 
-    A Moon that is cut has neither, and its `notes` say why.
+    `findings` has all that were made. The event lacks those of the sums, which a chapter repeats.
     """
 
-    event: xr.Dataset | None = None
-    tables: dict[str, xr.Dataset] = field(default_factory=dict)
-    notes: Sequence[str] = ()
+    event: xr.Dataset
+    tables: dict[str, xr.Dataset]
+    findings: Sequence[qc.Finding]
 
     @property
     def bands(self) -> int:
@@ -129,7 +133,8 @@ def _marked(event: xr.Dataset, corrected: set[str], setup: Setup) -> xr.Dataset:
     done += [f"leak in band(s) {', '.join(sorted(corrected, key=int))}"] * bool(corrected)
     left = [b for b in bands if setup.sensor.bands[b].crosstalk and b not in corrected]
     if left and setup.include_crosstalk:
-        warn(f"band(s) {', '.join(left)} left out: the table does not correct their leak")
+        message = f"band(s) {', '.join(left)} left out: the table does not correct their leak"
+        qc.warn("band_left_out", f"{message} here; use one that does, or do without", bands=left)
     asked = np.isin(bands, list(corrected)) & setup.include_crosstalk
     marks = np.where(asked, LEAK_CORRECTED, RELATIVE if setup.table is None else "")
     event["calibration"] = "band", marks, {"long_name": "what limits the use of each band"}
@@ -148,23 +153,27 @@ def _integrable(event: xr.Dataset, sensor: Sensor) -> xr.Dataset:
             moon.band_radiance(event, sensor, band)
             kept.append(band)
         except InputError as cause:
-            warn(f"band {band} left out: {cause}")
+            qc.info("band_not_summed", f"band {band} left out: {cause}", bands=[band])
             error = cause
     if not kept:
         raise error
     return event.sel(band=kept)
 
 
-def _tables(event: xr.Dataset, setup: Setup) -> dict[str, xr.Dataset]:
-    if setup.table is None:
-        return {TABLES[0]: moon.observations_from_counts([event], setup.sensor, at_launch=True)}
-    return dict(zip(TABLES, moon.launch_and_calibrated([event], setup.sensor), strict=True))
+def _tables(event: xr.Dataset, setup: Setup) -> tuple[dict[str, xr.Dataset], list[qc.Finding]]:
+    """The view's observations by the name of their table, and the findings of the sums."""
+    with qc.collect() as found:
+        if setup.table is None:
+            records = [moon.observations_from_counts([event], setup.sensor, at_launch=True)]
+        else:
+            records = list(moon.launch_and_calibrated([event], setup.sensor))
+    return dict(zip(TABLES, records, strict=False)), found
 
 
-def _view(sightings: Sequence[Sighting], orbit: States, kinds: str, setup: Setup) -> View:
+def _view(segments: Sequence[Segment], orbit: States, kinds: str, setup: Setup) -> View | str:
     sensor = setup.sensor
-    periods = [track.scan_period_s(one.granule, sensor) for one in sightings]
-    passage = join(sightings, sensor, float(np.mean(periods)))
+    periods = [track.scan_period_s(one.granule, sensor) for one in segments]
+    passage = join(segments, sensor, float(np.mean(periods)))
     granule, disks, measures, lost = passage.granule, {}, {}, {}
     for band in sensor.bands:
         lost[band] = "no Moon was found"
@@ -178,9 +187,10 @@ def _view(sightings: Sequence[Sighting], orbit: States, kinds: str, setup: Setup
                     del lost[band]
     causes = list(lost.values())
     if not disks:
-        return View(notes=[max(causes, key=causes.count)])
+        return max(causes, key=causes.count)
     for cause in dict.fromkeys(causes):
-        warn(f"band(s) {', '.join(b for b in lost if lost[b] == cause)} left out: {cause}")
+        bands = [band for band in lost if lost[band] == cause]
+        qc.info("band_not_summed", f"band(s) {', '.join(bands)} left out: {cause}", bands=bands)
     path = track.Track.of(track.states_at(orbit, passage.seconds, passage.where), sensor)
     kind = checks.check_view(passage, measures, path, sensor)
     state = track.states_at(orbit, np.array([path.crossing_seconds]), passage.where)
@@ -189,25 +199,38 @@ def _view(sightings: Sequence[Sighting], orbit: States, kinds: str, setup: Setup
         provenance.origin([passage.where], kinds),
         title=f"Lunar counts of {sensor.title}, from Level 1A",
         sensor=sensor.name,
-        simulated=str("simulated" in kinds).lower(),
+        simulated=str(provenance.is_simulated(kinds)).lower(),
         sector=passage.sector,
-        granules=json.dumps([one.granule.path.name for one in sightings]),
+        granules=json.dumps([one.granule.path.name for one in segments]),
     )
     try:
-        tables = _tables(event, setup)
+        return View(event, *_tables(event, setup))
     except InputError:
         event = _integrable(event, sensor)
-        tables = _tables(event, setup)
-    return View(event, tables)
+        return View(event, *_tables(event, setup))
 
 
-def make_view(sightings: Sequence[Sighting], orbit: States, kinds: str, setup: Setup) -> View:
-    """Join, check, calibrate and sum a view, given J2000 states and its inputs' data kinds."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", InputWarning)
-        view = _view(sightings, orbit, kinds, setup)
-    notes = (str(one.message) for one in caught if one.category is InputWarning)
-    view = View(view.event, view.tables, [*view.notes, *dict.fromkeys(notes)])
-    if view.event is not None and not view.bands:
-        return View(notes=["; ".join(["no band's disk could be summed", *view.notes])])
-    return view
+def time_label(event: xr.Dataset) -> str:
+    """A view's time, as the period of its findings."""
+    return f"{np.ravel(event['time'].values)[0].astype('datetime64[s]')}Z"
+
+
+def make_view(segments: Sequence[Segment], orbit: States, kinds: str, setup: Setup) -> View | str:
+    """Join, check, calibrate and sum a view, given J2000 states and its inputs' data kinds.
+
+    For a Moon that is cut, the result is the cause.
+    """
+    with qc.collect() as found:
+        view = _view(segments, orbit, kinds, setup)
+    if isinstance(view, str):
+        return view
+    if not view.bands:
+        causes = [one.message for one in (*found, *view.findings)]
+        return "; ".join(["no band's disk could be summed", *causes])
+    time, file, sensor = time_label(view.event), segments[0].granule.path.name, setup.sensor.name
+
+    def placed(one: qc.Finding) -> qc.Finding:
+        return replace(one, message=f"{file}: {one.message}", sensor=sensor, start=time, end=time)
+
+    own = [*setup.findings, *map(placed, found)]
+    return View(in_product(view.event, own), view.tables, [*own, *map(placed, view.findings)])

@@ -3,8 +3,9 @@
 import numpy as np
 import xarray as xr
 
+from lunarlib import qc
 from lunarlib.diffuser.lookup import table_at
-from lunarlib.errors import InputError, warn
+from lunarlib.errors import InputError
 from lunarlib.ingest.disk import Disk
 from lunarlib.ingest.joining import Passage
 from lunarlib.ingest.track import utc
@@ -42,5 +43,6 @@ def calibrate(
         if own["f_factor"].notnull().any() and own["c"].fillna(0).any():
             coefficients[band] = own.drop_attrs()
     if lacking := [band for band in disks if band not in coefficients]:
-        warn(f"band(s) {', '.join(lacking)} left out: {source} has no coefficients for them")
+        message = f"band(s) {', '.join(lacking)} left out: add their coefficients to {source}"
+        qc.warn("band_left_out", message, bands=lacking)
     return {band: disks[band] for band in coefficients}, coefficients, set()

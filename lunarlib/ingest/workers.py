@@ -1,4 +1,4 @@
-"""Run jobs in other processes, in order, and outlive one that a damaged file crashes."""
+"""Run jobs in other processes, in order, and outlive one that a corrupt file crashes."""
 
 import multiprocessing
 import os
@@ -58,7 +58,7 @@ class Workers:
             try:
                 return key, alone.submit(in_worker, _attempt, function).result()
             except BrokenProcessPool:
-                return key, InputError("reading it crashed the process; it is probably damaged")
+                return key, InputError("reading it crashed the process; it is probably corrupt")
 
     def run(self, jobs: Iterable[Job]) -> Iterator[tuple[Any, Any]]:
         """Each job's key, with its result or its `InputError`. Only a few are held at a time."""

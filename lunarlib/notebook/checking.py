@@ -69,11 +69,8 @@ def _path(value: Any) -> str:
 
 
 def _paths(value: Any) -> list[str]:
-    return [
-        _path(part)
-        for part in (value if isinstance(value, list | tuple) else [value])
-        if _text(part)
-    ]
+    parts = value if isinstance(value, list | tuple) else [value]
+    return [_path(part) for part in parts if _text(part)]
 
 
 _KINDS: dict[str, Callable[[Any], Any]] = {

@@ -37,12 +37,9 @@ def spellings() -> dict[str, set[str]]:
 
 def sensor_names(with_missions: bool = False) -> list[str]:
     """The built-in sensors in order of launch; `with_missions` keeps those with a space view."""
-    names = [
-        name
-        for name, table in sensor_tables().items()
-        if not with_missions or "space_view" in table
-    ]
-    return sorted(names, key=lambda name: str(sensor_tables()[name].get("launch", "9")))
+    tables = sensor_tables()
+    names = [name for name in tables if not with_missions or "space_view" in tables[name]]
+    return sorted(names, key=lambda name: str(tables[name].get("launch", "9")))
 
 
 def built_in_name(spelling: str, also: tuple[str, ...] = ()) -> str:
@@ -50,7 +47,7 @@ def built_in_name(spelling: str, also: tuple[str, ...] = ()) -> str:
     key = squeeze(spelling)
     key = key if key in spellings() else re.sub(r"(?<=\D)0+(?=\d)", "", key)  # H08 is H8
     if key not in spellings():
-        # A name with another number is a sister satellite, whose responses would be wrong.
+        # A name with another number is a sister satellite, whose RSRs would be wrong.
         names, number = [*sensor_names(), *also], re.findall(r"\d+", key)
         alike = [name for name in names if not number or re.findall(r"\d+", name) in ([], number)]
         hint = suggest(spelling.lower(), names, alike)

@@ -19,10 +19,10 @@ FACTS = {
 }
 
 
-def unconfirmed(where: object, fact: str, finding: str) -> InputError:
+def unconfirmed(where: object, fact: str, cause: str) -> InputError:
     """The error for a fact that does not hold, with all that is needed to report it."""
     return InputError(
-        f"{where}: {finding}. lunarlib infers that {FACTS[fact]}, and no real file has confirmed "
+        f"{where}: {cause}. lunarlib infers that {FACTS[fact]}, and no real file has confirmed "
         f"it. If the file is sound, please send this message to lunarlib's maintainers "
         f"(version {__version__}, fact '{fact}')"
     )

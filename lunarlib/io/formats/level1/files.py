@@ -28,9 +28,8 @@ def gather(given: Iterable[str | Path]) -> dict[Path, bool]:
         inside = (p for match in matches for p in (match.iterdir() if match.is_dir() else [match]))
         found = sorted(p for p in inside if p.is_file() and not p.name.startswith("."))
         if not found:
-            raise InputError(
-                f"{path}: {'the folder is empty' if path.is_dir() else 'no such file'}"
-            )
+            cause = "the folder is empty" if path.is_dir() else "no such file"
+            raise InputError(f"{path}: {cause}")
         files = dict.fromkeys(found, False) | files
     for path in list(files):
         if name := _MODIS_NAME.match(path.name):

@@ -80,12 +80,6 @@ class Granule(Header, ABC):
         return {}
 
 
-def data_kind(attributes: dict) -> str:
-    """``simulated`` for a file that has a global attribute of that name, or says so in ours."""
-    simulated = str(attributes.get("simulated", "false")).lower() != "false"
-    return "simulated" if simulated else str(attributes.get("data_kind", "measured"))
-
-
 def stated_time(path: Path, text: str) -> np.datetime64:
     """A time in a file's metadata."""
     with suppress(ValueError):

@@ -12,6 +12,7 @@ from lunarlib.io.formats.level1 import granule, modis_telemetry
 from lunarlib.io.formats.level1.facts import unconfirmed
 from lunarlib.io.formats.level1.granule import MOST_SCANS, ForeignFile, Geolocation, Granule
 from lunarlib.io.formats.level1.hdf4 import Hdf4, open_hdf4, records
+from lunarlib.io.storage.provenance import file_kind
 
 # Each array's sub-frames and bands. Bands 13 and 14 are read at low gain, which saturates less.
 GROUPS = {
@@ -84,8 +85,8 @@ def _granule(file: Hdf4, header: tuple[Any, ...], scans: int) -> ModisGranule:
     seconds = file.array("EV start time", padded)[:scans]
     delta = records(file.path, "Command Parameters", ["SET_FR_ENC_DELTA"])
     if delta is None or delta.shape[1] < scans:
-        finding = "'Command Parameters' has no SET_FR_ENC_DELTA for every scan"
-        raise unconfirmed(file.path, "layout", finding)
+        cause = "'Command Parameters' has no SET_FR_ENC_DELTA for every scan"
+        raise unconfirmed(file.path, "layout", cause)
     present = (seconds > 0) & np.isin(side, (0, 1))
     by_scan = np.where(present, seconds, np.nan), side, present & (delta[0, :scans] != 0)
     return ModisGranule(*header, *by_scan, None, frames)  # type: ignore[call-arg]
@@ -105,7 +106,7 @@ def read_header(path: Path) -> ModisGranule | Geolocation:
             raise unconfirmed(path, "layout", "'CoreMetadata.0' names no satellite")
         day, clock = (file.metadata(f"RANGEBEGINNING{part}") for part in ("DATE", "TIME"))
         start = granule.stated_time(path, f"{day}T{clock}")
-        header = path, platform, start, granule.data_kind(file.attributes)
+        header = path, platform, start, file_kind(path, file.attributes)
         scans = file.count("Number of Scans", range(MOST_SCANS + 1))
         if not scans:
             raise InputError(f"{path}: holds no scans")

@@ -9,8 +9,8 @@ import numpy as np
 from lunarlib.errors import InputError
 from lunarlib.io.formats.level1 import hdf4
 from lunarlib.io.formats.level1.facts import unconfirmed
-from lunarlib.io.formats.level1.granule import data_kind
 from lunarlib.io.formats.level1.modis import DETECTORS_1KM, GROUPS, SUBFRAMES
+from lunarlib.io.storage.provenance import file_kind
 
 BANDS = [*GROUPS["250m"][1], *GROUPS["500m"][1], *GROUPS["1km_day"][1], "26"]
 LEAKING = ["5", "6", "7", "26"]
@@ -103,8 +103,8 @@ def _entries(file: hdf4.Hdf4, name: str, shape: tuple[int, ...]) -> Entries:
     times = np.atleast_1d(attributes.get("times", [])).astype(float) if algorithm else np.zeros(1)
     ordered = 0 < len(times) <= _MOST_TIMES and (np.diff(times) > 0).all()
     if algorithm not in (0, _STEP, _LINEAR) or not ordered:
-        finding = f"{name!r} has the algorithm {algorithm!r}, and {len(times)} times"
-        raise unconfirmed(file.path, "layout", finding + ("" if ordered else " that do not rise"))
+        cause = f"{name!r} has the algorithm {algorithm!r}, and {len(times)} times"
+        raise unconfirmed(file.path, "layout", cause + ("" if ordered else " that do not rise"))
     stored = (len(times), *shape) if algorithm else shape
     if algorithm and shape == (1,) and len(file.shapes[name]) == 1:
         stored = stored[:1]
@@ -125,9 +125,9 @@ def read_reflective_lut(path: Path) -> ReflectiveLut:
         for name, allowed in (("band", range(20, 37)), ("detector", range(DETECTORS_1KM))):
             sending = arrays.get(f"SWIR_OOB_corr_sending_{name}")
             if sending and not np.isin(sending.values, allowed).all():
-                finding = f"a sending {name} is outside {allowed[0]} to {allowed[-1]}"
-                raise unconfirmed(path, "layout", finding)
+                cause = f"a sending {name} is outside {allowed[0]} to {allowed[-1]}"
+                raise unconfirmed(path, "layout", cause)
         stated = " ".join(str(v) for k, v in file.attributes.items() if "version" in k.lower())
         named = re.search("Terra|Aqua", stated, re.IGNORECASE)
         platform = named[0] if named else {"MOD": "Terra", "MYD": "Aqua"}.get(path.name[:3], "")
-        return ReflectiveLut(path, platform, data_kind(file.attributes), arrays)
+        return ReflectiveLut(path, platform, file_kind(path, file.attributes), arrays)

@@ -14,6 +14,7 @@ from lunarlib.io.formats import netcdf
 from lunarlib.io.formats.level1 import granule
 from lunarlib.io.formats.level1.facts import require_shape, unconfirmed
 from lunarlib.io.formats.level1.granule import MOST_SCANS, TAI93, ForeignFile, Granule
+from lunarlib.io.storage.provenance import file_kind
 from lunarlib.support.catalog import squeeze
 
 BANDS = [*(f"M{number}" for number in range(1, 12)), "I1", "I2", "I3"]
@@ -125,5 +126,5 @@ def read_header(path: Path) -> ViirsGranule:
             for name in ("orb_pos", "orb_vel")
         )
         states = granule.states_from(times, *vectors)
-        kind = granule.data_kind(attributes)
+        kind = file_kind(path, attributes)
         return ViirsGranule(path, str(platform), start, kind, seconds, side, rotated, states)

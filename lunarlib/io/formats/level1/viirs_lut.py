@@ -7,7 +7,6 @@ import numpy as np
 import xarray as xr
 
 from lunarlib.errors import InputError, first_few
-from lunarlib.io.formats.level1.granule import data_kind
 from lunarlib.io.formats.netcdf import read_netcdf
 
 _PIXEL = {"band", "detector", "ham_side"}
@@ -57,6 +56,4 @@ def read_coefficients(path: Path, sensor: Any) -> xr.Dataset:
         table = _labelled(path, table.load(), sensor)
     if (table["f_factor"] <= 0).any() or (table["rvs"] <= 0).any():
         raise InputError(f"{path}: f_factor and rvs must be positive, or fill")
-    table = table.sortby("time") if "time" in table.dims else table
-    kind = table.attrs["data_kind"]
-    return table.assign_attrs(data_kind=kind if "simulated" in kind else data_kind(table.attrs))
+    return table.sortby("time") if "time" in table.dims else table
