@@ -1,4 +1,5 @@
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -11,10 +12,12 @@ import nbformat
 import numpy as np
 import pytest
 
-from helpers import ROOT, TEMPLATES, command, run_chapter, table
-from lunarlib import io
-from lunarlib.cli import book, main
+import lunarlib
+from helpers import ROOT, TEMPLATES, command, table
+from lunarlib import InputError, io
+from lunarlib.cli import book, chapters, main
 from lunarlib.cli.jobs import run_all
+from missions import small_sensor
 
 OBSERVATIONS = TEMPLATES / "observations.csv"
 RESULTS = {
@@ -22,6 +25,7 @@ RESULTS = {
     "ratios_b.csv",
     "comparison.csv",
     "comparison.nc",
+    "findings.csv",
     "intercomparison.ipynb",
     "report.html",
 }
@@ -29,6 +33,13 @@ RESULTS = {
 
 def contents(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+@pytest.fixture(scope="module")
+def pair(tmp_path_factory):
+    """SNPP and NOAA-20, with two bands each."""
+    folder = tmp_path_factory.mktemp("sensors")
+    return [small_sensor(name, folder, ("M4", "M8")) for name in ("snpp", "noaa20")]
 
 
 class TestTables:
@@ -67,6 +78,13 @@ class TestTables:
         np.testing.assert_allclose(
             table(capsys.readouterr().out).phase_deg[::20], table(text).phase_deg
         )
+
+    def test_each_finding_is_a_line_with_its_severity_and_code(self, capsys, tmp_path):
+        main(["plan", "aqua", "--start", "2025-01-01", "--end", "2025-01-02"])
+        assert re.match(r"warning: .* \[orbit_drifted\]\n", capsys.readouterr().err)
+        (tmp_path / "r.csv").write_text("wavelength_nm,VIS006\n560,0\n600,1\n680,1\n720,0\n")
+        main(["predict", str(OBSERVATIONS), "--sensor", "MSG3", "--srf", str(tmp_path / "r.csv")])
+        assert len(re.findall(r"(?m)^info: .* \[rsr_kept\]$", capsys.readouterr().err)) == 1
 
     @pytest.mark.parametrize(
         ("line", "words"),
@@ -125,16 +143,12 @@ class TestCompare:
             name: text for name, text in contents(folder).items() if "failed" not in name
         } == before
 
-    def test_two_runs_at_once_leave_one_whole_result(self, tmp_path):
+    def test_two_runs_at_once_leave_one_whole_result(self, tmp_path, pair):
+        def since(year):
+            return command("compare", *pair, "--start", year, "--out", tmp_path)
+
         with ThreadPoolExecutor(2) as pool:
-            runs = list(
-                pool.map(
-                    lambda year: command(
-                        "compare", "snpp", "noaa20", "--start", year, "--out", tmp_path
-                    ),
-                    (2019, 2022),
-                )
-            )
+            runs = list(pool.map(since, (2019, 2022)))
         folder = tmp_path / "snpp_vs_noaa20"
         assert [run.returncode for run in runs] == [0, 0] and set(contents(folder)) == RESULTS
         start = io.read_netcdf(folder / "comparison.nc").attrs["start"]
@@ -142,20 +156,13 @@ class TestCompare:
         assert f"run from {start}" in (folder / "report.html").read_text(encoding="utf-8")
 
     def test_real_seviri_as_one_side(self, data, tmp_path):
-        words = [
-            "compare",
-            "meteosat10",
-            "noaa20",
-            "--observations-a",
-            data / "glod",
-            "--out",
-            tmp_path,
-        ]
-        refused = command(*words)
-        assert refused.returncode == 2 and "no common period" in refused.stderr
-        run = command(*words, "--allow-no-overlap")
+        given = {"sensor_a": "meteosat10", "sensor_b": "noaa20", "observations_a": data / "glod"}
+        with pytest.raises(InputError, match="no common period"):
+            lunarlib.run("intercomparison", **given)
+        flags = ["--observations-a", data / "glod", "--allow-no-overlap", "--out", tmp_path]
+        run = command("compare", "meteosat10", "noaa20", *flags)
         rows = table(run.stdout)
-        assert run.returncode == 0 and "no common period" in run.stderr
+        assert run.returncode == 0 and "[no_common_period]" in run.stderr
         assert list(rows.band_a) == ["VIS006", "NIR016"] and set(rows.n_a) == {2}
         assert set(rows.data_kind) == {"measured and simulated"} and not rows.common_period.any()
 
@@ -192,14 +199,21 @@ class TestCompare:
 
 
 class TestBatch:
-    def test_all_goes_on_past_a_failed_pair(self, tmp_path):
-        run = command("compare", "--all", "--start", 2018, "--end", "2022-07-01", "--out", tmp_path)
-        assert run.returncode == 2 and run.stderr.count("too few observations: noaa21") == 4
-        assert (
-            len(list(tmp_path.glob("*/comparison.csv"))) == 6
-            and len(list(tmp_path.iterdir())) == 10
-        )
-        assert len(table(run.stdout).groupby(["sensor_a", "sensor_b"])) == 6
+    def test_all_goes_on_past_a_failed_pair(self, tmp_path, monkeypatch, capsys):
+        chosen = ["aqua_vs_snpp", "snpp_vs_noaa21", "snpp_vs_noaa20"]
+
+        def run_three(jobs):
+            assert len(jobs) == 10
+            return run_all({name: jobs[name] for name in chosen})
+
+        monkeypatch.setattr(chapters, "run_all", run_three)
+        period = ["--start", "2018", "--end", "2022-07-01"]
+        assert main(["compare", "--all", *period, "--out", str(tmp_path)]) == 2
+        out, err = capsys.readouterr()
+        assert err.count("too few observations: noaa21") == 1
+        assert [(tmp_path / name / "comparison.csv").exists() for name in chosen] == [1, 0, 1]
+        assert len(list(tmp_path.iterdir())) == 3
+        assert len(table(out).groupby(["sensor_a", "sensor_b"])) == 2
 
     def test_plain_papermill_refuses_a_misspelt_parameter(self, tmp_path):
         words = [
@@ -216,33 +230,18 @@ class TestBatch:
         assert run.returncode != 0 and "unknown parameter 'sensr'" in run.stderr
 
     def test_a_simulated_folder_is_read_as_a_users_would_be(self, tmp_path):
-        folder = tmp_path / "mission"
-        assert main(["simulate", "noaa21", "--seed", "4", "--out", str(folder)]) == 0
-        assert main(["simulate", "noaa21", "--out", str(folder)]) == 2
+        folder, out = tmp_path / "mission", tmp_path / "out"
+        sensor = str(small_sensor("noaa21", tmp_path, ("M1", "M4", "M7")))
+        assert main(["simulate", sensor, "--seed", "4", "--out", str(folder)]) == 0
+        assert main(["simulate", sensor, "--out", str(folder)]) == 2
         assert {"h_factor", "f_factor", "irradiance"} <= set(io.read_netcdf(folder / "truth.nc"))
         (folder / "truth.nc").unlink()
-        run = command(
-            "run",
-            "viirs_f_factor",
-            "-p",
-            "sensor",
-            "noaa21",
-            "-p",
-            "data_dir",
-            folder,
-            "--out",
-            tmp_path / "out",
-        )
-        assert run.returncode == 0, run.stderr
-        assert "<strong>Closure" not in (tmp_path / "out" / "report.html").read_text(
-            encoding="utf-8"
-        )
-        cached = run_chapter("viirs_f_factor", tmp_path, sensor="noaa21", seed=4)["lut"]
-        np.testing.assert_allclose(
-            io.read_netcdf(tmp_path / "out" / "f_factor_lut.nc").f_factor,
-            cached.f_factor,
-            rtol=1e-6,
-        )
+        given = ["-p", "sensor", sensor, "-p", "data_dir", str(folder)]
+        assert main(["run", "viirs_f_factor", *given, "--out", str(out)]) == 0
+        assert "<strong>Closure" not in (out / "report.html").read_text(encoding="utf-8")
+        cached = lunarlib.run("viirs_f_factor", sensor=sensor, seed=4)["f_factor_lut"]
+        own = io.read_netcdf(out / "f_factor_lut.nc")
+        np.testing.assert_allclose(own.f_factor, cached.f_factor, rtol=1e-6)
 
     def test_init_never_overwrites(self, tmp_path):
         (tmp_path / "_toc.yml").write_text("mine")

@@ -2,7 +2,6 @@
 
 import os
 import shutil
-import warnings
 from functools import partial
 
 import numpy as np
@@ -11,9 +10,10 @@ import pytest
 import xarray as xr
 
 import granules
+import lunarlib
 from granules import Scene, modis_granule, modis_lut, viirs_granule
-from helpers import run_chapter, table
-from lunarlib import InputError, InputWarning, compare, io, moon
+from helpers import finds, table
+from lunarlib import InputError, compare, io, moon, qc
 from lunarlib.cli import main
 from lunarlib.geometry.frames import to_j2000
 from lunarlib.ingest import run
@@ -54,6 +54,10 @@ def contents(folder):
     return {path: path.read_bytes() for path in folder.rglob("[!.]*") if path.is_file()}
 
 
+def listed(folder):
+    return table((folder / "findings.csv").read_text())
+
+
 @pytest.fixture(scope="module")
 def lut(tmp_path_factory):
     return modis_lut(tmp_path_factory.mktemp("lut") / "lut.hdf")
@@ -63,6 +67,19 @@ def lut(tmp_path_factory):
 def rolls(tmp_path_factory):
     folder = tmp_path_factory.mktemp("rolls")
     return [modis_granule(folder, Scene("aqua", PASSAGE, number=n)) for n in range(2)]
+
+
+@pytest.fixture(scope="module")
+def glowing(tmp_path_factory):
+    """The first of `rolls`, with 1.5% of stray light under the Moon."""
+
+    def glow(_, dn):
+        frames = np.arange(dn.shape[2]) * 120 / dn.shape[2]
+        level = 0.015 * dn.sum(axis=(1, 2)).max() / dn.shape[1]
+        under = abs(frames - 40) < 3
+        return dn + level * under / under.sum()
+
+    return modis_granule(tmp_path_factory.mktemp("glow"), Scene("aqua", range(-60, 60)), edit=glow)
 
 
 def viirs_lut(folder, name):
@@ -88,8 +105,9 @@ class TestModis:
         assert seen.position_km.values == pytest.approx(
             scene.sensor.orbit.state(seen.time.values)[0], abs=0.05
         )
-        with pytest.warns(InputWarning, match="5, 26 .*leak"):
+        with qc.collect() as said:
             assert (moon.measured_over_model(seen, name).flag == "").all()
+        assert ("5", "26") in [one.bands for one in said]
 
     def test_leaking_bands_stay_out_unless_asked_for_and_corrected(self, tmp_path, lut, rolls):
         def bands(path, lut, out, **options):
@@ -100,10 +118,10 @@ class TestModis:
         assert bands(rolls[0], lut, "a", include_crosstalk=True) == ["5", "8"]
         assert bands(rolls[0], lut, "a") == ["5", "8"]
         off = modis_lut(tmp_path / "off.hdf", SWIR_OOB_correction_switch=np.int16([0]))
-        with pytest.warns(InputWarning, match="does not correct their leak"):
+        with finds("band_left_out"):
             assert bands(rolls[0], off, "b", include_crosstalk=True) == ["8"]
         hot = modis_granule(tmp_path, Scene("aqua", PASSAGE), thermal_peak=9000)
-        with pytest.warns(InputWarning, match="band 28 is saturated"):
+        with finds("band_left_out", "leak_uncorrected"):
             assert bands(hot, lut, "c", include_crosstalk=True) == ["8"]
 
     def test_the_space_view_is_whole_cut_or_empty(self, tmp_path, lut):
@@ -155,7 +173,7 @@ class TestModis:
         path = modis_granule(tmp_path, Scene("aqua", PASSAGE), **fault)
         (outcome,) = ingest([path], tmp_path / "out", lut=lut)
         assert outcome.found == "error" and f"fact '{fact}'" in outcome.remark
-        assert not contents(tmp_path / "out")
+        assert [path.name for path in contents(tmp_path / "out")] == ["findings.csv"]
 
     def test_one_band_with_its_detectors_reversed_is_named(self, tmp_path, lut):
         def reverse(band, dn):
@@ -164,20 +182,7 @@ class TestModis:
         path = modis_granule(tmp_path, Scene("aqua", PASSAGE), edit=reverse)
         (outcome,) = ingest([path], tmp_path / "out", lut=lut, bands=["1", "8", "18"])
         assert outcome.found == "error" and "fact 'motion'" in outcome.remark
-        assert "in band(s) 1 the Moon" in outcome.remark and not contents(tmp_path / "out")
-
-    def test_stray_light_under_the_moon_is_measured(self, tmp_path, lut, rolls):
-        def glow(_, dn):
-            frames = np.arange(dn.shape[2]) * 120 / dn.shape[2]
-            level = 0.015 * dn.sum(axis=(1, 2)).max() / dn.shape[1]
-            under = abs(frames - 40) < 3
-            return dn + level * under / under.sum()
-
-        path = modis_granule(tmp_path, Scene("aqua", range(-60, 60)), edit=glow)
-        with pytest.warns(InputWarning, match=r"stray light.* 1 \(\+1\.[45]%\), 8 \(\+1\.[45]%"):
-            ingest([path], tmp_path / "a", lut=lut)
-        with warnings.catch_warnings(action="error", category=InputWarning):
-            assert found(ingest(rolls[:1], tmp_path / "b", lut=lut)) == ["whole"]
+        assert "in band(s) 1 the Moon" in outcome.remark and len(contents(tmp_path / "out")) == 1
 
     def test_a_table_that_does_not_fit_is_refused(self, tmp_path, lut, rolls):
         with pytest.raises(InputError, match="Aqua's table, not terra's"):
@@ -303,11 +308,16 @@ class TestFolder:
         ingest(rolls, out, lut=lut, bands=["8"])
         assert ingest(rolls[:1], out, lut=lut)[0].remark.endswith("2 bands; replaced")
         revised = modis_lut(tmp_path / lut.name, K_inst=np.zeros(1340))
-        with pytest.warns(InputWarning, match="1 of 2 view.*another table's calibration"):
+        with finds("calibration_mixed") as said:
             assert ingest(rolls[:1], out, lut=revised)[0].remark.endswith("replaced")
+        kept = io.read_observations(out).isel(time=[1])
+        assert said[-1].start == said[-1].end and said[-1] in qc.carried(kept)
         error = error_pct(out / "observations.csv", "aqua").sel(band="8")
         left_in = -100 * granules.K_INST * (granules.OPTICS_K["aqua"] - 283)
         assert within(error[0] - left_in, 0.1) and within(error[1], 0.1)
+        ingest(rolls[1:], out, lut=revised)
+        assert said[-1] not in qc.carried(io.read_observations(out))
+        assert "calibration_mixed" not in listed(out).code.tolist()
 
     def test_a_relative_record_keeps_its_trend_and_its_mark(self, tmp_path, rolls, capsys):
         dimmed = modis_granule(
@@ -317,6 +327,7 @@ class TestFolder:
         ingest(rolls[:1], out)
         ingest([dimmed], out)
         assert not (out / "observations.csv").exists()
+        assert "relative_record" in listed(out).code.tolist()
         seen = io.read_observations(out)
         ageing = [granules.modis_ageing(Scene("aqua", [0], number=n)) for n in range(2)]
         change = (seen.irradiance[1] / seen.irradiance[0]).values
@@ -324,14 +335,64 @@ class TestFolder:
         assert main(["predict", str(out), "--sensor", "aqua"]) == 0
         printed = capsys.readouterr()
         rows = table(printed.out)
-        assert "relative" in printed.err and (rows.calibration == "relative").all()
+        assert "[relative_record]" in printed.err and (rows.calibration == "relative").all()
         assert rows.groupby(["time", "band"]).ratio.mean().values[:2] == pytest.approx(1)
-        run_chapter("lunar_irradiance", tmp_path / "c", data_dir=str(out), event=0)
+        lunarlib.run("lunar_irradiance", output_dir=tmp_path / "c", data_dir=str(out), event=0)
         saved = io.read_observations(tmp_path / "c" / "observations.csv")
         with pytest.raises(InputError, match="relative"):
             compare.common_period(*[moon.measured_over_model(saved, "aqua")] * 2)
         with pytest.raises(InputError, match="relative"):
             io.write_glod(saved.isel(mirror_side=0, drop=True), tmp_path / "glod", "aqua")
+
+
+class TestFindings:
+    def test_a_views_finding_stays_with_the_folder_and_reaches_a_chapter_once(
+        self, tmp_path, lut, rolls, glowing
+    ):
+        out = tmp_path / "aqua"
+        with qc.collect() as said:
+            ingest([glowing], out, lut=lut)
+        (stray,) = [one for one in said if one.code == "stray_light"]
+        time = io.read_observations(out).time.values[0].astype("datetime64[s]")
+        assert (stray.sensor, stray.bands, stray.start) == ("aqua", ("1", "8"), f"{time}Z")
+        assert 1.35 < stray.size_pct < 1.55
+        with finds():
+            assert found(ingest(rolls[1:], out, lut=lut)) == ["whole"]
+        assert listed(out).code.tolist().count("stray_light") == 1
+        seen = io.read_observations(out)
+        assert [stray in qc.carried(seen.isel(time=[n])) for n in range(2)] == [True, False]
+        result = lunarlib.run("lunar_irradiance", data_dir=str(out), sensor="aqua", event=0)
+        assert result.findings.code.tolist().count("stray_light") == 1
+
+    def test_a_view_that_is_replaced_takes_its_finding_with_it(self, tmp_path, lut, glowing):
+        ingest([glowing], tmp_path / "out", lut=lut)
+        clean = modis_granule(tmp_path, Scene("aqua", range(-60, 60)))
+        assert ingest([clean], tmp_path / "out", lut=lut)[0].remark.endswith("replaced")
+        carried = [one.code for one in qc.carried(io.read_observations(tmp_path / "out"))]
+        assert "stray_light" not in [*listed(tmp_path / "out").code, *carried]
+
+    def test_a_folder_from_before_findings_is_added_to(self, tmp_path, lut, rolls, glowing):
+        ingest([glowing], tmp_path, lut=lut)
+        (tmp_path / "findings.csv").unlink()
+        for path in tmp_path.glob("*.csv"):
+            table(path.read_text()).drop(columns="findings").to_csv(path, index=False)
+        (path,) = tmp_path.glob("lunar_counts/*")
+        xr.load_dataset(path).drop_dims("finding").drop_encoding().to_netcdf(path)
+        assert ingest(rolls[1:], tmp_path, lut=lut)[0].remark.endswith("added")
+        assert "stray_light" not in listed(tmp_path).code.tolist()
+        ingest([glowing], tmp_path, lut=lut)
+        assert "stray_light" in listed(tmp_path).code.tolist()
+        assert io.read_observations(tmp_path).sizes["time"] == 2
+
+    def test_one_f_for_views_of_different_runs(self, tmp_path):
+        lut = tmp_path / "f.nc"
+        granules.viirs_table("snpp").isel(time=0, drop=True).to_netcdf(lut)
+        for number in (0, 3):
+            path = viirs_granule(tmp_path, Scene("snpp", VIIRS_PASSAGE, number=number), ["M6"])
+            ingest([path], tmp_path / "out", "snpp", lut, ["M6"])
+            assert ("calibration_constant" in listed(tmp_path / "out").code.tolist()) == bool(
+                number
+            )
 
 
 def test_a_crash_is_blamed_on_its_own_job():
@@ -369,10 +430,8 @@ def test_independent_granules_give_their_truth(data, tmp_path, capsys, name, lut
     assert within(100 * (ratio - 1), 0.5)
     assert main(["predict", str(out), "--sensor", name]) == 0
     assert table(capsys.readouterr().out).flag.isna().all()
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", InputWarning)
-        chapter = run_chapter(
-            "lunar_irradiance", tmp_path / "c", data_dir=str(out), sensor=name, event=0
-        )
-    assert not [one for one in caught if "times the size" in str(one.message)]
-    assert chapter["calibrated"].irradiance.values == pytest.approx(seen.irradiance.values, 1e-6)
+    chapter = {"data_dir": str(out), "sensor": name, "event": 0, "output_dir": tmp_path / "c"}
+    codes = lunarlib.run("lunar_irradiance", **chapter).findings.code
+    assert "disk_size_suspect" not in codes.tolist()
+    summed = io.read_observations(tmp_path / "c" / "observations.csv").sel(band=seen.band)
+    assert summed.irradiance.values == pytest.approx(seen.irradiance.values, 1e-6)

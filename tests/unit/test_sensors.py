@@ -35,7 +35,9 @@ def test_response_layouts(tmp_path, name):
 
 
 def test_bands_named_by_wavelength_find_the_sensors_own(tmp_path):
-    (tmp_path / "r.txt").write_text(RESPONSES["ocean colour"].replace("RSR_M1", "RSR_412"))
+    (tmp_path / "r.txt").write_text(
+        RESPONSES["ocean colour"].replace("RSR_M1", "RSR_412").replace("390 -999\n", "")
+    )
     with finds("rsr_suspect", "rsr_kept"):
         assert load_sensor("snpp", tmp_path / "r.txt").responses["M1"].size == 4
 
