@@ -129,6 +129,8 @@ def _join(parts: list[Columns]) -> pd.DataFrame:
     for name in names:
         pieces = [p[name] if name in p else np.full(len(p["time"]), np.nan) for p in parts]
         rows[name] = pd.Series(values := np.concatenate(pieces), dtype=values.dtype, copy=False)
+    if "band" in rows:  # every later step on a long table is several times quicker for it
+        rows["band"] = pd.Series(pd.Categorical.from_codes(*pd.factorize(rows["band"])))
     return pd.DataFrame(rows, copy=False)
 
 

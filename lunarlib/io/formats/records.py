@@ -96,7 +96,7 @@ def _placed(rows: pd.DataFrame) -> pd.DataFrame:
     """The rows that have a time, a band and one possible position for that time."""
     usable = located(rows) & rows["time"].notna()
     if "band" in rows:
-        usable &= np.asarray(rows["band"].notna()) & (np.asarray(rows["band"]) != "")
+        usable &= rows["band"].notna() & (rows["band"] != "")
     if not usable.any():
         raise InputError(f"{first_few(rows['file'].unique())}: no row has a time and a position")
     if not usable.all():

@@ -6,7 +6,7 @@ text once, and the standard library's writer quotes it.
 
 import csv
 import io
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ import pandas as pd
 
 from lunarlib.io.parsing.times import iso
 
-_BLOCK = 20_000  # rows at a time
+_BLOCK = 5000  # rows at a time
 Column = tuple[np.ndarray, Callable[[np.ndarray], list[str]]]  # integers, and their texts
 
 
@@ -47,8 +47,11 @@ def _column(column: pd.Series) -> Column:
     return codes, lambda some: texts[some].tolist()
 
 
-def _parts(columns: list[Column]) -> Iterator[list[str]]:
-    """Each row in parts. Neighbouring columns that seldom change are one, made once for a run."""
+def _parts(columns: list[Column]) -> Iterator[tuple[str, list[Any]]]:
+    """Each row in parts, with their formats.
+
+    Neighbouring columns that seldom change are one part, made once for a run.
+    """
     groups: list[tuple[np.ndarray, list[Column]]] = []
     for keys, text in columns:
         changes = np.append(True, keys[1:] != keys[:-1])
@@ -58,20 +61,28 @@ def _parts(columns: list[Column]) -> Iterator[list[str]]:
             changes |= before
         groups.append((changes, [*members, (keys, text)]))
     for changes, members in groups:
+        (first, text), *others = members
+        varied = text is _numbers and not others and 2 * changes.sum() > len(first)
+        if varied and not np.isnan(first.view(float)).any():
+            yield "%.10g", first.view(float).tolist()
+            continue
         cells = [text(keys[changes]) for keys, text in members]
-        runs = [*map(",".join, zip(*cells, strict=True))] if len(cells) > 1 else cells[0]
-        yield runs if changes.all() else np.array(runs, object)[changes.cumsum() - 1].tolist()
+        runs = [*map(",".join, zip(*cells, strict=True))] if others else cells[0]
+        runs = runs if len(columns) > 1 else [cell or '""' for cell in runs]
+        yield "%s", runs if changes.all() else np.array(runs, object)[changes.cumsum() - 1].tolist()
 
 
-def _lines(rows: Iterable[Iterable[str]], width: int) -> str:
-    lines = map(",".join, rows)
-    return "\n".join(lines if width > 1 else (line or '""' for line in lines)) + "\n"
+def _lines(columns: list[Column]) -> str:
+    formats, parts = zip(*_parts(columns), strict=True)
+    cells = [None] * sum(map(len, parts))
+    for index, part in enumerate(parts):
+        cells[index :: len(parts)] = part
+    return (",".join(formats) + "\n") * len(parts[0]) % tuple(cells)
 
 
 def csv_blocks(table: pd.DataFrame) -> Iterator[str]:
     """The header, and then the rows, some thousands at a time."""
-    yield _lines([map(_quoted, table.columns)], table.shape[1])
+    yield (",".join(map(_quoted, table.columns)) or '""' * table.shape[1]) + "\n"
     columns = [_column(column) for _, column in table.items()]
     for start in range(0, len(table) if columns else 0, _BLOCK):
-        block = [(keys[start : start + _BLOCK], text) for keys, text in columns]
-        yield _lines(zip(*_parts(block), strict=True), len(columns))
+        yield _lines([(keys[start : start + _BLOCK], text) for keys, text in columns])
