@@ -2,16 +2,32 @@
 
 import sys
 from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
 
-from lunarlib import geometry, io, models, moon, planning, sensors
-from lunarlib.errors import InputError, warn
+import pandas as pd
+
+from lunarlib import geometry, io, models, moon, planning, qc, sensors
+from lunarlib.errors import InputError
 from lunarlib.io.formats.level1.granule import GRANULE_LENGTHS
 from lunarlib.io.formats.records import POSITION
 from lunarlib.io.storage.csv_text import csv_blocks
 from lunarlib.io.storage.downloads import fetched_among
 
 
-def predict(arguments: Namespace) -> None:
+@contextmanager
+def _findings_on_stderr() -> Iterator[None]:
+    """These commands write no ``findings.csv``, so they print every finding."""
+    with qc.collect() as found:
+        try:
+            yield
+        finally:
+            for one in dict.fromkeys(found):
+                print(f"{one.severity}: {one.labelled}", file=sys.stderr)
+
+
+@_findings_on_stderr()
+def _predicted(arguments: Namespace) -> pd.DataFrame:
     if arguments.sensor:
         sensor = sensors.load_sensor(arguments.sensor, arguments.srf)
     elif arguments.srf:
@@ -34,15 +50,17 @@ def predict(arguments: Namespace) -> None:
     (ratios,) = moon.exclude([ratios], [sensor], arguments.exclude, arguments.date_order)
     flagged = moon.flag_counts(ratios).drop(["usable", "no_measurement"], errors="ignore")
     if len(flagged):
-        warn("flagged: " + ", ".join(f"{count} {flag}" for flag, count in flagged.items()))
+        counts = ", ".join(f"{count} {flag}" for flag, count in flagged.items())
+        qc.info("values_flagged", f"flagged: {counts}", sensor=sensor.name)
     responses = f"{sensor.responses_kind} responses"
     if files := fetched_among(ratios):
         responses += f"; fetched: {files}"
     print(f"input: {io.data_kind(ratios)}; model: {model.name}; {responses}", file=sys.stderr)
-    sys.stdout.writelines(csv_blocks(moon.ratio_table(ratios)))
+    return moon.ratio_table(ratios)
 
 
-def plan(arguments: Namespace) -> None:
+@_findings_on_stderr()
+def _planned(arguments: Namespace) -> pd.DataFrame:
     sensor = sensors.load_sensor(arguments.sensor)
     elements = io.read_elements(arguments.elements, sensor) if arguments.elements else None
     events = planning.plan(sensor, arguments.start, arguments.end, elements, arguments.unscheduled)
@@ -54,4 +72,12 @@ def plan(arguments: Namespace) -> None:
         table["granule_start"] = events["time"].dt.floor(length).values
     source = "element sets" if elements else "the nominal orbit; times may be half an orbit off"
     print(f"{len(table)} event(s), from {source}", file=sys.stderr)
-    sys.stdout.writelines(csv_blocks(table.reset_index()))
+    return table.reset_index()
+
+
+def predict(arguments: Namespace) -> None:
+    sys.stdout.writelines(csv_blocks(_predicted(arguments)))
+
+
+def plan(arguments: Namespace) -> None:
+    sys.stdout.writelines(csv_blocks(_planned(arguments)))

@@ -16,7 +16,7 @@ from lunarlib.diffuser import pixels
 from lunarlib.diffuser.noise import evenly_spaced
 from lunarlib.errors import InputError
 from lunarlib.io.formats.lazy import Piece, is_large, pieces_of
-from lunarlib.io.storage.shelf import Shelf, key_of, library_hash
+from lunarlib.io.storage.cache import ArrayCache, key_of, library_hash
 from lunarlib.sensors import Sensor
 from lunarlib.settings import DEFAULT, Settings
 from lunarlib.support.processes import worker_count
@@ -165,12 +165,12 @@ def reduce(
         return result
     for piece in pieces:
         piece.source.check()
-    library, shelf = library_hash(), Shelf()
+    library, cache = library_hash(), ArrayCache()
     first = apply(pieces[0].load().isel(time=[0])).transpose("time", ...)
     dims = {str(name): variable.dims for name, variable in first.data_vars.items()}
     given = _given(reduction, tables, sensor, settings)
     keys = [key_of(given, library, dims, piece.source.digest, piece.rows) for piece in pieces]
-    entries = mapped(lambda key: shelf.get(key) or {}, keys, events.sizes["time"])
+    entries = mapped(lambda key: cache.get(key) or {}, keys, events.sizes["time"])
     missing, foreign = [index for index, entry in enumerate(entries) if not entry], False
     try:
         with _executor(scheduler, len(missing)) as executor:
@@ -180,11 +180,11 @@ def reduce(
             for index in progress(missing, "Reducing"):
                 entries[index], made_by = jobs.pop(index).result()
                 if library and made_by == library:
-                    shelf.put(keys[index], entries[index])
+                    cache.put(keys[index], entries[index])
                 else:
                     foreign = True
     finally:
-        shelf.trim()
+        cache.trim()
     if foreign:
         qc.warn(
             "library_changed",
@@ -200,7 +200,7 @@ def sample(events: xr.Dataset, at_least: int) -> xr.Dataset:
     One event of a compressed file costs as much to read as hundreds, so these are kept in the cache
     as `reduce`'s results are.
     """
-    chosen, library, shelf = evenly_spaced(events, at_least), library_hash(), Shelf()
+    chosen, library, cache = evenly_spaced(events, at_least), library_hash(), ArrayCache()
     times = chosen.indexes["time"]
     pieces = [piece for piece in pieces_of(events) if piece.rest.indexes["time"].isin(times).any()]
     if not pieces or not library:
@@ -215,12 +215,12 @@ def sample(events: xr.Dataset, at_least: int) -> xr.Dataset:
     for piece in pieces:
         for when in times.intersection(piece.rest.indexes["time"]):
             place, key = times.get_loc(when), key_of(library, form, piece.source.digest, when)
-            if not (entry := shelf.get(key)):
+            if not (entry := cache.get(key)):
                 entry = {name: own[place].values for name, own in counts.items()}
                 piece.source.check()
-                shelf.put(key, entry)
+                cache.put(key, entry)
             rows[place] = entry
-    shelf.trim()
+    cache.trim()
     read = {
         name: own.copy(data=np.stack([rows[place][name] for place in range(len(times))]))
         for name, own in counts.items()

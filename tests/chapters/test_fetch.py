@@ -10,8 +10,9 @@ from urllib.parse import unquote
 import pandas as pd
 import pytest
 
-from helpers import ROOT, TEMPLATES, run_chapter, table
-from lunarlib import InputWarning, io
+import lunarlib
+from helpers import ROOT, TEMPLATES, finds, run_chapter, table
+from lunarlib import io
 from lunarlib.cli import book, main
 from lunarlib.io.storage.products import checksum
 from lunarlib.sensors import load_sensor
@@ -105,7 +106,7 @@ def test_with_no_network(folder, capsys):
 def test_a_damaged_file_is_not_used_and_is_fetched_again(site, folder):
     site.fetch()
     (folder / "formats" / "JPSS-2_VIIRS.txt").write_text("1 2\n")
-    with pytest.warns(InputWarning, match="JPSS-2_VIIRS.txt.*'lunarlib fetch' again"):
+    with finds("download_damaged"):
         assert load_sensor("noaa21").responses_kind == "nominal"
     assert site.fetch() == 0 and load_sensor("noaa21").responses_kind == "measured"
 
@@ -140,7 +141,7 @@ def test_afterwards_no_flag_is_needed_and_outputs_say_so(site, tmp_path, capsys)
     saved = pd.read_csv(tmp_path / "ratios.csv")
     assert set(saved.data_kind) == {"measured"} and "GLOD" in saved.fetched[0]
 
-    run_chapter("intercomparison", tmp_path, sensor_a="aqua-published", sensor_b="nist")
+    lunarlib.run("intercomparison", output_dir=tmp_path, sensor_a="aqua-published", sensor_b="nist")
     assert "LIME" in pd.read_csv(tmp_path / "comparison.csv").fetched[0]
     assert LIME in io.read_netcdf(tmp_path / "comparison.nc").attrs["input_checksums"]
 

@@ -10,8 +10,10 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from helpers import command, run_chapter, table
-from lunarlib import InputError, InputWarning, geometry, io, moon
+import lunarlib
+from helpers import finds, table
+from lunarlib import InputError, geometry, io, moon, qc
+from lunarlib.cli import main
 from lunarlib.geometry.view import positions_j2000
 from lunarlib.sensors import load_sensor
 
@@ -60,7 +62,7 @@ def test_the_toolboxs_other_results(cases, tmp_path):
     source = cases / "glod_lime_comparison" / "obs.nc"
     with pytest.raises(InputError, match="holds 'SNPP', not 'noaa20'"):
         ratios(source, "noaa20")
-    with pytest.warns(InputWarning, match="no measurement"):
+    with finds("no_measurement"):
         seen = io.read_observations(edited(source, tmp_path, {"is_comparison": 0}))
     assert io.data_kind(seen) == "simulated"
     lon, lat = np.radians([-6.6303, -1.3686])
@@ -104,14 +106,14 @@ def test_stated_geometry_that_is_in_doubt(cases, tmp_path):
     source = cases / "glod_zero_position" / "obs.nc"
     with pytest.raises(InputError, match="obs.nc.*sign is reversed"):
         ratios(cases / "glod_sun_lon_sign" / "obs.nc")
-    for changes, words in [
-        ({"sat_pos": ("sat_xyz", [42164.0, 0, 0]), "sat_pos_ref": "J2000"}, "its frame"),
-        ({"distance_sat_moon": ("date", [248454.0])}, "km from the Earth"),  # miles
-        ({"sat_sel_lon": None}, "'sat_pos' is zero"),
+    for changes, code in [
+        ({"sat_pos": ("sat_xyz", [42164.0, 0, 0]), "sat_pos_ref": "J2000"}, "geometry_suspect"),
+        ({"distance_sat_moon": ("date", [248454.0])}, "geometry_suspect"),  # miles
+        ({"sat_sel_lon": None}, "position_assumed"),
     ]:
-        with pytest.warns(InputWarning) as caught:
+        with qc.collect() as found:
             geometry.observation_geometry(io.read_observations(edited(source, tmp_path, **changes)))
-        assert any(words in str(warning.message) for warning in caught)
+        assert code in [one.code for one in found]
 
 
 @pytest.mark.parametrize(
@@ -233,15 +235,15 @@ def test_doubtful_positions_are_refused(tmp_path, header, row, words):
         placed(tmp_path, header, row, "aqua")
 
 
-def test_elements_place_the_published_rolls(data, tmp_path):
+def test_elements_place_the_published_rolls(data, tmp_path, capsys):
     rolls = table((data / "checks" / "lunar_rolls.csv").read_text(encoding="utf-8"))
     rolls = rolls[rolls.sensor == "terra"].tail(5)
     rolls[["time"]].to_csv(tmp_path / "times.csv", index=False)
     elements = sorted((data / "orbits").glob("terra_*"))
-    run = command("predict", tmp_path / "times.csv", "--sensor", "terra", "--elements", *elements)
-    assert run.returncode == 0, run.stderr
+    words = ["predict", tmp_path / "times.csv", "--sensor", "terra", "--elements", *elements]
+    assert main(list(map(str, words))) == 0
     # From the Earth's centre the phase would be up to a degree off.
-    phase = table(run.stdout).groupby("time").phase_deg.first()
+    phase = table(capsys.readouterr().out).groupby("time").phase_deg.first()
     np.testing.assert_allclose(phase, rolls.phase_deg, atol=0.05)
 
 
@@ -254,10 +256,10 @@ def test_elements_must_be_the_sensors_own_and_near_in_time(data, tmp_path):
     with pytest.raises(InputError, match="within 30 days"):
         io.read_observations(path, sensor, track=track)
     path.write_text("time\n2018-03-05T12:00\n2022-03-05T12:00\n")
-    with pytest.warns(InputWarning, match="get no position|left out"):
+    with finds("rows_left_out"):
         seen = io.read_observations(path, sensor, track=track)
     assert seen.sizes["time"] == 1 and elements.name in seen.attrs["input_files"]
-    with pytest.warns(InputWarning, match="not used"):
+    with finds("input_unused"):
         placed(tmp_path, "x,y,z,frame", "7200,0,0,J2000", track=track)
 
 
@@ -270,13 +272,10 @@ def test_the_chapters_take_elements(data, tmp_path):
     model = moon.measured_over_model(views, sensor.select(["M4"]), "nist").irradiance_model
     model.to_dataframe("irradiance")[["irradiance"]].to_csv(tmp_path / "t.csv")
     path, sets = str(tmp_path / "t.csv"), [str(elements)]
-    own = run_chapter(
-        "own_data", tmp_path, data_dir=path, sensor="noaa20", model="nist", elements=sets
-    )
+    own = lunarlib.run("own_data", data_dir=path, sensor="noaa20", model="nist", elements=sets)
     np.testing.assert_allclose(own["ratios"].ratio, 1, atol=1e-6)
     flags = ["--observations-a", path, "--elements-a", elements, "--out", tmp_path]
-    run = command("compare", "noaa20", "nist", *flags)
-    assert run.returncode == 0, run.stderr
+    assert main(["compare", "noaa20", "nist", *map(str, flags)]) == 0
     ratio = table((tmp_path / "noaa20_vs_nist" / "ratios_a.csv").read_text(encoding="utf-8")).ratio
     np.testing.assert_allclose(ratio, 1, atol=1e-6)
 
@@ -293,7 +292,7 @@ for name in ("Луна é".encode(), b"caf\\xe9"):
     xr.testing.assert_equal(io.read_observations(folder / "glod"), seen)
     data = xr.Dataset({"dn": (("time", "a", "b"), np.ones((1, 2, 2)))}, {"time": seen.time})
     path = io.write_product(data, folder / "a.nc", "a", [seen])
-    xr.testing.assert_equal(io.read_netcdf(path), data)
+    xr.testing.assert_equal(io.read_netcdf(path).drop_dims("finding"), data)
     with io.read_netcdf(path, lazy=True) as lazy:
         parts = chunked(lazy, path)
     assert parts.dn.sum() == 4

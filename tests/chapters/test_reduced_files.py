@@ -15,7 +15,7 @@ import lunarlib
 from lunarlib import InputError, InputWarning, diffuser, io, notebook
 from lunarlib.diffuser import pixels
 from lunarlib.io.formats import calibrator, lazy
-from lunarlib.io.storage import shelf
+from lunarlib.io.storage import cache
 from lunarlib.notebook import reducing
 from lunarlib.sensors import load_sensor
 from lunarlib.simulate.mission import instrument
@@ -130,7 +130,7 @@ def test_other_tables_sensor_or_library_reduce_all_again(record, monkeypatch):
     edited.mkdir()
     (edited / "sd.py").write_text("# other code", encoding="utf-8")
     os.utime(edited / "sd.py", (0, 0))
-    monkeypatch.setattr(shelf, "PACKAGE", edited)
+    monkeypatch.setattr(cache, "PACKAGE", edited)
     assert record.check() == "abc"
 
 
@@ -224,8 +224,8 @@ def test_a_sample_is_read_once_and_follows_its_file(record, monkeypatch):
 
 def test_the_entries_used_longest_ago_go_first(tmp_path, monkeypatch):
     monkeypatch.setenv("LUNARLIB_CACHE", str(tmp_path))
-    monkeypatch.setattr(shelf, "MOST_BYTES", 20_000)
-    own = shelf.Shelf()
+    monkeypatch.setattr(cache, "MOST_BYTES", 20_000)
+    own = cache.ArrayCache()
     for age, key in enumerate("abc"):
         own.put(key, {"x": np.zeros(1000)})
         os.utime(own.folder / f"{key}.npz", (100 - age, 100 - age))
@@ -238,11 +238,11 @@ def test_the_entries_used_longest_ago_go_first(tmp_path, monkeypatch):
 
 def test_runs_at_once_see_an_entry_whole_or_not_at_all(tmp_path, monkeypatch):
     monkeypatch.setenv("LUNARLIB_CACHE", str(tmp_path))
-    monkeypatch.setattr(shelf, "MOST_BYTES", 1_000_000)
+    monkeypatch.setattr(cache, "MOST_BYTES", 1_000_000)
     values = np.arange(50_000.0)
 
     def run(turn):
-        own, key = shelf.Shelf(), str(turn % 3)
+        own, key = cache.ArrayCache(), str(turn % 3)
         own.put(key, {"x": values + turn % 3})
         found = own.get(key)
         own.trim()

@@ -1,14 +1,13 @@
 """Files as they arrive: cut short, delivered twice, or in another team's codes."""
 
-import warnings
-
 import numpy as np
 import pytest
 import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from lunarlib import InputError, InputWarning, diffuser, io
+from helpers import finds
+from lunarlib import InputError, diffuser, io, qc
 from lunarlib.sensors import load_sensor
 from lunarlib.simulate.mission import instrument
 from missions import small_sensor
@@ -86,8 +85,23 @@ def test_the_file_at_fault_is_named(deliver, change, message):
 
 def test_events_delivered_again_with_other_rounding_are_warned_of(deliver):
     earlier = np.timedelta64(2, "D") - np.timedelta64(300, "ms")
-    with pytest.warns(InputWarning, match=r"2 event\(s\) lie within 10 seconds of another"):
+    with finds("events_repeated") as found:
         deliver(lambda part: part.assign(time=part.time - earlier))
+    assert found[0].start < found[0].end
+
+
+@pytest.mark.parametrize("keep", [False, True])
+def test_files_with_unlike_findings_are_joined(viirs, tmp_path, monkeypatch, keep):
+    sensor, _, events = viirs
+    monkeypatch.setenv("LUNARLIB_CACHE", str(tmp_path / "cache"))
+    gap, step = qc.Finding("gap", "info", "a gap"), qc.Finding("step", "info", "a step")
+    for index, found in enumerate([[], [gap], [gap, step]]):
+        io.write_product(events.isel(time=[index]), tmp_path / f"{index}.nc", "", [], {}, found)
+    qc.attach(events.isel(time=[3]), [gap]).to_netcdf(tmp_path / "3.nc")
+    for _ in range(2):
+        with finds("gap", "step"):
+            joined = io.open_events(tmp_path, "sd", sensor, keep=keep)
+        np.testing.assert_array_equal(joined.counts, events.counts[:4])
 
 
 @settings(max_examples=15)
@@ -117,9 +131,9 @@ def test_a_table_cut_inside_its_last_number_is_warned_of(tmp_path, encoding):
     text = "\n".join(["time,x_km,y_km,z_km,frame,band,irradiance", *rows])
     for whole in (text, text[:-4] + "\n"):
         path.write_text(whole, encoding)
-        with warnings.catch_warnings():
-            warnings.simplefilter("error")
+        with finds():
             io.read_observations(path)
     path.write_text(text[:-4], encoding)
-    with pytest.warns(InputWarning, match=r"line 9, column 'irradiance': .* ends at '0.0002'"):
+    with finds("file_cut_short") as found:
         io.read_observations(path)
+    assert "line 9, column 'irradiance'" in found[0].message

@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 from sgp4.api import Satrec
 from sgp4.io import fix_checksum
 
-from lunarlib import InputError, InputWarning, io, planning
+from helpers import finds
+from lunarlib import InputError, io, planning
 from lunarlib.sensors import load_sensor
 
 NOAA20 = load_sensor("noaa20")
@@ -117,7 +118,7 @@ def test_another_frame_time_scale_or_theory_is_refused(read, form, change):
 def test_types_of_ephemeris(read):
     with pytest.raises(InputError, match="type is 4"):
         read(kvn([RECORD | {"EPHEMERIS_TYPE": 4}]))
-    with pytest.warns(InputWarning, match="type 2"):
+    with finds("elements_suspect"):
         assert_same(read(kvn([RECORD | {"EPHEMERIS_TYPE": 2}])))
 
 
@@ -164,10 +165,10 @@ def test_real_group_and_kvn_files(data):
 
 
 @pytest.mark.parametrize("name", ["terra", "aqua"])
-def test_a_nominal_plan_warns_once_the_orbit_has_drifted(name, recwarn):
-    planning.plan(load_sensor(name), "2019-05-01", "2019-05-02")
-    assert not recwarn
-    with pytest.warns(InputWarning, match="drifted"):
+def test_a_nominal_plan_warns_once_the_orbit_has_drifted(name):
+    with finds():
+        planning.plan(load_sensor(name), "2019-05-01", "2019-05-02")
+    with finds("orbit_drifted"):
         planning.plan(load_sensor(name), "2026-05-01", "2026-05-02")
 
 
@@ -176,5 +177,5 @@ def test_elements_in_other_units_are_not_taken_in_silence(read):
     assert_same(read(kvn([usual])))
     with pytest.raises(InputError, match=r"line 9.*INCLINATION cannot be '1.72 \[rad\]'.* in deg"):
         read(kvn([RECORD | {"INCLINATION": "1.72 [rad]"}]))
-    with pytest.warns(InputWarning, match="mean motion is 0.06194 rev/day"):
+    with finds("elements_suspect"):
         read(csv([RECORD | {"MEAN_MOTION": 0.06194}]))

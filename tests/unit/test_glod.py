@@ -3,7 +3,9 @@ import numpy as np
 import pytest
 import xarray as xr
 
+from helpers import finds
 from lunarlib import InputError, InputWarning, geometry, io, moon
+from lunarlib.qc.carrying import stripped
 from lunarlib.sensors import load_sensor, sensor_from_responses
 
 TIME, POSITION = np.datetime64("2020-01-06T10:00", "ns"), [-42000.0, 3000.0, 10.0]
@@ -73,7 +75,7 @@ def test_a_broken_file_stops_the_run_unless_skipped(tmp_path):
     (tmp_path / "cut.nc").write_bytes((tmp_path / "good.nc").read_bytes()[:900])
     with pytest.raises(InputError, match="cut.nc"):
         io.read_observations(tmp_path)
-    with pytest.warns(InputWarning, match="skipped .*cut.nc"):
+    with finds("file_skipped"):
         assert io.read_observations(tmp_path, skip_broken=True).sizes["time"] == 1
 
 
@@ -94,7 +96,7 @@ def test_real_seviri_ratios(data, responses):
         if responses == "built in"
         else sensor_from_responses(next((data / "srf").glob("*.nc")))
     )
-    with pytest.warns(InputWarning, match="MTSAT2 Imager left out"):
+    with finds("input_unused", "missing_values"):
         seen = io.read_observations(data / "glod", sensor)
     ratios = moon.measured_over_model(seen, sensor)
     expected = [[1.018, 1.073, 1.081], [0.999, 1.059, 1.063]]
@@ -107,7 +109,7 @@ def test_real_seviri_ratios(data, responses):
 def test_real_files_are_written_and_read_back_unchanged(data, tmp_path):
     seen = io.read_observations(data / "glod", load_sensor("meteosat10"))
     io.write_glod(seen, tmp_path, "MSG3 SEVIRI")
-    xr.testing.assert_equal(io.read_observations(tmp_path), seen)
+    xr.testing.assert_equal(stripped(io.read_observations(tmp_path)), stripped(seen))
 
 
 def test_real_images(data):
@@ -147,7 +149,7 @@ def test_a_time_scale_and_an_undeclared_fill_in_the_date(tmp_path):
 
 def test_an_unknown_instrument_is_named(tmp_path):
     glod().assign_attrs(instrument="MTG-I1 FCI").to_netcdf(tmp_path / "a.nc")
-    with pytest.warns(InputWarning, match="holds 'MTG-I1 FCI', taken as 'meteosat10'"):
+    with finds("sensor_assumed"):
         io.read_observations(tmp_path / "a.nc", load_sensor("meteosat10"))
 
 
@@ -164,7 +166,7 @@ def by_angles(path, **changes):
 def test_contradicting_angles_can_be_skipped(tmp_path):
     by_angles(tmp_path / "good.nc")
     by_angles(tmp_path / "wrong.nc", phase_angle=5.0)
-    with pytest.warns(InputWarning, match="skipped .*wrong.nc.*'phase_angle' is 5 deg"):
+    with finds("file_skipped"):
         seen = io.read_observations(tmp_path, skip_broken=True, check=geometry.observation_geometry)
     assert seen.sizes["time"] == 1
     assert "phase_deg" not in seen
@@ -172,5 +174,5 @@ def test_contradicting_angles_can_be_skipped(tmp_path):
 
 def test_a_nominal_distance_is_named(tmp_path):
     by_angles(tmp_path / "a.nc", distance_sat_moon=384400.0)
-    with pytest.warns(InputWarning, match="a.nc.*is the standard 384,400 km"):
+    with finds("geometry_suspect"):
         geometry.observation_geometry(io.read_observations(tmp_path))

@@ -1,14 +1,12 @@
 """The quick ways to read and write a long table give just what the slow ones do."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from lunarlib import InputError, io
+from lunarlib import InputError, io, qc
 from lunarlib.io.parsing import clean
 from lunarlib.io.storage.csv_text import csv_blocks
 
@@ -29,14 +27,14 @@ def rows():
 
 
 def outcome(path, least_bytes):
-    with pytest.MonkeyPatch.context() as patch, warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+    with pytest.MonkeyPatch.context() as patch, qc.collect() as found:
         patch.setattr(clean, "LEAST_BYTES", least_bytes)
+        patch.setattr(clean, "_PIECE_BYTES", 150)  # three rows
         try:
             result = repr(io.read_observations(path).to_dict())
         except InputError as error:
             result = str(error)
-    return result, [str(one.message) for one in caught]
+    return result, found
 
 
 @pytest.mark.parametrize("mark", ",;\t|")

@@ -8,8 +8,8 @@ import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 
-from helpers import TEMPLATES
-from lunarlib import InputError, InputWarning, io, moon
+from helpers import TEMPLATES, finds
+from lunarlib import InputError, io, moon
 from lunarlib.io.parsing import limits
 from lunarlib.sensors import load_sensor
 
@@ -107,17 +107,16 @@ def test_whatever_is_left_out_is_counted(tmp_path):
         ROWS[0].replace(",8,0.00082", ",10,-999"),
         "2020-03-05T00:00:00Z,-999,-999,-999,J2000,8,1",
     ]
-    with pytest.warns(InputWarning):
+    with finds("rows_left_out") as found:
         seen = read(tmp_path, CLEAN + "\n".join(extra))
-    notes = " ".join(json.loads(seen.attrs["notes"]))
-    for words in (
-        "1 row(s) left out",
-        "line 8",
-        "1 row(s) with a fill",
-        "1 row(s) repeated",
-        "1 row(s) out of",
-    ):
-        assert words in notes
+    assert [(one.code, one.bands, one.start[:10]) for one in found] == [
+        ("rows_left_out", ("8",), "2020-03-05"),
+        ("missing_values", ("10",), "2020-01-06"),
+        ("input_repaired", ("8",), "2020-01-06"),  # repeated
+        ("input_repaired", ("8",), "2020-01-06"),  # out of order
+    ]
+    assert "line 8" in found[0].message
+    assert json.loads(seen.attrs["notes"]) == [one.message for one in found]
     assert seen.irradiance.sel(band="10").isnull().all()
 
 
@@ -205,9 +204,10 @@ def test_ways_to_say_west(tmp_path, case):
 def test_doubtful_positions_are_not_taken_in_silence(tmp_path):
     with pytest.raises(InputError, match="line 2, column 'center': 'MOON' is not the Earth"):
         read_place(tmp_path, "x,y,z,frame,center", "9000,0,0,J2000,MOON")
-    with pytest.warns(InputWarning, match="line 3: 1 row.* position of zero"):
+    with finds("position_assumed") as found:
         read_place(tmp_path, "x,y,z,frame", "9000,0,0,J2000", "0,0,0,J2000")
-    with pytest.warns(InputWarning, match="'gps_alt' is not used"):
+    assert found[0].start == found[0].end == "2020-01-02T10:00:00Z"
+    with finds("position_assumed"):
         read_place(tmp_path, "lon,gps_alt", "10,705")
 
 

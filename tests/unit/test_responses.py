@@ -1,5 +1,6 @@
 """Spectral responses in the layouts that agencies and other tools write."""
 
+import re
 import shutil
 import warnings
 
@@ -8,7 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from helpers import centres
+from helpers import centres, finds
 from lunarlib import InputError, InputWarning, io, spectra
 from lunarlib.cli.arguments import parser
 from lunarlib.sensors import load_sensor
@@ -77,8 +78,10 @@ def test_layouts(write, name):
 
 def test_a_column_that_is_no_response_is_no_band(write):
     text = ",wl,Blue,Blue_std,E_sol,gain,who\n" + rows("{i},{w},{r},{r},170{i},2,me")
-    with pytest.warns(InputWarning, match="left out: .*Blue_std.*E_sol.*gain.*who"):
+    with finds("band_left_out", "input_unused") as found:
         assert centres(write(text)) == {"Blue": 412}
+    named = [re.findall(r"column '(\w+)'", one.message) for one in found]
+    assert named == [["E_sol", "gain"], ["Blue_std", "who"]]
 
 
 LONG = "band,wl,rsr\n" + rows("M1,{w},{r}")
@@ -116,17 +119,16 @@ def test_a_mistyped_wavelength_is_named(write, row, slip, falling):
         io.read_responses(write(text))
 
 
-def test_rows_in_no_order_are_sorted_with_a_warning(write):
+def test_rows_in_no_order_are_sorted(write):
     lines = rows("{w},{r}").splitlines()
-    with pytest.warns(InputWarning, match="no order"):
+    with finds("input_repaired"):
         assert centres(write("\n".join(lines[i] for i in (3, 0, 5, 2, 6, 1, 4)))) == ONE
 
 
 def test_a_sensor_takes_its_own_curves_from_among_several(write):
     text = "satellite,band,wl,rsr\n" + rows("Terra,8,{w},{r}", 410) + rows("Aqua,8,{w},{r}", 414)
-    with pytest.warns(InputWarning) as told:
+    with finds("input_unused"):
         aqua = load_sensor("aqua", write(text))
-    assert "only those of aqua" in str(told[0].message)
     assert spectra.centre_nm(aqua.responses["8"]) == pytest.approx(414)
 
 
@@ -146,7 +148,7 @@ def test_a_file_for_each_band(tmp_path):
     with pytest.raises(InputError, match="y_M1.txt.*second curve.*x_M01.txt"):
         io.read_responses(folder)
     series = [file.rename(folder / f"S2{'AB'[i]}_B{i}.txt") for i, file in enumerate(files)]
-    with pytest.warns(InputWarning, match="s2a, s2b"):
+    with finds("rsr_suspect"):
         io.read_responses(series)
 
 
@@ -164,12 +166,13 @@ def test_the_flag_takes_several_files_and_may_come_first(words, flag, files, nam
 
 
 def test_a_high_fill_value_is_not_the_peak(write):
-    with pytest.warns(InputWarning, match="line 9, band M1: 1 response.* 9999 are taken as fill"):
+    with finds("input_repaired") as found:
         assert centres(write("wl,rsr\n" + rows("{w},{r}") + "428,9999\n")) == ONE
+    assert found[0].bands == ("M1",)
 
 
 def test_a_quality_column_is_no_band(write):
-    with pytest.warns(InputWarning, match="left out: column 'QA'"):
+    with finds("input_unused"):
         assert centres(write("wl,M1,QA\n" + rows("{w},{r},{r}"))) == ONE
 
 

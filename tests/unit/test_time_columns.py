@@ -10,7 +10,8 @@ import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lunarlib import InputError, InputWarning, io
+from helpers import finds
+from lunarlib import InputError, io
 from lunarlib.io.parsing.counts import counted_times
 from lunarlib.io.parsing.stamps import table_times
 from lunarlib.io.parsing.tables import Column, read_table
@@ -169,12 +170,12 @@ def test_doubtful_times_are_refused(tmp_path, case):
 
 
 def test_a_clock_under_any_header_is_used_and_named(tmp_path):
-    with pytest.warns(InputWarning, match="'when' is taken as the time of day"):
+    with finds("time_assumed"):
         assert read(tmp_path, "date,when", "2020-03-05,12:00:40")[0] == TIME
 
 
 def test_midnight_by_default_is_never_silent(tmp_path):
-    with pytest.warns(InputWarning, match="line 2: 1 row.*no time of day"):
+    with finds("time_assumed"):
         io.read_observations(written(tmp_path, "date,lon", "2020-03-05,0"))
 
 
@@ -236,7 +237,7 @@ def test_netcdf_origins_and_calendars(tmp_path, value, units, calendar):
 def test_what_cftime_would_drop_is_refused_or_named():
     with pytest.raises(InputError, match="0: 'est' is not UTC"):
         counted_times([0], "days since 2020-01-01 00:00 EST", "", str)
-    with pytest.warns(InputWarning, match="a model's"):
+    with finds("time_assumed"):
         day = counted_times([63], "days since 2020-01-01", "noleap", str)
     assert day == np.datetime64("2020-03-05")
 

@@ -1,6 +1,6 @@
 """The calibrators' netCDF files: lunar counts, SDSM and diffuser events, and prelaunch tables."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -8,15 +8,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from lunarlib.errors import InputError, first_few, warn
+from lunarlib import qc
+from lunarlib.errors import InputError, first_few
 from lunarlib.io.formats.lazy import EVENTS_PER_CHUNK, Piece, Source, chunked, remember, split
 from lunarlib.io.formats.netcdf import read_netcdf
 from lunarlib.io.formats.outlines import outline
 from lunarlib.io.formats.records import position_fault
 from lunarlib.io.parsing import limits
-from lunarlib.io.parsing.units import unit_factor
+from lunarlib.io.parsing.units import stated_factor
 from lunarlib.io.storage import provenance
-from lunarlib.io.storage.shelf import key_of, library_hash
+from lunarlib.io.storage.cache import key_of, library_hash
+from lunarlib.io.storage.paths import Paths, listed, reading
 from lunarlib.qc.carrying import stripped
 from lunarlib.support.progress import progress
 from lunarlib.support.threads import mapped
@@ -101,21 +103,12 @@ def layout(kind: str, sensor: Any) -> Layout:
 
 
 def _convert_units(path: Path, data: xr.Dataset) -> xr.Dataset:
-    quantities = {
-        "position_km": "length",
-        "wavelength": "wavelength",
-        "response_wavelength": "wavelength",
-    }
-    quantities |= dict.fromkeys(
-        ("solar_elevation_deg", "solar_azimuth_deg", *_ANGLES, "scan_angle"), "angle"
-    )
+    quantities = dict.fromkeys(("wavelength", "response_wavelength"), "wavelength")
+    angles = "solar_elevation_deg", "solar_azimuth_deg", *_ANGLES, "scan_angle"
+    quantities |= dict.fromkeys(angles, "angle") | {"position_km": "length"}
     for name in quantities.keys() & data.variables.keys():
-        unit = str(data[name].attrs.get("units", ""))
-        factor = unit_factor(unit, quantities[name]) if unit else 1.0
-        if factor is None:
-            raise InputError(
-                f"{path}, variable {name!r}: {unit!r} is no unit of {quantities[name]}"
-            )
+        unit, where = data[name].attrs.get("units", ""), f"{path}, variable {name!r}"
+        factor = stated_factor(unit, quantities[name], where)
         if factor != 1:
             data[name] = (data[name].dims, (data[name].values * factor).round(9))
     return data
@@ -158,21 +151,13 @@ def read_calibrator_file(
     return data
 
 
-def netcdf_files(paths: str | Path | Iterable[str | Path]) -> list[Path]:
+def netcdf_files(paths: Paths) -> list[Path]:
     """The given files, and the netCDF files in the given folders."""
-    given = [Path(paths)] if isinstance(paths, str | Path) else [Path(path) for path in paths]
+    given = listed(paths)
     files = [file for p in given for file in (sorted(p.glob("*.nc")) if p.is_dir() else [p])]
     if not files:
         raise InputError(f"{first_few(given)}: no netCDF files")
     return files
-
-
-def _loaded(part: xr.Dataset, path: Path, size_so_far: int) -> xr.Dataset:
-    limits.check_shape(f"{path.parent} (give a scheduler to read it lazily)", [size_so_far])
-    try:
-        return part.load()
-    except (OSError, RuntimeError) as error:
-        raise InputError(f"{path}: not a readable netCDF file ({error})") from error
 
 
 def _padded(part: xr.Dataset, scans: int) -> xr.Dataset:
@@ -196,7 +181,10 @@ def _opened(files: list[Path], kind: str, sensor: Any, lazy: bool) -> list[xr.Da
     for file in progress(files, "Opening"):
         with read_calibrator_file(file, kind, sensor, lazy=True) as part:
             size += max(variable.size for variable in part.variables.values())
-            parts.append(chunked(part, file) if lazy else _loaded(part, file, size))
+            if not lazy:
+                limits.check_shape(f"{file.parent} (give a scheduler to read it lazily)", [size])
+            with reading(file):
+                parts.append(chunked(part, file) if lazy else part.load())
     return parts
 
 
@@ -215,14 +203,8 @@ def _kept(files: list[Path], kind: str, sensor: Any) -> tuple[list[xr.Dataset], 
 
 
 def _concatenated(parts: list[xr.Dataset]) -> xr.Dataset:
-    join: Callable[..., Any] = partial(
-        xr.concat,
-        dim="time",
-        data_vars="minimal",
-        coords="minimal",
-        compat="override",
-        join="exact",
-    )
+    join: Callable[..., Any] = partial(xr.concat, dim="time", data_vars="minimal", coords="minimal")
+    join = partial(join, compat="override", join="exact")
     try:
         return join(parts)
     except ValueError as error:
@@ -238,11 +220,7 @@ def _concatenated(parts: list[xr.Dataset]) -> xr.Dataset:
 
 
 def open_events(
-    paths: str | Path | Iterable[str | Path],
-    kind: str,
-    sensor: Any,
-    lazy: bool = False,
-    keep: bool = False,
+    paths: Paths, kind: str, sensor: Any, lazy: bool = False, keep: bool = False
 ) -> xr.Dataset:
     """Join ``sdsm`` or ``sd`` files along ``time``. They may differ in their number of scans.
 
@@ -264,14 +242,16 @@ def open_events(
         raise InputError(
             f"{files[0].parent}: the event at {times[times.duplicated()][0]} is there twice"
         )
-    events = (events if times.is_monotonic_increasing else events.sortby("time")).assign_attrs(
-        attrs
-    )
+    events = events if times.is_monotonic_increasing else events.sortby("time")
+    events = events.assign_attrs(attrs)
     close = events["time"].values[1:][np.diff(events["time"].values) < _ONE_EVENT]
     if len(close):
-        warn(
+        qc.warn(
+            "events_repeated",
             f"{files[0].parent}: {len(close)} event(s) lie within {_ONE_EVENT} of another, the "
-            f"first at {close[0].astype('datetime64[s]')}; remove any that were delivered twice"
+            f"first at {close[0].astype('datetime64[s]')}; remove any that were delivered twice",
+            sensor=sensor.name,
+            times=close,
         )
     if keep:
         remember(events, pieces)

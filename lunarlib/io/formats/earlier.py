@@ -1,7 +1,5 @@
 """Earlier products, from which a record that starts late takes its first values."""
 
-from collections.abc import Iterable
-from pathlib import Path
 from typing import Any
 
 import xarray as xr
@@ -9,6 +7,7 @@ import xarray as xr
 from lunarlib.errors import InputError
 from lunarlib.io.formats.netcdf import read_netcdf
 from lunarlib.io.storage import provenance
+from lunarlib.io.storage.paths import Paths, listed
 
 # The dimensions that each table must have, besides its time.
 _TABLES = {
@@ -22,10 +21,10 @@ _TABLES = {
 }
 
 
-def read_earlier(paths: Iterable[str | Path], sensor: Any) -> dict[str, xr.DataArray]:
+def read_earlier(paths: Paths, sensor: Any) -> dict[str, xr.DataArray]:
     """The tables in some products, and their uncertainties, by name; each is by ``time``."""
     found = {}
-    for path in paths:
+    for path in listed(paths):
         data = read_netcdf(path, sensor=sensor)
         names = [name for name in _TABLES if name in data]
         if not names:

@@ -1,27 +1,19 @@
 """Orbital elements: tell the format, pick one satellite's sets, and check that they are SGP4's."""
 
 import re
-from collections.abc import Iterable
 from pathlib import Path
-from typing import Protocol
+from typing import Any
 
 import numpy as np
 from sgp4.api import SGP4_ERRORS, Satrec
 
-from lunarlib.errors import InputError, first_few, warn
+from lunarlib import qc
+from lunarlib.errors import InputError, first_few
 from lunarlib.io.formats import omm
 from lunarlib.io.formats.tle import Entry, two_line_sets
 from lunarlib.io.parsing.text import read_lines
+from lunarlib.io.storage.paths import Paths, listed
 from lunarlib.support.catalog import squeeze
-
-
-class _Satellite(Protocol):
-    @property
-    def name(self) -> str: ...
-    @property
-    def norad_id(self) -> int: ...
-    def answers_to(self, name: str) -> bool: ...
-    def mistaken_for(self, name: str) -> bool: ...
 
 
 def _entries(path: Path) -> list[Entry]:
@@ -53,7 +45,7 @@ def _satellites(entries: list[Entry]) -> list[str]:
     return [*map(str, numbers), *sorted(unnumbered - known - {""})]
 
 
-def _own(entries: list[Entry], sensor: _Satellite) -> list[Entry]:
+def _own(entries: list[Entry], sensor: Any) -> list[Entry]:
     """By catalogue number where both have one, else by name, else whatever names no other."""
     numbered = [entry for entry in entries if sensor.norad_id in entry.numbers]
     rest = [entry for entry in entries if not (sensor.norad_id and entry.numbers)]
@@ -79,28 +71,28 @@ def _checked(entry: Entry) -> Satrec:
     return satellite
 
 
-def _check_motion(entries: list[Entry], sets: list[Satrec], sensor: _Satellite | None) -> None:
+def _check_motion(entries: list[Entry], sets: list[Satrec], sensor: Any) -> None:
     """A mean motion far from the sensor's is in another unit, or is another satellite's."""
     orbit = getattr(sensor, "orbit", None)
     for entry, one in zip(entries, sets, strict=True):
         per_day = one.no_kozai * 1440 / (2 * np.pi)
         if orbit and abs(per_day / orbit.orbits_per_day - 1) > 0.1:
-            warn(
+            qc.warn(
+                "elements_suspect",
                 f"{entry.where}: the mean motion is {per_day:.4g} rev/day, but the sensor's is "
-                f"{orbit.orbits_per_day:.4g}; are the unit and the satellite right?"
+                f"{orbit.orbits_per_day:.4g}; are the unit and the satellite right?",
+                sensor=sensor.name,
             )
             return
 
 
-def read_elements(
-    paths: str | Path | Iterable[str | Path], sensor: _Satellite | None = None
-) -> list[Satrec]:
+def read_elements(paths: Paths, sensor: Any = None) -> list[Satrec]:
     """Read one satellite's element sets from TLE or OMM files, in order of epoch.
 
     With a `sensor`, its own sets are picked from among other satellites': by its ``norad_id``,
     or else by its name. Without one, the files must hold a single satellite.
     """
-    files = [Path(paths)] if isinstance(paths, str | Path) else [Path(path) for path in paths]
+    files = listed(paths)
     found = [entry for path in files for entry in _entries(path)]
     entries = found if sensor is None else _own(found, sensor)
     if found and sensor is not None and not entries:
@@ -118,8 +110,9 @@ def read_elements(
     _check_motion(entries, sets, sensor)
     unsure = [entry.where for entry, one in zip(entries, sets, strict=True) if one.ephtype]
     if unsure:
-        warn(
-            f"{unsure[0]}: {len(unsure)} set(s) of ephemeris type 2 are read as type 0; if their "
-            "mean motion is Brouwer's and not Kozai's, times will drift by about a minute a day"
+        qc.warn(
+            "elements_suspect",
+            f"{unsure[0]}: {len(unsure)} set(s) of ephemeris type 2 are read as type 0; check that "
+            "their mean motion is Kozai's, as with Brouwer's times drift by about a minute a day",
         )
     return sorted(sets, key=lambda one: one.jdsatepoch + one.jdsatepochF)

@@ -12,7 +12,7 @@ import xarray as xr
 
 from lunarlib.errors import InputError
 from lunarlib.io.parsing import limits
-from lunarlib.io.storage.paths import open_dataset
+from lunarlib.io.storage.paths import open_dataset, reading
 from lunarlib.io.storage.products import checksum
 
 EVENTS_PER_CHUNK = 250
@@ -49,10 +49,8 @@ class Source:
     def of(cls, path: Path) -> "Source":
         """The file as it is now."""
         limits.check_file(path)
-        try:
+        with reading(path):
             return cls(path.resolve(), stamp(path), checksum(path))
-        except OSError as error:
-            raise InputError(f"{path}: not a readable netCDF file ({error})") from None
 
     def check(self, or_a_copy: bool = False) -> None:
         """Stop if the file has changed. A worker on another machine may see a copy of it."""
@@ -121,10 +119,7 @@ def chunked(data: xr.Dataset, path: Path) -> xr.Dataset:
             ]
             limits.check_shape(f"{path}, a chunk of {name!r}", chunks)
             source = _OnDisk(path, str(name), variable.shape, variable.dtype)
-            label, meta = (
-                f"{name}-{tokenize(path, stamp(path))}",
-                np.empty(0, variable.dtype),
-            )
+            label, meta = f"{name}-{tokenize(path, stamp(path))}", np.empty(0, variable.dtype)
             lazy = dask.array.from_array(source, tuple(chunks), label, fancy=False, meta=meta)
             arrays[name] = (variable.dims, lazy, variable.attrs)
     return data.drop_vars(arrays).load().assign(arrays)

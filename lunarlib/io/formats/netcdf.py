@@ -11,14 +11,14 @@ import numpy as np
 import xarray as xr
 
 from lunarlib import qc
-from lunarlib.errors import InputError, warn
+from lunarlib.errors import InputError
 from lunarlib.io.formats.classic import check_whole
 from lunarlib.io.parsing import limits
 from lunarlib.io.parsing.counts import AHEAD_OF_TAI_S, counted_times, named_count
 from lunarlib.io.parsing.names import band_name
 from lunarlib.io.parsing.times import parse_times
-from lunarlib.io.parsing.units import unit_factor
-from lunarlib.io.storage.paths import open_dataset, open_file
+from lunarlib.io.parsing.units import stated_factor
+from lunarlib.io.storage.paths import open_dataset, open_file, reading
 from lunarlib.io.storage.provenance import FORMAT_VERSION, file_kind, origin
 
 _SMALL = 5_000_000
@@ -37,14 +37,9 @@ def is_netcdf(path: Path) -> bool:
 def raw(path: Path) -> Iterator[netCDF4.Dataset]:
     """A netCDF file whose failures, on opening or on reading, become an `InputError`."""
     limits.check_file(path)
-    try:
-        with open_file(path) as file:
-            check_whole(path, file)
-            yield file
-    except InputError:
-        raise
-    except (OSError, RuntimeError, ValueError, TypeError, IndexError) as error:
-        raise InputError(f"{path}: not a readable netCDF file ({error})") from error
+    with reading(path), open_file(path) as file:
+        check_whole(path, file)
+        yield file
 
 
 def _stored(file: netCDF4.Dataset, name: str, limit: int) -> tuple[Any, dict[str, Any]]:
@@ -70,12 +65,9 @@ def numbers(file: netCDF4.Dataset, name: str, quantity: str = "", limit: int = _
         if key in attrs:
             fill |= values == float(attrs[key])
     values = values * attrs.get("scale_factor", 1.0) + attrs.get("add_offset", 0.0)
-    unit = str(attrs.get("units", ""))
-    factor = unit_factor(unit, quantity) if quantity and unit else 1.0
-    if factor is None:
-        raise InputError(
-            f"{file.filepath()}, variable {name!r}: {unit!r} is not a known unit of {quantity}"
-        )
+    factor = stated_factor(
+        attrs.get("units", ""), quantity, f"{file.filepath()}, variable {name!r}"
+    )
     return np.where(fill, np.nan, values * factor)
 
 
@@ -106,7 +98,8 @@ def decoded_times(values: np.ndarray, attrs: Mapping[Any, Any], stored: Any, pla
         step = counted_times(beside, units, calendar, lambda _: place) - time
         coarse = np.abs(step[~np.isnat(step)] / np.timedelta64(1, "s")).max(initial=0)
         if coarse > 30:
-            warn(f"{place}: single precision holds these times only to {coarse:.0f} s")
+            words = f"{place}: single precision holds these times only to {coarse:.0f} s"
+            qc.warn("time_assumed", f"{words}; store them in double precision", times=time)
     return time
 
 
@@ -130,7 +123,7 @@ def _decode_times(data: xr.Dataset, path: Path) -> None:
 
 def _dataset(path: Path, lazy: bool) -> xr.Dataset:
     spans = xr.coders.CFTimedeltaCoder(decode_via_units=False)
-    with ExitStack() as stack:
+    with reading(path), ExitStack() as stack:
         data = stack.enter_context(open_dataset(path, decode_times=False, decode_timedelta=spans))
         _decode_times(data, path)
         if not lazy:
@@ -181,12 +174,7 @@ def read_netcdf(
                 f"{path}: format version {version} is not one that this release reads "
                 f"(up to {FORMAT_VERSION}); upgrade lunarlib"
             )
-    try:
-        data = _dataset(path, lazy)
-    except InputError:
-        raise
-    except (OSError, RuntimeError, ValueError, OverflowError) as error:
-        raise InputError(f"{path}: not a readable netCDF file ({error})") from error
+    data = _dataset(path, lazy)
     for name, dims in (variables or {}).items():
         if name not in data.variables:
             raise InputError(f"{path}: no variable {name!r}; expected {name}({', '.join(dims)})")

@@ -24,6 +24,7 @@ from lunarlib.io.parsing.tables import Column, Table, is_blank, read_table
 from lunarlib.io.storage import provenance
 from lunarlib.io.storage.paths import Paths, inputs_in, listed
 from lunarlib.io.storage.products import write_csv
+from lunarlib.io.storage.provenance import FORMAT_VERSION
 from lunarlib.qc.carrying import joined
 from lunarlib.support.catalog import squeeze
 from lunarlib.support.progress import progress
@@ -71,10 +72,7 @@ def _table_rows(path: Path, date_order: str, sensor: Any, has_orbit: bool) -> Co
             )
     if "irradiance" in table and "band" not in table:
         raise InputError(f"{path}: a column of irradiance needs a column 'band'")
-    if (
-        "format_version" in table
-        and (table.numbers("format_version") > provenance.FORMAT_VERSION).any()
-    ):
+    if "format_version" in table and (table.numbers("format_version") > FORMAT_VERSION).any():
         raise InputError(f"{path}: written in a newer format; upgrade lunarlib")
     time, reach_s = table_times(table, date_order)
     bare = np.flatnonzero((reach_s == DAY_S) & ~np.isnat(time))

@@ -87,7 +87,10 @@ def table_sets(path: Path) -> Iterator[Entry]:
     )
     cells = {name: table.cells[name] for name in words if name in table}
     cells |= {name: np.nan_to_num(table.numbers(name)) for name in codes if name in table}
-    cells |= {name: table.numbers(name) for name in _NUMBERS} | {"EPOCH": table.times("EPOCH")}
+    cells |= {name: table.numbers(name) for name in _NUMBERS}
+    rows = np.flatnonzero(~table.blank("EPOCH"))
+    texts, cells["EPOCH"] = table.cells["EPOCH"][rows], np.full(len(table), "NaT", "M8[ns]")
+    cells["EPOCH"][rows] = parse_times(texts, where=lambda i: table.where(rows[i], "EPOCH"))
     for row, values in enumerate(zip(*cells.values(), strict=True)):
         yield _entry(dict(zip(cells, values, strict=True)), partial(table.where, row))
 
@@ -106,11 +109,8 @@ def kvn_sets(path: Path, lines: list[str]) -> Iterator[Entry]:
                 messages.append(({}, {}))
             # Beside a unit that is not the standard's, the value is no number, and is refused.
             usual = squeeze(_UNITS.get(pair[1], ""))[:4]
-            unit = (
-                ""
-                if squeeze(pair[3] or usual).replace("revs", "rev").startswith(usual)
-                else pair[3]
-            )
+            is_usual = squeeze(pair[3] or usual).replace("revs", "rev").startswith(usual)
+            unit = "" if is_usual else pair[3]
             messages[-1][0][pair[1]], messages[-1][1][pair[1]] = (pair[2] + unit).strip(), number
     for record, numbers in messages:
         yield _entry(record, partial(_kvn_place, path, numbers))

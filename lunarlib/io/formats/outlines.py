@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 
 from lunarlib import qc
-from lunarlib.errors import InputError
 from lunarlib.io.formats.lazy import Source, is_large
-from lunarlib.io.storage.shelf import Shelf
+from lunarlib.io.storage.cache import ArrayCache
+from lunarlib.io.storage.paths import reading
 
 
 def _as_entry(data: xr.Dataset) -> dict[str, np.ndarray]:
@@ -34,16 +34,13 @@ def outline(source: Source, key: str, read: Callable[[], xr.Dataset]) -> xr.Data
 
     A file with a finding is not kept, so that it reports it again. Nor is one with no `key`.
     """
-    shelf = Shelf()
-    entry = shelf.get(key) if key else None
+    cache = ArrayCache()
+    entry = cache.get(key) if key else None
     if entry is None:
-        try:
-            with qc.collect() as given, read() as data:
-                entry = _as_entry(data)
-        except (OSError, RuntimeError) as error:
-            raise InputError(f"{source.path}: not a readable netCDF file ({error})") from error
+        with reading(source.path), qc.collect() as given, read() as data:
+            entry = _as_entry(data)
         qc.report(given)
         source.check()
         if key and not given and not any(values.dtype.hasobject for values in entry.values()):
-            shelf.put(key, entry)
+            cache.put(key, entry)
     return _as_dataset(entry)

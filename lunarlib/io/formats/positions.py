@@ -9,6 +9,7 @@ import numpy as np
 from lunarlib import qc
 from lunarlib.errors import InputError, first_few
 from lunarlib.io.formats.records import POSITION, Columns
+from lunarlib.io.parsing.cells import each
 from lunarlib.io.parsing.names import frame_name
 from lunarlib.io.parsing.tables import FILL_VALUES, Column, Table, is_blank
 from lunarlib.support.catalog import squeeze
@@ -53,11 +54,6 @@ def _frames(table: Table) -> np.ndarray:
     return table.texts("frame", lambda cell: "" if is_blank(cell) else frame_name(cell))
 
 
-def _refuse(table: Table, name: str, wrong: Any, cause: str) -> None:
-    for row in np.flatnonzero(wrong)[:1].tolist():
-        raise InputError(f"{table.where(row, name)}: {table.cells[name][row]!r} {cause}")
-
-
 def _hemispheres(table: Table, name: str, letters: str) -> list[str]:
     """Each row's letter from a column such as ``EW`` or ``lon_dir``; empty where there is none."""
     kinds = f"{letters}|hem(i|isphere)?"
@@ -96,7 +92,7 @@ def _degrees(table: Table, name: str, letters: str, limit: float) -> np.ndarray:
     signed = np.array([cell.startswith(("-", "−")) for cell in bare]) & (sides == letters[0])
     sign = np.where((sides == letters[1]) | signed, -1, 1)
     values = np.where(sides == "", values, sign * np.abs(values))
-    _refuse(table, name, np.abs(values) > limit, f"is not a {name}: it is beyond {limit:g} deg")
+    table.refuse(name, np.abs(values) > limit, f"is not a {name}: it is beyond {limit:g} deg")
     return values
 
 
@@ -107,10 +103,10 @@ def _height_km(table: Table) -> np.ndarray:
             "the unit, as in height_km"
         )
     height = table.numbers("height")
-    _refuse(table, "height", height > 1e5, "is over 100,000 km; if it is not in m, give x, y, z")
-    _refuse(table, "height", height < -0.5, "is under the ground")
+    table.refuse("height", height > 1e5, "is over 100,000 km; if it is not in m, give x, y, z")
+    table.refuse("height", height < -0.5, "is under the ground")
     centred = np.abs(height - _GEOSTATIONARY_RADIUS_KM) < 100
-    _refuse(table, "height", centred, "is the geostationary radius; give the height, 35,786 km")
+    table.refuse("height", centred, "is the geostationary radius; give the height, 35,786 km")
     return height
 
 
@@ -135,7 +131,7 @@ def _on_the_globe(table: Table, sensor: Any) -> np.ndarray:
                 qc.warn("position_assumed", f"{table.path}: {words}{ADVICE}")
     if "frame" in table:
         inertial = ~np.isin(_frames(table), ("", "ITRF"))
-        _refuse(table, "frame", inertial, "is not fixed to the Earth, as a longitude is")
+        table.refuse("frame", inertial, "is not fixed to the Earth, as a longitude is")
     known = np.isfinite(longitude + latitude + height)
     position = np.full((len(table), 3), np.nan)
     angles = np.radians([longitude[known], latitude[known]])
@@ -147,8 +143,8 @@ def _check_centre(table: Table, position: np.ndarray, time: np.ndarray) -> None:
     """Positions are from the Earth's centre. Zero asks for that centre, or is a fill value."""
     for key, cells in table.cells.items():
         if re.fullmatch(r"(cent(er|re)|origin|centralbody)(name)?", squeeze(key)):
-            other = [bool(_OTHER_CENTRE.fullmatch(cell)) for cell in cells]
-            _refuse(table, key, other, "is not the Earth, whose centre positions are counted from")
+            other = each(cells, lambda cell: bool(_OTHER_CENTRE.fullmatch(cell)), bool)
+            table.refuse(key, other, "is not the Earth, whose centre positions are counted from")
     zero = (position == 0).all(axis=1)
     if zero.any() and np.nan_to_num(position).any():
         qc.warn(
@@ -161,14 +157,17 @@ def _check_centre(table: Table, position: np.ndarray, time: np.ndarray) -> None:
 
 def table_positions(table: Table, time: np.ndarray, sensor: Any, has_orbit: bool) -> Columns:
     """The `POSITION` columns and ``frame``; NaN where an orbit must give the position."""
-    position, frames = np.full((len(table), 3), np.nan), np.full(len(table), "ITRF", dtype=object)
+    position, frames = (
+        np.full((len(table), 3), np.nan),
+        np.array(["ITRF"], object).repeat(len(table)),
+    )
     if "x" in table:
         missing = [name for name in (*"yz", "frame") if name not in table]
         if missing:
             raise InputError(f"{table.path}: no header row has the column(s) {first_few(missing)}")
         position = np.column_stack([table.numbers(axis, fills=False) for axis in "xyz"])
-        position[is_fill(position / table.factors.get("x", 1.0)) | table.blank("frame")] = np.nan
         frames = _frames(table)
+        position[is_fill(position / table.factors.get("x", 1.0)) | (frames == "")] = np.nan
         _check_centre(table, position, time)
     elif "longitude" in table and (not has_orbit or ("latitude" in table and "height" in table)):
         position = _on_the_globe(table, sensor)

@@ -26,7 +26,7 @@ ANGLES = {
 }
 OBSERVER = ["observer_lon_deg", "observer_lat_deg", "observer_moon_km"]
 SIDES = ("ham_side", "mirror_side")
-# What a table's flag can say of a view: why it has no irradiance, or that its pixels were mended.
+# What a table's flag can say of a view: why it has no irradiance, or that its pixels were repaired.
 LOST_FLAGS = ("partial_disk", "saturated", "damaged")
 VIEW_FLAGS = ("repaired", *LOST_FLAGS)
 # What a table's calibration column can say of a value: it has no scale, or its leak is taken out.
@@ -81,10 +81,10 @@ def _refuse_conflicts(rows: pd.DataFrame, keys: list[str], values: list[str], wh
         )
 
 
-def _extent(rows: pd.DataFrame) -> Extent:
+def extent(rows: pd.DataFrame) -> Extent:
     """The times and the bands of some rows, for a finding."""
     bands = rows["band"].dropna().unique() if "band" in rows else ()
-    return {"times": rows["time"].to_numpy(), "bands": [band for band in bands if band]}
+    return {"times": rows.get("time", ()), "bands": [band for band in bands if band]}
 
 
 def _counted(rows: pd.DataFrame, what: str) -> str:
@@ -101,7 +101,7 @@ def _placed(rows: pd.DataFrame) -> pd.DataFrame:
         raise InputError(f"{first_few(rows['file'].unique())}: no row has a time and a position")
     if not usable.all():
         words = _counted(rows[~usable], "left out for a missing time, position or band")
-        qc.warn("rows_left_out", f"{words}; complete or remove them", **_extent(rows[~usable]))
+        qc.warn("rows_left_out", f"{words}; complete or remove them", **extent(rows[~usable]))
         rows = rows[usable]
     if fault := position_fault(rows.reindex(columns=POSITION).to_numpy(float)):
         raise InputError(f"{place(rows.iloc[fault[0]])}: {fault[1]}")
@@ -119,15 +119,15 @@ def _screened(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
         flags = rows["flag"].astype(object).fillna("")
         if len(some := rows[~flags.isin(["", *VIEW_FLAGS])]):
             words = _counted(some, "with a flag ignored")
-            qc.warn("flag_unknown", f"{words}; use one of {VIEW_FLAGS}", **_extent(some))
+            qc.warn("flag_unknown", f"{words}; use one of {VIEW_FLAGS}", **extent(some))
         lost = flags.isin(LOST_FLAGS).to_numpy()
     if "irradiance" in rows:
         if len(some := rows[rows["irradiance"].isna() & ~lost]):
             words = _counted(some, "with a fill or blank irradiance")
-            qc.info("missing_values", words, **_extent(some))
+            qc.info("missing_values", words, **extent(some))
         if len(some := rows[(rows["irradiance"] <= 0) & ~lost]):
             words = _counted(some, "left out for a non-positive irradiance")
-            qc.warn("rows_left_out", f"{words}; correct them or leave them blank", **_extent(some))
+            qc.warn("rows_left_out", f"{words}; correct them or leave them blank", **extent(some))
         rows = rows.assign(irradiance=rows["irradiance"].where((rows["irradiance"] > 0) & ~lost))
         if repeated.any():
             measured = rows.dropna(subset="irradiance")
@@ -138,7 +138,7 @@ def _screened(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     repairs = {"repeated, and used once": repeated, "out of time order, and sorted": backwards}
     for what, mask in repairs.items():
         if len(some := rows[mask]):
-            qc.info("input_repaired", _counted(some, what), **_extent(some))
+            qc.info("input_repaired", _counted(some, what), **extent(some))
     return rows
 
 

@@ -1,4 +1,4 @@
-"""Spectral responses: gather one sensor's curves from files, sheets and blocks."""
+"""Relative spectral responses (RSRs): gather one sensor's curves from files, sheets and blocks."""
 
 import re
 from collections.abc import Callable, Iterator
@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from lunarlib.errors import InputError, first_few, warn
+from lunarlib import qc
+from lunarlib.errors import InputError, first_few
 from lunarlib.io.formats import netcdf
 from lunarlib.io.formats.srf.blocks import sheet_blocks, text_blocks
 from lunarlib.io.formats.srf.columns import Columns
@@ -26,7 +27,7 @@ _NOT_DATA = re.compile(
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """A band's response and its file. The other fields are as in `Samples`."""
+    """A band's RSR and its file. The other fields are as in `Samples`."""
 
     band: str
     response: xr.DataArray
@@ -57,7 +58,8 @@ def _compare_names(files: list[Path]) -> None:
     heads = (re.match(r"(?i)(.*\d.*?)[\W_]+(?:band|ch|[bmi])[\W_]?\d", path.name) for path in files)
     names = sorted({head[1].lower() for head in heads if head})
     if len(names) > 1:
-        warn(f"{describe(files)}: named for {first_few(names)}; are they all of one sensor?")
+        words = f"{describe(files)}: named for {first_few(names)}; are they all of one sensor?"
+        qc.warn("rsr_suspect", words)
 
 
 def _from_gsics(path: Path) -> Iterator[Samples]:
@@ -72,20 +74,10 @@ def _from_gsics(path: Path) -> Iterator[Samples]:
         if file["srf"].dimensions[0] != file["channel_id"].dimensions[0]:
             wavelength, values = wavelength.T, values.T
         platform = str(getattr(file, "platform", ""))
-    rows = np.arange(values.shape[1])
-    for name, *numbers in zip(
-        names, np.broadcast_to(wavelength, values.shape), values, strict=True
-    ):
-        yield Samples(
-            str(path),
-            band_name(name),
-            rows,
-            numbers[0],
-            numbers[1],
-            has_unit,
-            platform=platform,
-            row_word="sample",
-        )
+    rows, grids = np.arange(values.shape[1]), np.broadcast_to(wavelength, values.shape)
+    for name, grid, curve in zip(names, grids, values, strict=True):
+        samples = Samples(str(path), band_name(name), rows, grid, curve, has_unit)
+        yield replace(samples, platform=platform, row_word="sample")
 
 
 def _from_tables(path: Path, alone: bool) -> Iterator[Samples]:
@@ -101,12 +93,11 @@ def _from_tables(path: Path, alone: bool) -> Iterator[Samples]:
     left_out = [
         f"sheet {name!r}" for name, rows in (sheets or {}).items() if rows and not parts[name]
     ]
+    unused: list[str] = []
     # What follows the last dot is no file type in a name such as "rsr.8".
     stem = path.name if path.suffix[1:].isdigit() else path.stem
     for sheet, blocks in parts.items():
-        name = (
-            stem if re.fullmatch(r"(?i)(sheet|tabelle|feuil|hoja)?\s*(?(1)\d*)", sheet) else sheet
-        )
+        unnamed = re.fullmatch(r"(?i)(sheet|tabelle|feuil|hoja)?\s*(?(1)\d*)", sheet)
         for block in blocks:
             columns = Columns(f"{path}, sheet {sheet}" if sheet else str(path), block)
             for samples in columns.samples():
@@ -115,13 +106,18 @@ def _from_tables(path: Path, alone: bool) -> Iterator[Samples]:
                         f"{samples.source}, line {block.lines[0]}: this block names no band"
                     )
                 trusted = samples.stated or (alone and len(parts) == 1)
-                band = samples.band if samples.band and trusted else band_in_name(name)
-                yield replace(
-                    samples, band=band, platform=samples.platform or platform_in_name(sheet)
-                )
+                band = (trusted and samples.band) or band_in_name(stem if unnamed else sheet)
+                platform = samples.platform or platform_in_name(sheet)
+                yield replace(samples, band=band, platform=platform)
             left_out += [f"column {cell!r}" for cell in columns.left_out]
+            unused += [f"column {cell!r}" for cell in columns.unused]
     if left_out:
-        warn(f"{path}: not responses, and left out: {first_few(dict.fromkeys(left_out))}")
+        words = f"{path}: not taken as RSRs, and left out: {first_few(dict.fromkeys(left_out))}"
+        qc.warn("band_left_out", f"{words}; name each for its band, or remove it")
+    if unused:
+        qc.info(
+            "input_unused", f"{path}: no RSRs, and left out: {first_few(dict.fromkeys(unused))}"
+        )
 
 
 def read_curves(paths: Paths, is_ours: Callable[[str], bool] | None = None) -> list[Curve]:
@@ -130,22 +126,19 @@ def read_curves(paths: Paths, is_ours: Callable[[str], bool] | None = None) -> l
     files = list(dict.fromkeys(_files(paths)))
     _compare_names(files)
     for path in files:
-        for samples in (
-            _from_gsics(path) if netcdf.is_netcdf(path) else _from_tables(path, len(files) == 1)
-        ):
-            stated = samples.platform
-            found.append(
-                (path, replace(samples, platform=platform_in_name(stated or path.name) or stated))
-            )
+        gsics = netcdf.is_netcdf(path)
+        for samples in _from_gsics(path) if gsics else _from_tables(path, len(files) == 1):
+            platform = platform_in_name(samples.platform or path.name) or samples.platform
+            found.append((path, replace(samples, platform=platform)))
     if not found:
-        raise InputError(f"{describe(paths)}: no band has a response")
+        raise InputError(f"{describe(paths)}: no band has an RSR")
     platforms = sorted({samples.platform for _, samples in found} - {""})
     if len(platforms) > 1:
         found = [(path, one) for path, one in found if is_ours and is_ours(one.platform)]
         cause = f"{describe(paths)}: holds the curves of several sensors ({first_few(platforms)})"
         if not found:
             raise InputError(f"{cause}; keep one sensor's, or give a sensor of one of those names")
-        warn(f"{cause}; only those of {found[0][1].platform} are used")
+        qc.info("input_unused", f"{cause}; only those of {found[0][1].platform} are used")
     bands: dict[str, list[tuple[Path, Samples]]] = {}
     for path, samples in found:
         for _, other in bands.setdefault(samples.band, []):
@@ -164,7 +157,7 @@ def read_curves(paths: Paths, is_ours: Callable[[str], bool] | None = None) -> l
 
 
 def read_responses(path: Paths) -> dict[str, xr.DataArray]:
-    """Read spectral responses by band, each on ``wavelength`` [nm] and with a peak of one.
+    """Read RSRs by band, each on ``wavelength`` [nm] and with a peak of one.
 
     `path` is a file, a folder or several files, all of one sensor. With no unit in the file, a
     band's wavelengths are taken as um if it peaks below 20, and as nm otherwise.

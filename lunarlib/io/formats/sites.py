@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from lunarlib.errors import InputError, first_few, warn
+from lunarlib import qc
+from lunarlib.errors import InputError, first_few
+from lunarlib.io.formats.records import extent
 from lunarlib.io.parsing.names import band_name
 from lunarlib.io.parsing.stamps import table_times
 from lunarlib.io.parsing.tables import Column, Table, read_table
@@ -26,12 +28,16 @@ _ANGLES = {
 def _complete(table: Table, rows: pd.DataFrame, needed: list[str], keys: list[str]) -> pd.DataFrame:
     """Leave out, and count, the rows that lack a needed value or repeat an earlier row."""
     lost, repeated = rows[needed].isna().any(axis=1).to_numpy(), rows.duplicated().to_numpy()
-    for mask, why in ((lost, "with a missing value"), (repeated & ~lost, "repeated")):
-        if mask.any():
-            warn(
-                f"{table.path}: {mask.sum()} row(s) {why} left out (line "
-                f"{first_few(table.lines[mask])})"
-            )
+    if lost.any():
+        what = f"{lost.sum()} row(s) with a missing value left out"
+        words = (
+            f"{table.path}: {what} (line {first_few(table.lines[lost])}); complete or remove them"
+        )
+        qc.warn("rows_left_out", words, **extent(rows[lost]))
+    if (repeated := repeated & ~lost).any():
+        what = f"{repeated.sum()} row(s) repeated, and used once"
+        words = f"{table.path}: {what} (line {first_few(table.lines[repeated])})"
+        qc.info("input_repaired", words, **extent(rows[repeated]))
     rows = rows[~lost & ~repeated]
     if rows.empty:
         raise InputError(f"{table.path}: no row has all of {', '.join(needed)}")
@@ -100,9 +106,8 @@ def read_matchups(path: str | Path, date_order: str = "") -> pd.DataFrame:
     rows = pd.DataFrame(values | {"time": table_times(table, date_order).time})
     for name in ("observed", "predicted"):
         rows[name] = rows[name].where(rows[name] > 0)
-    rows = _complete(table, rows, ["time", *needed], []).astype(
-        {"mirror_side": int, "detector": int}
-    )
+    rows = _complete(table, rows, ["time", *needed], [])
+    rows = rows.astype({"mirror_side": int, "detector": int})
     rows.attrs = dict(_origin(table))
     return rows
 

@@ -5,6 +5,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -41,6 +42,23 @@ def each(texts: np.ndarray, function: Callable[[str], object], dtype: type = obj
     """A function of every cell, called once for each distinct one."""
     codes, distinct = factorize(texts)
     return np.array([function(text) for text in distinct], dtype)[codes]
+
+
+def is_comment(cells: list[str], marks: tuple[str, ...] = COMMENT) -> bool:
+    """Whether a row is blank, a comment or a ruled line. A sheet's ``#N/A`` is none of these."""
+    first = next((cell for cell in cells if cell), "#")
+    ruled = first[:3] in ("---", "===") and not "".join(cells).strip("-=+ ")
+    return ruled or (first.startswith(marks) and not re.fullmatch(r"#[A-Z/0]+[!?]|#N/A", first))
+
+
+def fitted(cells: list[str], width: int, delimiter: str, source: object, line: int) -> list[str]:
+    """A row as wide as its header. Only a sheet, which has no delimiter, may omit its blanks."""
+    if any(cells[width:]) or (len(cells) < width and delimiter):
+        raise InputError(
+            f"{source}, line {line}: {len(cells)} cells under a header of {width}; "
+            "start a comment with #, and quote a cell that holds the delimiter"
+        )
+    return cells[:width] + [""] * (width - len(cells))
 
 
 def split_lines(path: Path, lines: list[str], delimiter: str) -> Rows:
@@ -102,17 +120,6 @@ def read_sheets(path: Path) -> dict[str, list[list[str]]] | None:
         raise InputError(f"{path}: not a readable xlsx workbook ({error})") from error
 
 
-def _find(
-    rows: Rows, is_header: Callable[[list[str]], bool], last: int
-) -> tuple[int, list[str]] | None:
-    for number, cells in rows:
-        if number > last:
-            break
-        if len(cells) <= limits.MAX_COLUMNS and is_header(cells):
-            return number, cells
-    return None
-
-
 def find_table(path: Path, is_header: Callable[[list[str]], bool]) -> Found | None:
     """The header's line and cells, the rows below it, and the delimiter; None with no header."""
     sheets = read_sheets(path)
@@ -136,12 +143,13 @@ def _best(
         if found and delimiter == " ":
             break  # prose can look like a header when it is split at spaces
         last = found[-1][0] - 1 if found and delimiter else HEADER_SEARCH_LINES
-        try:
-            header = _find(rows, is_header, last)
-        except InputError:  # under a wrong delimiter, quotes need not make sense
-            continue
-        if header:
-            found.append((*header, rows, delimiter))
+        with suppress(InputError):  # under a wrong delimiter, quotes need not make sense
+            for number, cells in rows:
+                if number > last:
+                    break
+                if len(cells) <= limits.MAX_COLUMNS and is_header(cells):
+                    found.append((number, cells, rows, delimiter))
+                    break
     if len(found) > 1 and not found[0][3]:
         raise InputError(f"{path}: {len(found)} sheets hold such a table; keep one")
     return found[-1] if found else None

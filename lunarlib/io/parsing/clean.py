@@ -4,7 +4,7 @@ import codecs
 import io
 from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from lunarlib.io.parsing import limits
 from lunarlib.io.parsing.cells import COMMENT, HEADER_SEARCH_LINES, find_in_lines, runs
 
 LEAST_BYTES = 20_000  # a shorter file is as quickly read line by line
+_PIECE_BYTES = 2**20  # what stays in the processor's cache is parsed twice as fast
 _PLAIN = bytes(range(32, 127)).replace(b'"', b"") + b"\n"
 
 
@@ -27,12 +28,18 @@ class Grid(NamedTuple):
     no_commas: bool = False  # in any cell
 
 
-def _is_plain(body: bytes, mark: bytes, rows: int, width: int) -> bool:
-    """ASCII with no quotes and no padding, and with as many delimiters as full rows have."""
-    if body.translate(None, _PLAIN + mark) or body.count(mark) != (width - 1) * rows:
-        return False
+def _cells(piece: bytes, delimiter: str, width: int) -> np.ndarray:
+    """Lines by column; a ValueError unless they are full, and ASCII with no quote or padding."""
+    mark, rows = delimiter.encode(), piece.count(b"\n") + 1
     padding = (b" " + mark, mark + b" ", b" \n", b"\n ")
-    return b" " not in body or not (any(p in body for p in padding) or b" " in body[:1] + body[-1:])
+    padded = b" " in piece and any(space in b"\n" + piece + b"\n" for space in padding)
+    if padded or piece.translate(None, _PLAIN + mark) or piece.count(mark) != (width - 1) * rows:
+        raise ValueError("the lines are not plain")
+    options: dict[str, Any] = {"header": None, "na_filter": False, "skip_blank_lines": False}
+    table = pd.read_csv(io.BytesIO(piece), sep=delimiter, dtype=object, **options)
+    if table.shape != (rows, width):
+        raise ValueError("the lines are not full")
+    return table.to_numpy().T
 
 
 def read_clean(path: Path, is_header: Callable[[list[str]], bool]) -> Grid | None:
@@ -42,7 +49,7 @@ def read_clean(path: Path, is_header: Callable[[list[str]], bool]) -> Grid | Non
         raw = path.read_bytes() if path.stat().st_size >= LEAST_BYTES else b""
         raw = raw.removeprefix(codecs.BOM_UTF8)
         raw = raw.replace(b"\r\n", b"\n") if b"\r" in raw else raw
-        stream = io.BytesIO(raw)
+        stream = io.BytesIO(raw := raw.rstrip(b"\n"))
         head = [stream.readline() for _ in range(HEADER_SEARCH_LINES)]
         text = b"".join(head).decode("utf-8")
     except (OSError, UnicodeDecodeError):
@@ -53,25 +60,23 @@ def read_clean(path: Path, is_header: Callable[[list[str]], bool]) -> Grid | Non
     if found is None:
         return None
     line, header, _, delimiter = found
-    body = raw[sum(map(len, head[:line])) :].rstrip(b"\n")
-    del raw, stream
     if delimiter == " " or len(header) < 2 or not header[-1]:
         return None
-    rows = body.count(b"\n") + 1
-    if line + rows >= limits.MAX_ROWS or not _is_plain(body, delimiter.encode(), rows, len(header)):
-        return None
+    no_commas = delimiter == "," or raw.find(b",", sum(map(len, head[:line]))) < 0
+    stream.seek(sum(map(len, head[:line])))
+    pieces, last = [], line
     try:
-        table = pd.read_csv(
-            io.BytesIO(body), sep=delimiter, header=None, dtype=object, na_filter=False,
-            skip_blank_lines=False,
-        )  # fmt: skip
+        while piece := stream.read(_PIECE_BYTES) + stream.readline():
+            pieces.append(_cells(piece.removesuffix(b"\n"), delimiter, len(header)))
+            if (last := last + pieces[-1].shape[1]) >= limits.MAX_ROWS:
+                return None
+        del raw, stream
+        columns = [np.concatenate(column) for column in zip(*pieces, strict=True)]
     except ValueError:
         return None
-    columns = [table[name].to_numpy() for name in table]
     no_row = (*COMMENT, "---", "===")
-    if len(columns) != len(header) or any(
+    if not columns or any(
         cell in ("", header[0]) or cell.startswith(no_row) for cell in runs(columns[0])[0]
     ):
         return None
-    lines = np.arange(len(table)) + line + 1
-    return Grid(line, header, delimiter, columns, lines, delimiter == "," or b"," not in body)
+    return Grid(line, header, delimiter, columns, np.arange(line, last) + 1, no_commas)

@@ -10,7 +10,8 @@ import cftime
 import erfa
 import numpy as np
 
-from lunarlib.errors import InputError, warn
+from lunarlib import qc
+from lunarlib.errors import InputError
 from lunarlib.io.parsing.times import FIRST_YEAR, LAST_YEAR, parse_times
 
 UNIX = "seconds since 1970-01-01T00:00:00Z"
@@ -116,7 +117,8 @@ def _microseconds(values: np.ndarray, step: float, origin: Any) -> np.ndarray:
     whole = np.floor(values) if step >= 1 else np.zeros_like(values)
     count = whole.astype("int64") * int(step) + np.rint((values - whole) * step).astype("int64")
     if origin.calendar not in _REAL_CALENDARS:
-        warn(f"the calendar {origin.calendar!r} is a model's; its dates are taken as real ones")
+        words = f"the calendar {origin.calendar!r} is a model's, and its dates are taken as real"
+        qc.warn("time_assumed", f"{words}; give the times in the standard calendar")
         dates = cftime.num2date(count, f"microseconds since {origin}", origin.calendar)
         return parse_times([date.isoformat() for date in dates]).astype("M8[us]").astype("int64")
     seconds = (origin.toordinal() - _UNIX_DAY) * 86400

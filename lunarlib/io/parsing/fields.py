@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from lunarlib.errors import InputError
 from lunarlib.io.parsing.cells import each, runs
 from lunarlib.io.parsing.counts import AHEAD_OF_TAI_S, counted_times
 from lunarlib.io.parsing.headings import CLOCK_PARTS, Heading, date_pattern, heading
@@ -77,8 +76,7 @@ class Field:
 
     def refuse(self, wrong: np.ndarray | bool, cause: str) -> None:
         """Raise on the first cell that is wrong and not blank."""
-        for row in np.flatnonzero(wrong & (self.texts != ""))[:1].tolist():
-            raise InputError(f"{self.where(row)}: {self.texts[row]!r} {cause}")
+        self.table.refuse(self.key, wrong & (self.texts != ""), cause)
 
 
 def _reach_s(text: str) -> int:

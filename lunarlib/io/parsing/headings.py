@@ -52,31 +52,15 @@ _STRFTIME |= {"H": "hh", "M": "mm", "S": "ss", "f": "f"}
 
 @dataclass(frozen=True)
 class Heading:
-    """A header, read for what it says about time.
+    """A header, read for what it says about time."""
 
-    Attributes
-    ----------
-    role
-        ``date``; ``time``, which may hold a date, a clock or both; ``count``; ``zone``; a part
-        such as ``year`` or ``hour``; or empty.
-    layout
-        A format such as ``dd/mm/yyyy`` or ``hhmm``.
-    count
-        The CF units and calendar of a count.
-    zone
-        A time scale or an offset; or words that may name a zone, which are refused if it is used.
-    qualified
-        It has a word such as ``start``, and gives way to a column that has none.
-    foreign
-        It has a word that is not known, so it may be the time of something else.
-    """
-
+    #: ``date``, ``time`` (a date, a clock or both), ``count``, ``zone``, or a part (``hour``).
     role: str = ""
-    layout: str = ""
-    count: tuple[str, str] | None = None
-    zone: str = ""
-    qualified: bool = False
-    foreign: bool = False
+    layout: str = ""  #: A format such as ``dd/mm/yyyy`` or ``hhmm``.
+    count: tuple[str, str] | None = None  #: The CF units and calendar of a count.
+    zone: str = ""  #: A time scale or an offset; or words that may name a zone, and are refused.
+    qualified: bool = False  #: It has a word such as ``start``, and gives way to one that has none.
+    foreign: bool = False  #: It has an unknown word, so it may be the time of something else.
 
     @property
     def may_date(self) -> bool:

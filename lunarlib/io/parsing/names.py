@@ -5,6 +5,7 @@ import unicodedata
 from functools import cache
 
 from lunarlib.errors import InputError
+from lunarlib.io.parsing.text import UNKNOWN
 from lunarlib.support.catalog import squeeze
 
 _FRAMES = {
@@ -24,6 +25,13 @@ def band_name(name: str | int) -> str:
     return match[1].upper() + match[2] if match else text
 
 
+def written_band(cell: str) -> str:
+    """`band_name`, of a name that could be decoded."""
+    if UNKNOWN in cell:
+        raise InputError("the name's code page is unknown; save as UTF-8")
+    return band_name(cell)
+
+
 @cache
 def frame_name(name: str) -> str:
     """``J2000``, ``ITRF`` or ``TEME``, from any of their usual names."""
@@ -41,8 +49,6 @@ def at_standard(distances: str, where: str = "") -> float:
     if word in ("observed", "asobserved", "actual"):
         return 0.0
     if word:
-        raise InputError(
-            f"{where}: " * bool(where)
-            + f"distances are 'standard' or 'observed', not {distances!r}"
-        )
+        cause = f"distances are 'standard' or 'observed', not {distances!r}"
+        raise InputError(f"{where}: {cause}" if where else cause)
     return float("nan")

@@ -5,7 +5,8 @@ import re
 import numpy as np
 import pandas as pd
 
-from lunarlib.errors import InputError, first_few, warn
+from lunarlib import qc
+from lunarlib.errors import InputError, first_few
 from lunarlib.io.parsing.cells import each
 from lunarlib.io.parsing.counts import AHEAD_OF_TAI_S, to_utc
 from lunarlib.io.parsing.fields import (
@@ -52,7 +53,8 @@ def _stray_clock(dates: Field, fields: list[Field], used: list[Field]) -> Field 
             f"{first_few(field.name for field in suspects)} may hold it; call the column that "
             "does 'time', in UTC, or write the time with the date"
         )
-    warn(f"{dates.table.path}: the column {first.name} is taken as the time of day, in UTC")
+    words = f"{dates.table.path}: the column {first.name} is taken as the time of day, in UTC"
+    qc.warn("time_assumed", f"{words}; if it is, call it 'time'")
     return first
 
 

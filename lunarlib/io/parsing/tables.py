@@ -9,20 +9,18 @@ from pathlib import Path
 
 import numpy as np
 
-from lunarlib.errors import InputError, first_few, warn
-from lunarlib.io.parsing.cells import COMMENT, Found, each, find_table, runs
+from lunarlib import qc
+from lunarlib.errors import InputError, first_few
+from lunarlib.io.parsing.cells import COMMENT, Found, each, find_table, fitted, is_comment, runs
 from lunarlib.io.parsing.clean import Grid, read_clean
 from lunarlib.io.parsing.headings import heading
-from lunarlib.io.parsing.names import band_name
-from lunarlib.io.parsing.text import UNKNOWN
-from lunarlib.io.parsing.times import parse_times
-from lunarlib.io.parsing.units import unit_factor
+from lunarlib.io.parsing.names import written_band
+from lunarlib.io.parsing.units import stated_factor, unit_factor
 from lunarlib.io.storage.provenance import parse_kind
 from lunarlib.support.catalog import squeeze
 
 _BLANKS = frozenset(("", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "nat", "-", "--"))
 FILL_VALUES = (-99.0, -999.0, -999.9, -9999.0, -9999.9, -99999.0, -32767.0, -32768.0)
-_SHEET_ERROR = re.compile(r"#N/A|#[A-Z/0]+[!?]")
 
 
 @dataclass(frozen=True)
@@ -97,19 +95,18 @@ class Table:
         column = f", column {self.headers[name]!r}" if name else ""
         return f"{self.path}, line {self.lines[row]}{column}"
 
+    def refuse(self, name: str, wrong: np.ndarray, cause: str) -> None:
+        """Raise on the first cell of a column that is wrong."""
+        for row in np.flatnonzero(wrong)[:1].tolist():
+            raise InputError(f"{self.where(row, name)}: {self.cells[name][row]!r} {cause}")
+
     def blank(self, name: str) -> np.ndarray:
         """True where a cell is empty or says that it is."""
         return each(self.cells[name], is_blank, bool)
 
     def bands(self, name: str = "band") -> np.ndarray:
         """A column of band names, each in its one spelling."""
-        for row in np.flatnonzero(
-            each(self.cells[name], lambda cell: UNKNOWN in cell, bool)
-        ).tolist():
-            raise InputError(
-                f"{self.where(row, name)}: the name's code page is unknown; save as UTF-8"
-            )
-        return each(self.cells[name], band_name)
+        return self.texts(name, written_band)
 
     def texts(
         self, name: str, convert: Callable[[str], object], dtype: type = object
@@ -166,34 +163,15 @@ class Table:
         values[~(np.abs(values) < 1e30) | (fills & np.isin(values, FILL_VALUES))] = np.nan
         return values * self.factors.get(name, 1.0)
 
-    def times(self, name: str, date_order: str = "") -> np.ndarray:
-        """A column of UTC times, NaT where blank."""
-        rows = np.flatnonzero(~self.blank(name))
-        result = np.full(len(self), np.datetime64("NaT"), "datetime64[ns]")
-        texts = self.cells[name][rows]
-        result[rows] = parse_times(texts, date_order, lambda i: self.where(rows[i], name))
-        return result
-
 
 def _line_by_line(path: Path, found: Found) -> Grid:
     header_line, header, rows, delimiter = found
     width = max(index for index, cell in enumerate(header) if cell) + 1
     lines, body = [], []
     for number, cells in rows:
-        first = next((cell for cell in cells if cell), "#")
-        if (first.startswith(COMMENT) and not _SHEET_ERROR.fullmatch(first)) or cells == header:
-            continue
-        if first[:3] in ("---", "===") and not "".join(cells).strip("-=+ "):
-            continue  # a ruled line
-        if any(cells[width:]) or len(cells) < width:
-            if not (len(cells) < width and isinstance(rows, enumerate)):  # a sheet omits blanks
-                raise InputError(
-                    f"{path}, line {number}: {len(cells)} cells under a header of {width}; "
-                    "start a comment with #, and quote a cell that holds the delimiter"
-                )
-            cells = cells + [""] * (width - len(cells))
-        lines.append(number)
-        body.append(cells[:width])
+        if not is_comment(cells) and cells != header:
+            lines.append(number)
+            body.append(fitted(cells, width, delimiter, path, number))
     grid = np.array(body, dtype=object).reshape(len(body), width if body else len(header))
     return Grid(header_line, header, delimiter, list(grid.T), np.array(lines))
 
@@ -217,9 +195,10 @@ def _warn_if_cut(table: Table, name: str) -> None:
         stream.seek(max(table.path.stat().st_size - 4 * len(last), 0))
         unended = stream.read().replace(b"\0", b"").endswith(last.encode())
     if unended and len(last) + 1 < min(map(len, above)):
-        warn(
+        qc.warn(
+            "file_cut_short",
             f"{table.where(-1, name)}: the file ends at {last!r}, with fewer digits than the rows "
-            "above and no line end; it may have been cut short"
+            "above and no line end; it may have been cut short, so copy it again",
         )
 
 
@@ -317,13 +296,8 @@ def read_table(
         if index == len(grid) - 1 and len(lines):
             _warn_if_cut(table, name)
         if squeeze(unit) + unit.strip("()[] -") and quantity[name]:
-            factor = unit_factor(unit, quantity[name])
-            if factor is None:
-                raise InputError(
-                    f"{path}, line {header_line}, column {table.headers[name]!r}: "
-                    f"{unit!r} is not a known unit of {quantity[name]}"
-                )
-            table.factors[name] = factor
+            where = f"{path}, line {header_line}, column {table.headers[name]!r}"
+            table.factors[name] = stated_factor(unit, quantity[name], where)
     timely_cells = [grid[i] for i in spare.values() if heading(header[i]).role]
     texts = () if read.no_commas else (*table.cells.values(), *timely_cells)
     if any("," in "".join(column.tolist()) for column in texts):

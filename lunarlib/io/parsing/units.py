@@ -5,6 +5,8 @@ import re
 import unicodedata
 from functools import cache
 
+from lunarlib.errors import InputError
+
 _SPELLINGS = (
     (r"micro(?:met(?:er|re)|n)s?", "um"),
     (r"nanomet(?:er|re)s?", "nm"),
@@ -59,3 +61,11 @@ def unit_factor(unit: str, quantity: str) -> float | None:
         return None
     area = 1e4 if (match[2] or match[5]) == "cm" else 1.0
     return _PREFIX[match[1]] * area * 1e3 / _NANOMETRES[match[3] or match[4]]
+
+
+def stated_factor(unit: object, quantity: str, where: str) -> float:
+    """As `unit_factor`, but 1 if no unit is stated, and an error for one that is not known."""
+    factor = unit_factor(str(unit), quantity) if quantity and str(unit) else 1.0
+    if factor is None:
+        raise InputError(f"{where}: {unit!r} is not a known unit of {quantity}")
+    return factor

@@ -10,7 +10,8 @@ from urllib.parse import quote
 
 import platformdirs
 
-from lunarlib.errors import InputError, suggest, warn
+from lunarlib import qc
+from lunarlib.errors import InputError, suggest
 from lunarlib.io.storage import provenance
 from lunarlib.io.storage.products import checksum
 from lunarlib.support.paths import DATA
@@ -75,10 +76,11 @@ def fetched(group: str) -> list[Path]:
     folder, files = download_folder() / groups()[group].folder, groups()[group].files
     faulty = [name for name, sha256 in files.items() if not is_whole(folder / name, sha256)]
     if faulty and any(os.path.lexists(folder / name) for name in files):
-        warn(
+        qc.warn(
+            "download_damaged",
             f"{folder / faulty[0]}: is missing or is not the file that was fetched, so lunarlib "
             f"does without {groups()[group].title}. Remove any damaged file, "
-            "and run 'lunarlib fetch' again"
+            "and run 'lunarlib fetch' again",
         )
     return [] if faulty else [folder / name for name in files]
 

@@ -1,1 +1,1 @@
-"""The steps from a file of spectral responses to its curves."""
+"""The steps from a file of relative spectral responses (RSRs) to its curves."""

@@ -3,20 +3,21 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 from lunarlib.errors import InputError
 from lunarlib.io.formats.srf.headings import AXES, PER_CM, band_in_title, heading
-from lunarlib.io.parsing.cells import Rows, split_lines
+from lunarlib.io.parsing.cells import COMMENT, Rows, fitted, is_comment, split_lines
 from lunarlib.io.parsing.names import band_name
 from lunarlib.io.parsing.units import unit_factor
 
 _NUMBER = re.compile(r"[-+−]?[.,]?\d([\d.,'’]|[\xa0\u202f]\d)*(?<!,)([eEdD][-+−]?\d+)?")
-_COMMENT = ("#", "!", "%", "//", ";", "*")
 _DELIMITERS = (";", "\t", "|", " ", ",")
 _SAMPLE_LINES = 1000
 _BARE = (["wavelength", "response [1]"], ["wavenumber", "response [1]"])
 Row = list[str]
+_is_comment = partial(is_comment, marks=(*COMMENT, ";", "*"))
 
 
 @dataclass
@@ -33,12 +34,6 @@ class Block:
 
 def _count(cells: Row) -> int:
     return sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
-
-
-def _is_comment(cells: Row) -> bool:
-    first = next((cell for cell in cells if cell), "#")
-    ruled = first[:3] in ("---", "===") and not "".join(cells).strip("-=+ ")
-    return ruled or (first.startswith(_COMMENT) and not re.fullmatch(r"#[A-Z/0]+[!?]|#N/A", first))
 
 
 def _trimmed(cells: Row) -> Row:
@@ -139,9 +134,8 @@ class _Reader:
         if header and current and current.header in _BARE and len(current.rows) < 3:
             current = None
             self.blocks.pop()  # numbers in the preamble
-        band = (
-            "" if _has_bands(header or (current.header if current else [])) else self._title(index)
-        )
+        has_bands = _has_bands(header or (current.header if current else []))
+        band = "" if has_bands else self._title(index)
         if current and not band and header in ([], current.header):
             for number, cells in self.above:
                 if not _is_comment(cells) and not header:
@@ -176,12 +170,8 @@ class _Reader:
         block = None
         for number, cells in rows:
             usual = block and not self.above and len(cells) == len(block.header)
-            usual = (
-                usual
-                and cells[-1][:1].isdigit()
-                and cells[-2][:1].isdigit()
-                and cells[0][:1].isalnum()
-            )
+            usual = usual and cells[-1][:1].isdigit() and cells[-2][:1].isdigit()
+            usual = usual and cells[0][:1].isalnum()
             if not usual and not any(cells):
                 continue
             if not usual and not self._is_data(cells):
@@ -193,14 +183,8 @@ class _Reader:
                 self.above = [*self.above[-50:], (number, cells)]
                 continue
             self.above = []
-            width = len(block.header)
-            if any(cells[width:]) or (len(cells) < width and self.delimiter):
-                raise InputError(
-                    f"{self.source}, line {number}: {len(cells)} cells under a header of {width}; "
-                    "start a comment with #, and quote a cell that holds the delimiter"
-                )
             block.lines.append(number)
-            block.rows.append((cells + [""] * width)[:width])
+            block.rows.append(fitted(cells, len(block.header), self.delimiter, self.source, number))
         if self.by_bare_word and len(self.blocks) == 1:
             self.blocks[0].band = ""  # over the only block, the word is just a title
         return self.blocks

@@ -8,13 +8,14 @@ from pathlib import Path
 
 import numpy as np
 
-from lunarlib.errors import InputError, first_few, warn
+from lunarlib import qc
+from lunarlib.errors import InputError, first_few
 from lunarlib.io.formats.srf.blocks import Block
 from lunarlib.io.formats.srf.headings import AXES, BAND_CODE, PER_CM, Heading, heading
 from lunarlib.io.formats.srf.samples import Samples
 from lunarlib.io.parsing.tables import Table
 from lunarlib.io.parsing.text import UNKNOWN
-from lunarlib.io.parsing.units import unit_factor
+from lunarlib.io.parsing.units import stated_factor
 
 
 def _peaks(values: np.ndarray) -> bool:
@@ -23,12 +24,13 @@ def _peaks(values: np.ndarray) -> bool:
 
 
 class Columns:
-    """A block's columns, by their position. `left_out` gathers the headings that are no bands."""
+    """A block's columns, by their position."""
 
     def __init__(self, source: str, block: Block) -> None:
         self.source, self.block = source, block
         self.headings = [heading(cell) for cell in block.header]
-        self.left_out: list[str] = []
+        self.left_out: list[str] = []  # headings of numbers that could have been a band's
+        self.unused: list[str] = []  # headings of what is plainly none
         keys = list(map(str, range(len(block.header))))
         grid = np.array(block.rows, dtype=object).reshape(-1, len(keys))
         headers = dict(zip(keys, block.header, strict=True))
@@ -47,19 +49,11 @@ class Columns:
 
     def _wavelength(self, column: int) -> tuple[np.ndarray, bool]:
         """An axis in nm and True, or as written and False if it has no unit."""
-        role, unit, values = (
-            self.headings[column].role,
-            self.headings[column].unit,
-            self._numbers(column),
-        )
+        role, unit = self.headings[column].role, self.headings[column].unit
+        values = self._numbers(column)
         if role == "wavenumber" and (not unit or re.search(PER_CM, unit)):
             return np.divide(1e7, values, out=values, where=values != 0), True
-        factor = unit_factor(unit, role) if unit else 1.0
-        if factor is None:
-            raise InputError(
-                f"{self.source}, column {self._names([column])}: "
-                f"{unit!r} is not a known unit of {role}"
-            )
+        factor = stated_factor(unit, role, f"{self.source}, column {self._names([column])}")
         return values * factor, bool(unit)
 
     def _axis_of(self, column: int) -> int:
@@ -71,11 +65,8 @@ class Columns:
         if not group:
             values = self._with("response")
             trailing = values[0] < axes[0] and values[-1] < axes[-1]
-            side = (
-                [i for i in axes if i > column]
-                if trailing
-                else [i for i in axes if i < column][::-1]
-            )
+            after, before = [i for i in axes if i > column], [i for i in axes[::-1] if i < column]
+            side = after if trailing else before
             group = [i for n, i in enumerate(side or axes) if abs(i - (side or axes)[0]) == n]
             if len({self.headings[i].band for i in group}) > 1:
                 raise InputError(
@@ -109,9 +100,11 @@ class Columns:
         if len(self._with("response")) == 1:
             lost |= np.isnan(response) & self.table.blank(str(column))
         if lost.any():
-            warn(
+            qc.warn(
+                "rows_left_out",
                 f"{self.source}: {lost.sum()} row(s) with a missing value left out "
-                f"(line {first_few(lines[lost])})"
+                f"(line {first_few(lines[lost])}); complete or remove them",
+                bands=filter(None, bands[lost]),
             )
         # Beside a band, a channel is a detector, as in MCST's files.
         detectors = self._with("detector") or (self._with("channel") if self._with("band") else [])
@@ -150,7 +143,7 @@ class Columns:
         return any(re.match(r"[-+−.,]*\d", cell) for cell in self.table.cells[str(column)])
 
     def _responses(self) -> list[int]:
-        """The columns that are responses, by their headings and, where those allow doubt, shape."""
+        """The columns that are responses, by their headings and, where those do not tell, shape."""
         columns = [i for i in self._with("response") if self._is_filled(i)]
         plain = [i for i in columns if self.headings[i] == Heading("response")]
         if plain:  # "response" is the band's mean, and what else has no band's name is a note on it
@@ -171,8 +164,10 @@ class Columns:
     def _wide(self) -> Iterator[Samples]:
         """A column for each band or detector."""
         columns = self._responses()
-        unused = [i for i in self._with("response", "other") if i not in columns]
-        self.left_out = [self.block.header[i] for i in unused if self.block.header[i]]
+        for i in self._with("response", "other"):
+            if i not in columns and self.block.header[i]:
+                could_be = self.headings[i].role == "response" and self._is_filled(i)
+                (self.left_out if could_be else self.unused).append(self.block.header[i])
         over = self.block.over + [""] * len(self.headings)
         for i in columns:
             axis, band = self._axis_of(i), self.headings[i].band
@@ -186,13 +181,10 @@ class Columns:
                     f"{self.source}: a band name's code page is unknown; save as UTF-8"
                 )
             rows = len(self.table)
+            # A word over the only column may be a band's name, or just a word for response.
+            named = len(columns) > 1 or self._is_band(i) or band == self.block.band
             for samples in self._split(i, np.full(rows, band, object), np.zeros(rows, bool)):
-                # A word over the only column may be a band's name, or just a word for response.
-                yield replace(
-                    samples,
-                    stated=samples.stated
-                    and (len(columns) > 1 or self._is_band(i) or band == self.block.band),
-                )
+                yield replace(samples, stated=samples.stated and named)
 
     def samples(self) -> list[Samples]:
         """Every curve of the block. One that nothing names has an empty ``band``."""

@@ -1,4 +1,4 @@
-"""A curve as a file lists it, and the checks that turn it into a response."""
+"""A curve as a file lists it, and the checks that turn it into an RSR."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from lunarlib.errors import InputError, warn
+from lunarlib import qc
+from lunarlib.errors import InputError
 
 _LARGEST_NEGATIVE = 0.05
 _HIGH_FILLS = (99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 32767, 65535)
@@ -14,32 +15,18 @@ _HIGH_FILLS = (99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 32767, 
 
 @dataclass(frozen=True)
 class Samples:
-    """One detector's or band's rows, in the file's order.
+    """One detector's or band's rows, in the file's order."""
 
-    Attributes
-    ----------
-    source
-        The file, and the sheet if there is one.
-    rows, row_word
-        Where each sample stands, and what that number counts.
-    wavelength
-        In nm if `has_unit`, and otherwise as written.
-    stated
-        Whether the band's name is in the data, and not taken from the file's or sheet's name.
-    platform
-        The satellite or sensor that the file gives for this curve, if any.
-    """
-
-    source: str
+    source: str  #: The file, and the sheet if there is one.
     band: str
-    rows: np.ndarray
-    wavelength: np.ndarray
+    rows: np.ndarray  #: Where each sample stands.
+    wavelength: np.ndarray  #: In nm if `has_unit`, and otherwise as written.
     response: np.ndarray
     has_unit: bool
-    stated: bool = True
-    platform: str = ""
+    stated: bool = True  #: The band's name is in the data, and not from the file's or sheet's name.
+    platform: str = ""  #: The satellite or sensor that the file gives for this curve, if any.
     detector: str = ""
-    row_word: str = "line"
+    row_word: str = "line"  #: What `rows` counts.
 
     def where(self, row: int | None = None) -> str:
         """The place of the curve, or of one of its `rows`, for a message."""
@@ -54,7 +41,8 @@ def _check_order(samples: Samples, wavelength: np.ndarray, rows: np.ndarray) -> 
     if not back.size:
         return
     if back.size >= max(3, len(steps) / 4):
-        warn(f"{samples.where(rows[back[0] + 1])}: the rows are in no order, and were sorted")
+        words = f"{samples.where(rows[back[0] + 1])}: the rows are in no order, and were sorted"
+        qc.info("input_repaired", words, bands=[samples.band])
         return
     i = back[np.abs(steps[back]).argmax()]
     padded = np.pad(along, 1, constant_values=(-np.inf, np.inf))
@@ -63,7 +51,8 @@ def _check_order(samples: Samples, wavelength: np.ndarray, rows: np.ndarray) -> 
     fault = f"{samples.where(rows[stray])}: the wavelength {wavelength[stray]:g} is out of order"
     if high - low > 1.5 * np.median(np.abs(steps[steps != 0])):
         raise InputError(f"{fault}; correct it or, if another curve starts there, name that one")
-    warn(f"{fault} by about one step, and was sorted")
+    words = f"{fault} by about one step, and was sorted; is it a typo?"
+    qc.warn("rsr_suspect", words, bands=[samples.band])
 
 
 def _check_ends(samples: Samples, grid: np.ndarray, values: np.ndarray, rows: np.ndarray) -> None:
@@ -72,9 +61,11 @@ def _check_ends(samples: Samples, grid: np.ndarray, values: np.ndarray, rows: np
     areas = steps * (values[1:] + values[:-1])
     for end in (0, -1):
         if steps[end] > 10 * np.median(steps) and areas[end] > 0.02 * areas.sum():
-            warn(
+            qc.warn(
+                "rsr_suspect",
                 f"{samples.where(rows[end])}: the wavelength {grid[end]:g} is far from the rest, "
-                f"and the gap holds {areas[end] / areas.sum():.0%} of the response; is it a typo?"
+                f"and the gap holds {areas[end] / areas.sum():.0%} of the RSR; is it a typo?",
+                bands=[samples.band],
             )
 
 
@@ -85,7 +76,8 @@ def _high_fills(samples: Samples) -> np.ndarray:
     fills = usual & (samples.response > 5 * peak) & (peak > 0)
     if fills.any():
         place, value = samples.where(samples.rows[fills][0]), samples.response[fills][0]
-        warn(f"{place}: {fills.sum()} response(s) of {value:g} are taken as fill, and left out")
+        words = f"{place}: {fills.sum()} response(s) of {value:g} are taken as fill, and left out"
+        qc.info("input_repaired", words, bands=[samples.band])
     return fills
 
 
