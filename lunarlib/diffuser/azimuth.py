@@ -20,6 +20,7 @@ from lunarlib.support.threads import mapped
 
 _GRID_DEG, _CUBIC = 0.25, 3
 _RCOND, _TINY = 1e-9, 1e-6
+_AZIMUTH = {"units": "degree", "long_name": "Sun's azimuth on the diffuser"}
 
 
 def _fit(
@@ -165,7 +166,7 @@ def azimuth_pattern(
             "seasonal": ((dim, "azimuth"), seasons),
             "uncertainty_pct": (dim, u_pct),
         },
-        {dim: values[dim].values, "azimuth": ("azimuth", grid, {"units": "degree"})},
+        {dim: values[dim].values, "azimuth": ("azimuth", grid, _AZIMUTH)},
     )
 
 

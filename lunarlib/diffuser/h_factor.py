@@ -211,6 +211,7 @@ def h_record(degradation: xr.Dataset) -> xr.Dataset:
     record = degradation[[name for name in names if name in degradation]].drop_attrs(deep=False)
     record["h_factor"] = described(record["h_factor"], "1", "H towards the SDSM")
     record["screen_change"] = described(record["screen_change"], "1", _SCREEN)
+    record["time"] = record["time"].assign_attrs(long_name="time of H")
     return record.rename(time="h_time")
 
 

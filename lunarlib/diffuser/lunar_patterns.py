@@ -58,9 +58,7 @@ def lunar_patterns(
     grey = ratio.sel(band=sensor.wavelength_nm.sel(band=ratio["band"]) > limits.stable_from_nm)
     grey = (grey / grey.mean("time")).mean("band")
     coloured = ratios.assign(ratio=ratio / grey) if grey.count() > grey.size / 2 else ratios
-    factor = moon.annual_term(coloured, [*steps["step_time"].values], settings=settings)[
-        "annual_factor"
-    ]
+    seasonal = moon.annual_term(coloured, [*steps["step_time"].values], settings=settings)
     clear = abs(steps["step_pct"]) > limits.significant_sigmas * steps["step_uncertainty_pct"]
     size = steps["step_pct"].where(clear)
     for index in range(steps.sizes["step"]):
@@ -78,9 +76,9 @@ def lunar_patterns(
             times=[first, last],
             size_pct=largest,
         )
-    factor = factor * (1 + size / 100 * (time >= steps["step_time"])).prod("step")
+    jumps = (1 + size / 100 * (time >= steps["step_time"])).prod("step")
     since = (abs((size * (time >= steps[f"step_{end}"])).sum("step")) for end in _ENDS)
     u = limits.step_share * xr.ufuncs.maximum(*since)
     u = u.reindex(band=list(sensor.bands), fill_value=0.0)
-    factor = factor.reindex_like(u, fill_value=1.0)
+    factor = (seasonal["annual_factor"] * jumps).reindex_like(u, fill_value=1.0)
     return xr.Dataset({"factor": described(factor), "uncertainty_pct": described(u, "percent")})

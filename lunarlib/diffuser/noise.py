@@ -67,6 +67,7 @@ def typical_snr(noise: xr.Dataset, f_factor: xr.DataArray, tables: xr.Dataset) -
         dn = dn + (target - equations.polynomial_response(dn, c)) / linear
     variance = (noise["k0"] + noise["k1"] * dn).mean("detector")
     snr = dn.mean("detector") / variance.where(variance > 0) ** 0.5
+    snr["time"] = snr["time"].assign_attrs(long_name="time of the event that gives the SNR")
     return described(snr, "1", "SNR at typical radiance")
 
 

@@ -30,21 +30,21 @@ def table(mean_lut: xr.DataArray, events: xr.Dataset, sensor: Sensor) -> Figure:
 def event_and_response(
     events: xr.Dataset, flag: xr.DataArray, throughput: xr.DataArray, sensor: Sensor
 ) -> Figure:
-    """One event in the bluest band, and that band's response at three times."""
+    """One event in the bluest band, and that band's RSR at three times."""
     blue = sensor.wavelength_nm.idxmin().item()
     event = calibrator.first_clean_event(events.sel(band=blue).isel(detector=0), flag)
     dn = (event["counts"] - event["space_counts"]).where(event["low_gain"] == 0)
     prelaunch = sensor.responses[blue]
     optics = calibrator.through_the_record(throughput, 3).interp(wavelength=prelaunch["wavelength"])
     response = prelaunch * optics
-    title = f"Band {blue}: one event, and the response in time"
+    title = f"Band {blue}: one event, and the RSR in time"
     fig, (left, right) = plots.figure(title, events, columns=2)
     calibrator.shade_sweet_spot(left, sensor.require_calibrator().sd_sweet_spot_deg)
     tint = plots.colour(sensor.bands[blue].wavelength_nm)
     plots.draw(left, event["solar_elevation_deg"], dn, "points", sensor.marker, color=tint)
     plots.curves(right, response / response.max("wavelength"), "time")
     left.set(ylabel="dn, high gain")
-    right.set(xlabel="Wavelength (nm)", ylabel="Response", yscale="log", ylim=(1e-5, 1.5))
+    right.set(xlabel="Wavelength (nm)", ylabel="RSR", yscale="log", ylim=(1e-5, 1.5))
     return fig
 
 
@@ -89,11 +89,11 @@ def uncertainty(quality: xr.Dataset, events: xr.Dataset, sensor: Sensor) -> Figu
     """The table's uncertainty, as a mean over detectors, with the entries that are not measured."""
     stated = quality["f_factor_uncertainty_pct"].sel(gain="high", drop=True).mean("ham_side")
     mean = _shown(stated.mean("detector"), sensor)
-    doubtful = (quality["f_factor_status"] > 0).where(stated.notnull()).mean("detector") > 0.5
+    unmeasured = (quality["f_factor_status"] > 0).where(stated.notnull()).mean("detector") > 0.5
     fig, ax = plots.figure("Uncertainty of the table's entries", events, height=2.6)
     plots.bands(ax, mean, sensor)
-    if doubtful.any():
-        plots.bands(ax, mean.where(doubtful), sensor, "dots", label=False)
+    if unmeasured.any():
+        plots.bands(ax, mean.where(unmeasured), sensor, "dots", label=False)
         plots.key(ax, dots="bridged or extrapolated")
     ax.set(ylabel="Standard uncertainty (%)", ylim=(0, None))
     return fig
