@@ -24,6 +24,11 @@ NUMBERS = SECOND
 SCRIPT = ROOT / "tests" / "releases" / "as_released.py"
 INTERFACE = SCRIPT.with_name("interface.py")
 LIBRARIES = "numpy scipy pandas xarray netCDF4 cftime pyerfa jplephem de421 astropy-iers-data sgp4"
+# Runs the script with few rounds of the garbage collector, and without Dask, which xarray imports.
+_LEAN = """import gc, runpy, sys
+gc.set_threshold(200_000)
+sys.modules["dask"] = None
+runpy.run_path(sys.argv[2], run_name="__main__")"""
 
 _FAULTS = """real_m1 direction orbit_drift polarisation gap gain_step bad_event noisy_detector
 dead_detector azimuth yaw sdsm_drift scans cut_moon hot_pixel""".split()  # noqa: SIM905
@@ -191,7 +196,7 @@ class Released:
             tree = self.tree(release)
             paths = {"PYTHONPATH": str(tree), "LUNARLIB_CACHE": f"{self._scratch.name}/{release}"}
             self._workers[release] = subprocess.Popen(
-                [sys.executable, SCRIPT, tree],
+                [sys.executable, "-P", "-c", _LEAN, tree, SCRIPT],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 env=os.environ | paths,
