@@ -44,10 +44,6 @@ def test_python_is_warned_only_of_what_needs_action():
     (one,) = caught
     assert (one.category, one.filename) == (InputWarning, __file__)
     assert str(one.message) == "aqua: a step"
-        InputWarning,
-        "aqua: a step",
-        __file__,
-    )
     assert one.message.finding == STEP
 
 
