@@ -5,8 +5,8 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from helpers import centres, table
-from lunarlib import InputError, InputWarning, io
+from helpers import centres, finds, table
+from lunarlib import InputError, io
 from lunarlib.cli import main
 from lunarlib.sensors import load_sensor, sensor_from_responses
 
@@ -30,11 +30,12 @@ def test_reported_faults(data):
         sensor_from_responses(cases / "srf_wavelength_typo" / "srf.csv")
     with pytest.raises(InputError, match="line 5, band 3: the wavelength 955"):
         load_sensor("aqua", cases / "srf_wavelength_typo_with_sensor" / "srf.csv")
-    with pytest.warns(InputWarning, match="A .*Angstrom"):
+    with finds("band_left_out") as found:
         sensor_from_responses(cases / "srf_angstrom_mixed" / "srf.csv")
-    with pytest.warns(InputWarning) as told:
+    assert found[0].bands == ("A",)
+    with finds("rsr_suspect") as found:
         load_sensor("snpp", cases / "srf_of_another_instrument" / "srf.txt")
-    assert "412 to band M1, 443 to band M2, 488 to band M3, 555 to band M4" in str(told[0].message)
+    assert set(found[0].bands) == {"M1", "M2", "M3", "M4"}
 
 
 def centroid(wavelength, response):
@@ -85,12 +86,13 @@ class TestRealFiles:
         assert centres(folder / "responses_1088.csv") == pytest.approx(expected, abs=0.02)
 
     def test_a_file_that_counts_bands_in_its_own_way(self, folder):
-        with pytest.warns(InputWarning, match="1 to band 9"):
+        with finds("rsr_suspect") as found:
             aqua = load_sensor("aqua", folder / "RSR_MODISA_BAND_1.txt")
+        assert found[0].bands == ("9",)
         assert aqua.responses["9"].size == 20 and aqua.wavelength_nm.sel(band="1") > 640
 
     def test_another_meteosat(self, folder):
         path = next(folder.glob("*MSG1*"))
         assert list(sensor_from_responses(path).bands) == ["VIS006", "HRVIS", "VIS008", "NIR016"]
-        with pytest.warns(InputWarning, match="of meteosat8, not of meteosat10"):
+        with finds("rsr_suspect"):
             load_sensor("meteosat10", path)

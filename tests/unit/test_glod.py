@@ -4,7 +4,7 @@ import pytest
 import xarray as xr
 
 from helpers import finds
-from lunarlib import InputError, InputWarning, geometry, io, moon
+from lunarlib import InputError, geometry, io, moon
 from lunarlib.qc.carrying import stripped
 from lunarlib.sensors import load_sensor, sensor_from_responses
 
@@ -134,7 +134,7 @@ def test_the_disks_size_exposes_a_wrong_frame(data):
     # Read as J2000, a position is turned by the sidereal time: a quarter turn, six hours away.
     x, y, z = seen.position_km.values[0]
     wrong = geometry.view_geometry(seen.time, [-y, x, z], "ITRF")
-    with pytest.warns(InputWarning, match="frame or unit"):
+    with finds("disk_size_suspect"):
         moon.check_disk_size(size[0].item(), wrong.observer_moon_km.item())
 
 

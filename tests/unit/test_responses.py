@@ -2,7 +2,6 @@
 
 import re
 import shutil
-import warnings
 
 import numpy as np
 import pytest
@@ -10,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from helpers import centres, finds
-from lunarlib import InputError, InputWarning, io, spectra
+from lunarlib import InputError, io, spectra
 from lunarlib.cli.arguments import parser
 from lunarlib.sensors import load_sensor
 
@@ -112,11 +111,13 @@ def test_a_mistyped_wavelength_is_named(write, row, slip, falling):
     grid = 400 + 4 * np.arange(7)[:: -1 if falling else 1]
     grid[row] += slip
     text = "wl,rsr\n" + "".join(f"{w},{r}\n" for w, r in zip(grid, SHAPE, strict=True))
-    with (
-        warnings.catch_warnings(action="error", category=InputWarning),
-        pytest.raises((InputError, InputWarning), match=f"line {row + 2}, .* {grid[row]} is"),
-    ):
-        io.read_responses(write(text))
+    try:
+        with finds("rsr_suspect") as found:
+            io.read_responses(write(text))
+        words = found[0].message
+    except InputError as error:
+        words = str(error)
+    assert re.search(f"line {row + 2}, .* {grid[row]} is", words)
 
 
 def test_rows_in_no_order_are_sorted(write):
