@@ -169,5 +169,5 @@ class TestMoon:
 
     def test_counts_chapter_on_viirs(self, tmp_path):
         run = run_chapter("lunar_irradiance", tmp_path, sensor="noaa20", seed=1, event=2)
-        assert run["from_size"] == pytest.approx(run["from_geometry"], rel=0.03)
+        assert run["f_os_image"] == pytest.approx(run["f_os"], rel=0.03)
         assert list(run["restored"]) == ["M7"]

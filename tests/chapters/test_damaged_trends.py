@@ -1,32 +1,30 @@
 """Lunar records, altered by hand, through the two lunar chapters and the commands."""
 
-import warnings
 from dataclasses import replace
 
 import numpy as np
 import pytest
 import xarray as xr
 
-from helpers import command, run_chapter, series, table
-from lunarlib import InputError, io, moon, notebook, stats
+import lunarlib
+from helpers import series, table
+from lunarlib import InputError, io, moon, notebook, qc, stats
+from lunarlib.cli import main
 from lunarlib.sensors import load_sensor
 
 pytestmark = pytest.mark.filterwarnings("ignore::lunarlib.InputWarning")
 BANDS = {"aqua": ["8", "1"], "snpp": ["M1", "M7"]}
 
 
-def notes(chapter, folder, **options):
-    """Run a chapter, and return the warnings at its top."""
-    with warnings.catch_warnings(record=True, action="always"):
-        return " | ".join(run_chapter(chapter, folder, **options)["answer"]._notes)
-
-
 def trend(folder, sensor, seen=None, **options):
-    """The chapter's product, with the run's warnings as its attribute ``said``."""
     if seen is not None:
         options["observations"] = str(io.write_observations(seen, folder / "seen.csv"))
-    said = notes("lunar_trending", folder, sensor=sensor, **options)
-    return io.read_netcdf(folder / "lunar_trend.nc").assign_attrs(said=said)
+    return lunarlib.run("lunar_trending", sensor=sensor, **options)["lunar_trend"]
+
+
+def warned(product):
+    """The warnings that a product holds, by code."""
+    return {one.code: one for one in qc.carried(product) if one.severity == "warning"}
 
 
 @pytest.fixture(scope="module", params=list(BANDS))
@@ -44,9 +42,24 @@ def changed(tidy, folder, factor, **options):
 
 def test_a_tidy_record_raises_no_alarm(tidy):
     *_, product = tidy
-    assert not product.said and not product.sizes["step"]
+    assert not warned(product) and not product.sizes["step"]
     assert (product.annual_factor == 1).all() and product.annual_amplitude_pct.max() < 0.2
     assert (product.fit_status.where(product.flag == "", 0) == 0).all()
+
+
+def test_each_variable_has_its_own_label(tidy):
+    *_, product = tidy
+    labels = [variable.long_name for variable in product.data_vars.values()]
+    assert len(set(labels)) == len(labels)
+    assert product.coefficient.long_name == "lunar calibration coefficient"
+    assert product.fit.units == "1" and product.scatter_pct.units == "percent"
+
+
+def test_a_wrong_clock_is_in_the_product(tmp_path):
+    seen = notebook.Mission(load_sensor("snpp")).observations(name="lunar_launch.csv")
+    seen = seen.sel(band=BANDS["snpp"], time=seen.kind == "scheduled").isel(time=slice(30))
+    late = seen.assign_coords(time=seen.time + np.timedelta64(8, "h"))
+    assert "clock_suspect" in warned(trend(tmp_path, "snpp", late))
 
 
 def test_an_undeclared_step_is_found_dated_and_kept_sharp(tidy, tmp_path):
@@ -57,15 +70,17 @@ def test_an_undeclared_step_is_found_dated_and_kept_sharp(tidy, tmp_path):
     assert after.sizes["step"] == 1 and after.step_earliest < when < after.step_latest
     assert after.step_latest - after.step_earliest < np.timedelta64(65, "D")
     np.testing.assert_allclose(after.step_pct, 3, atol=0.3)
-    assert f"steps between {after.step_earliest.values[0].astype('datetime64[D]')}" in after.said
+    finding = warned(after)["undeclared_step"]
+    assert finding.start[:10] == str(after.step_earliest.values[0])[:10] < str(when) < finding.end
+    assert set(finding.bands) == set(seen.band.values) and abs(finding.size_pct - 3) < 0.3
     declared = trend(tmp_path, tidy[0], seen, breaks=str(when))
-    assert declared.step_declared.all() and not declared.said
+    assert declared.step_declared.all() and not warned(declared)
     assert abs(after.fit / step / declared.fit - 1).max() < 0.001
     assert abs(after.fit / step / before.fit - 1).max() < 0.005
 
 
 @pytest.mark.parametrize("grows", [False, True])
-def test_a_yearly_term_is_measured_and_biases_nothing(tidy, tmp_path, grows):
+def test_a_seasonal_term_is_measured_and_biases_nothing(tidy, tmp_path, grows):
     _, seen, before = tidy
     years = (seen.time - seen.time[0]) / np.timedelta64(8766, "h")
     size = years / years[-1] if grows else 1
@@ -94,9 +109,9 @@ def test_knots_let_the_piecewise_fit_bend(tidy, tmp_path):
     knots = ["2011-01-01", "2013-06-01", "2016-01-01", "2020-01-01"]
     first, second = ((seen.time - np.datetime64(k)) / np.timedelta64(365, "D") for k in knots[2:])
     bend = 1 + 0.04 * (first.clip(0) - 2 * second.clip(0))
-    assert "curve misses" in changed(tidy, tmp_path, bend, fit="piecewise").said
+    assert "curve_misfit" in warned(changed(tidy, tmp_path, bend, fit="piecewise"))
     after = changed(tidy, tmp_path, bend, fit="piecewise", knots=knots)
-    assert ((after.fit / bend / before.fit - 1) ** 2).mean() ** 0.5 < 0.003 and not after.said
+    assert ((after.fit / bend / before.fit - 1) ** 2).mean() ** 0.5 < 0.003 and not warned(after)
 
 
 def errors_pct(product, name, factor=1):
@@ -118,12 +133,12 @@ def test_a_step_before_the_last_two_views_is_not_passed_over(tidy, tmp_path):
     seen = seen.sel(time=slice("2023-04-30"))  # the last views follow no gap
     step = 1 + 0.03 * (seen.time > seen.time[-3])
     after = trend(tmp_path, name, seen.assign(irradiance=seen.irradiance / step))
-    assert "ends with outliers" in after.said
+    assert warned(after)["outliers_at_end"].start[:10] == str(seen.time.values[-2])[:10]
     assert (after.fit_status[-2:] == 2).all() and (after.fit_status[-3] == 0).all()
     assert (errors_pct(after, name, step) < 2 * after.fit_uncertainty_pct)[-2:].all()
 
 
-def test_a_steep_start_is_kept_and_a_blunder_is_not():
+def test_a_steep_start_is_kept_and_an_outlier_is_not():
     months = np.delete(np.arange(60), [3, 6, 7, 8, 9])
     ratio = series(0.6 + 0.4 * np.exp(-np.arange(60) / 10), step=30)[months]
     ratio[30] *= 1.03
@@ -153,32 +168,35 @@ def counts(tmp_path):
 
 def test_ten_views(counts, tmp_path):
     product = trend(tmp_path, "aqua", data_dir=str(tmp_path), source="counts")
-    assert (product.flag == "").all() and not product.said
+    assert (product.flag == "").all() and not warned(product)
     truth = notebook.Mission(load_sensor("aqua")).truth("coefficient", "lunar_launch.csv")
     error = product.fit / stats.interpolate(truth, product.time)
     assert abs(error / error.mean("time") - 1).max() < 0.005
     assert (errors_pct(product, "aqua") < 2 * product.fit_uncertainty_pct).all()
     assert product.fit_uncertainty_pct.max() < 0.5 and product.scatter_pct.isnull().all()
-    blunder = product.time == product.time[6]
-    ratios = product.assign(ratio=(1 - 0.1 * blunder) / product.coefficient)
-    assert ((moon.flag_outliers(ratios).flag == "outlier") == blunder).all()
+    outlier = product.time == product.time[6]
+    ratios = product.assign(ratio=(1 - 0.1 * outlier) / product.coefficient)
+    assert ((moon.flag_outliers(ratios).flag == "outlier") == outlier).all()
 
 
-def test_faults_in_the_files_reach_the_tables_and_commands(counts, tmp_path):
+def test_faults_in_the_files_reach_the_tables_and_commands(counts, tmp_path, capsys):
     cut, dead = (xr.load_dataset(file).drop_encoding() for file in counts[:2])
     cut.isel(sample=slice(7, None)).to_netcdf(counts[0])
     dead.assign(counts=dead.counts.where(dead.detector != 4)).to_netcdf(counts[1])
     counts[2].write_bytes(counts[2].read_bytes()[:900])
-    options = {"data_dir": str(tmp_path), "event": 0}
+    options = {"data_dir": str(tmp_path), "output_dir": tmp_path / "out", "event": 0}
     with pytest.raises(InputError, match=f"{counts[2].name}.*skip_broken"):
-        run_chapter("lunar_irradiance", tmp_path / "out", **options)
-    said = notes("lunar_irradiance", tmp_path / "out", skip_broken=True, **options)
-    assert f"skipped {counts[2]}" in said and "partial_disk" in said and "repaired" in said
+        lunarlib.run("lunar_irradiance", **options)
+    found = lunarlib.run("lunar_irradiance", skip_broken=True, **options).findings
+    assert found.code.is_unique and counts[2].name in found.set_index("code").message.file_skipped
+    assert {"band_left_out", "input_repaired"} < set(found.code)
     product = trend(tmp_path, "aqua", data_dir=str(tmp_path / "out"))
     assert product.sizes["time"] == 9 and (product.flag[0] == "partial_disk").all()
     assert product.repaired[1].all() and (product.flag[1:] == "").all()
-    run = command("predict", tmp_path / "out" / "observations.csv", "--sensor", "aqua")
-    assert table(run.stdout).flag.fillna("").tolist() == ["partial_disk"] * 4 + [""] * 32
+    assert main(["predict", str(tmp_path / "out" / "observations.csv"), "--sensor", "aqua"]) == 0
+    assert (
+        table(capsys.readouterr().out).flag.fillna("").tolist() == ["partial_disk"] * 4 + [""] * 32
+    )
 
 
 def test_a_sensor_without_aggregation_has_square_pixels():

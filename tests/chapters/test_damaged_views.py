@@ -1,15 +1,15 @@
 """Simulated lunar counts, altered by hand in the ways that real ones go wrong."""
 
-import warnings
-
 import numpy as np
 import pytest
 import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from lunarlib import InputError, InputWarning, moon, notebook
+from helpers import finds
+from lunarlib import InputError, moon, notebook, qc
 from lunarlib.sensors import load_sensor
+from lunarlib.settings import load_settings
 
 pytestmark = pytest.mark.filterwarnings("ignore::lunarlib.InputWarning")
 CASES = [("aqua", "8"), ("aqua", "1"), ("aqua", "13"), ("snpp", "M1"), ("snpp", "I1")]
@@ -24,8 +24,9 @@ class Case:
         view = notebook.Mission(self.sensor).lunar_view(event)
         self.view = view.sel(band=[band, reference] if reference else [band])
         self.view = self.view.transpose("band", "scan", "detector", "sample", ...)
-        with warnings.catch_warnings(action="error"):
+        with finds() as found:
             self.sound = self.sum(self.view)
+        assert not found
         dn = moon.subtract_background(moon.band_counts(self.view, band))
         share = (dn.sum(["scan", "detector"]) / dn.sum()).values
         self.first, self.last = np.flatnonzero(share > 0.002)[[0, -1]]
@@ -59,7 +60,7 @@ def test_the_sectors_edge_cuts_the_moon(case):
         slice(case.first + 1, case.last),
         slice(case.first - 2),
     ]:
-        with pytest.warns(InputWarning, match="partial_disk"):
+        with finds("band_left_out", severity="warning"):
             result = case.sum(case.view.isel(sample=kept))
         assert result.flag == "partial_disk" and result.irradiance.isnull().all(), kept
     filled = case.altered(np.nan, sample=slice(case.first + 1))
@@ -89,7 +90,7 @@ def test_a_dead_detector_is_repaired(case, reading):
     n = case.detectors
     for dead in ([n // 2], [0], [n - 1], [n // 2 - 1, n // 2]):
         view = case.altered(case.dark if reading == "dark" else reading, detector=dead)
-        with pytest.warns(InputWarning, match="repaired"):
+        with finds("input_repaired", severity="info"):
             result = case.sum(view)
         assert result.flag == "repaired" and case.error(result) < 0.005, dead
         assert result.repaired_share == pytest.approx(len(dead) / n, rel=0.1)
@@ -153,8 +154,20 @@ def test_a_hot_sky_pixel_is_repaired(case, data):
 
 def test_sums_that_disagree_are_warned_of(case):
     view = case.view.assign(velocity_km_s=1.05 * case.view.velocity_km_s)
-    with pytest.warns(InputWarning, match="three sums disagree"):
+    with finds("sums_disagree") as found:
         case.sum(view)
+    assert case.band in found[0].bands and found[0].sensor == case.sensor.name
+    lenient = load_settings({"moon": {"sums_tolerance": 0.1}})
+    with finds():
+        moon.integrate_event(view, case.sensor, settings=lenient)
+
+
+def test_a_record_carries_what_was_found_in_each_view(case):
+    dead = case.altered(case.dark, detector=case.detectors // 2)
+    dead = dead.assign_coords(time=case.view.time + np.timedelta64(1, "s"))
+    record = moon.observations_from_counts([case.view, dead], case.sensor)
+    assert not qc.carried(record.isel(time=[0]))
+    assert [one.code for one in qc.carried(record.isel(time=[1]))] == ["input_repaired"]
 
 
 def test_views_may_differ_in_scans_and_be_padded(case):

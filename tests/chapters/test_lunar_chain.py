@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from helpers import command, days, run_chapter, series
+import lunarlib
+from helpers import command, days, series
 from lunarlib import InputError, io, notebook, stats
 from lunarlib.sensors import load_sensor
 
@@ -29,7 +30,7 @@ def counts(simulated, tmp_path_factory):
 
 
 def integrate(counts, out, **options):
-    return run_chapter("lunar_irradiance", out, data_dir=str(counts), event=0, **options)
+    return lunarlib.run("lunar_irradiance", output_dir=out, data_dir=counts, event=0, **options)
 
 
 @pytest.fixture(scope="module")
@@ -39,28 +40,37 @@ def tables(counts, tmp_path_factory):
     return folder
 
 
-def trend(out, **options):
-    run_chapter("lunar_trending", out, sensor=SENSOR, **options)
-    return io.read_netcdf(out / "lunar_trend.nc")
+def trend(**options):
+    return lunarlib.run("lunar_trending", sensor=SENSOR, **options)["lunar_trend"]
+
+
+@pytest.fixture(scope="module")
+def direct(counts):
+    return trend(data_dir=counts, source="counts")
+
+
+@pytest.fixture(scope="module")
+def through(tables):
+    """The trend of the saved tables, by the parameter that names their folder."""
+    return {name: trend(**{name: str(tables)}) for name in ("data_dir", "observations")}
 
 
 @pytest.mark.parametrize("parameter", ["data_dir", "observations"])
-def test_the_saved_folder_gives_the_trend_of_the_counts(counts, tables, tmp_path, parameter):
-    direct = trend(tmp_path, data_dir=str(counts), source="counts")
-    chained = trend(tmp_path, **{parameter: str(tables)})
+def test_the_saved_folder_gives_the_trend_of_the_counts(direct, through, parameter):
+    chained = through[parameter]
     assert chained.coefficient.count() == 5 * 2 * 2
     xr.testing.assert_allclose(chained.coefficient, direct.coefficient.sel(band=chained.band))
     assert chained.attrs["data_kind"] == "simulated"
 
 
-def test_a_falling_response_is_a_positive_drift_and_the_file_says_so(tables, tmp_path):
+def test_a_falling_response_is_a_positive_drift_and_the_file_says_so(tables, through):
     launch, calibrated = (
         io.read_observations(tables / name).irradiance.sel(band="8").mean("mirror_side")
         for name in ("lunar_launch.csv", "observations.csv")
     )
     response = launch / calibrated
     assert response[-1] < 0.9 * response[0]
-    drift = trend(tmp_path, data_dir=str(tables)).drift_pct_per_year
+    drift = through["data_dir"].drift_pct_per_year
     assert drift.sel(band="8", events="all") > 0
     assert drift.attrs["comment"] == "positive when the sensor's response falls"
     assert "coefficient" in drift.attrs["long_name"]
@@ -83,16 +93,16 @@ def test_a_comparison_reads_the_calibrated_table(simulated, tables):
 
 def test_a_missions_own_table_is_not_replaced(counts):
     (counts / "observations.csv").write_text("mine")
-    integrate(counts, counts)
+    assert "product_not_saved" in set(integrate(counts, counts).findings.code)
     assert (counts / "observations.csv").read_text() == "mine"
     options = ["-p", "data_dir", counts, "-p", "event", 0, "--out", counts]
     run = command("run", "lunar_irradiance", *options)
-    assert run.returncode == 0 and "observations.csv is one of the mission's files" in run.stderr
+    assert run.returncode == 0 and "[product_not_saved]" in run.stderr
     assert (counts / "observations.csv").read_text() == "mine"
 
 
-def test_one_view_alone_saves_nothing(counts, tmp_path):
+def test_one_view_alone_saves_no_table(counts, tmp_path):
     integrate(counts, tmp_path, all_views=False)
-    assert not any(tmp_path.iterdir())
+    assert [path.name for path in tmp_path.iterdir()] == ["findings.csv"]
     with pytest.raises(InputError, match="event = 5: there are 5 files"):
-        run_chapter("lunar_irradiance", tmp_path, data_dir=str(counts))
+        lunarlib.run("lunar_irradiance", data_dir=counts)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from helpers import ROOT, days, labelled, series
+from helpers import ROOT, days, finds, labelled, series
 from lunarlib import InputError, geometry, io, models, moon
 from lunarlib.sensors import load_sensor
 from lunarlib.simulate import world
@@ -64,6 +64,22 @@ def test_a_saved_model_predicts_the_same_bits(tmp_path):
     xr.testing.assert_equal(before, after)
     assert after.sel(band="M3").notnull().values.tolist() == [True, True, False, False]
     assert after.sel(band="M7").isnull().all()
+
+
+def test_a_model_that_is_not_validated_warns_once_whenever_it_is_read(tmp_path):
+    ratios = record()
+    model = moon.fit_joint(ratios, TERRA)
+    by_model = moon.ratios_by_model(ratios, TERRA, {"joint": model})
+    scatter = moon.out_of_sample_scatter(by_model, ratios, training=ratios)
+    with finds("model_not_validated") as found:
+        product = moon.validated_coefficients(model, scatter, "joint")
+    assert product.attrs["warning"] == found[0].message
+    io.write_product(product, tmp_path / "now.nc", "model", [])
+    product.drop_dims("finding").drop_encoding().to_netcdf(tmp_path / "released.nc")
+    for name in ("now.nc", "released.nc"):
+        with finds("model_not_validated") as found:
+            models.load_model(tmp_path / name)
+        assert len(found) == 1
 
 
 def test_a_model_stored_in_format_1_still_opens():

@@ -5,6 +5,7 @@ import xarray as xr
 from lunarlib import moon, plots
 from lunarlib.plots.canvas import Figure
 from lunarlib.sensors import Sensor
+from lunarlib.settings import DEFAULT, Settings
 
 _RADIANCE, _IRRADIANCE = "W m⁻² sr⁻¹ µm⁻¹", "mW m⁻² µm⁻¹"
 
@@ -16,6 +17,7 @@ def images(
     view: xr.Dataset,
     sensor: Sensor,
     band: str,
+    settings: Settings = DEFAULT,
 ) -> Figure:
     """One scan's `disk`, one detector's `strip`, and the sum of each scan's `radiance`."""
     title = f"The Moon in {sensor.title} band {band}"
@@ -25,7 +27,7 @@ def images(
     plots.image(middle, strip, _RADIANCE, aspect=along / across)
     total = radiance.sum(["detector", "sample"])
     total = total / total.max()
-    whole = total.where(moon.whole_disk_scans(radiance))
+    whole = total.where(moon.whole_disk_scans(radiance, settings))
     tint = plots.colour(sensor.bands[band].wavelength_nm)
     plots.draw(right, total["scan"], total, "open", label="part of the disk")
     style = {"color": tint, "label": "the whole disk", "markersize": 5}
@@ -36,12 +38,14 @@ def images(
     return fig
 
 
-def saturation(result: xr.Dataset, view: xr.Dataset, sensor: Sensor) -> Figure:
+def saturation(
+    result: xr.Dataset, view: xr.Dataset, sensor: Sensor, settings: Settings = DEFAULT
+) -> Figure:
     """The pixels of the most saturated band, against those of its reference band."""
     band = result["restored_share"].idxmax().item()
     guide = sensor.bands[band].saturation_reference
-    pixels = moon.band_radiance(view, sensor, band)
-    x, y = moon.band_radiance(view, sensor, guide)["radiance"].values, pixels["radiance"].values
+    pixels, other = (moon.band_radiance(view, sensor, b, settings=settings) for b in (band, guide))
+    x, y = other["radiance"].values, pixels["radiance"].values
     saturated = pixels["saturated"].values
     fig, ax = plots.figure(f"Band {band} restored from band {guide}", view)
     for mask, label, tint in [

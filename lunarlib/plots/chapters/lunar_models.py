@@ -13,9 +13,9 @@ from lunarlib.spectra import SOLAR_SPECTRA
 
 
 def responses(sensor: Sensor, sun: Mapping[str, xr.DataArray]) -> Figure:
-    """A sensor's responses, above each solar spectrum's band averages over TSIS-1's."""
-    title = f"{sensor.title}: responses, and solar spectra averaged over them"
-    kind = f"{sensor.responses_kind} responses; published spectra"
+    """A sensor's RSRs, above each solar spectrum's band averages over TSIS-1's."""
+    title = f"{sensor.title}: RSRs, and solar spectra averaged over them"
+    kind = f"{sensor.responses_kind} RSRs; published spectra"
     fig, (top, bottom) = plots.figure(title, kind, rows=2, height=2.3, sharex=True)
     for band, response in sensor.responses.items():
         tint = plots.colour(sensor.bands[band].wavelength_nm)
@@ -23,7 +23,7 @@ def responses(sensor: Sensor, sun: Mapping[str, xr.DataArray]) -> Figure:
     for name, marker in [("thuillier", "o"), ("kurucz", "s"), ("wehrli", "^")]:
         excess, label = 100 * (sun[name] / sun["tsis1"] - 1), SOLAR_SPECTRA[name]
         plots.spectrum(bottom, excess, sensor.wavelength_nm, label, marker, filled=name != "kurucz")
-    top.set(yscale="log", ylim=(1e-4, 1.5), ylabel="Response", xlim=(370, 2450))
+    top.set(yscale="log", ylim=(1e-4, 1.5), ylabel="RSR", xlim=(370, 2450))
     bottom.set(ylabel="Over TSIS-1 (%)")
     return fig
 

@@ -59,8 +59,8 @@ def trend(
 
 
 def annual(term: xr.Dataset, ratios: xr.Dataset, sensor: Sensor, bands: Sequence[str]) -> Figure:
-    """The yearly oscillation's amplitude in each period, with twice its uncertainty."""
-    fig, ax = plots.figure("The yearly oscillation, period by period", ratios)
+    """The seasonal term's amplitude in each period, with twice its uncertainty."""
+    fig, ax = plots.figure("The seasonal term, period by period", ratios)
     length = term["period_end"] - term["period_start"]
     for place, band in enumerate(bands):
         one = term.sel(band=band)
@@ -97,6 +97,6 @@ def drifts(summary: xr.Dataset, bands: Sequence[str]) -> pd.DataFrame:
         "drift_pct_per_year": "coefficient's drift (%/yr)",
         "drift_ci95_pct_per_year": "± 95%",
         "scatter_pct": "scatter (%)",
-        "annual_pct": "annual amplitude (%)",
+        "annual_pct": "seasonal term (%)",
     }
     return summary.sel(band=list(bands)).to_dataframe()[list(headings)].rename(columns=headings)

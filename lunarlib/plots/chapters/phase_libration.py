@@ -20,7 +20,7 @@ def shown(sensor: Sensor, standard: xr.DataArray, asked: Sequence[str]) -> Senso
 
 
 def _fitted(sensor: Sensor, model: models.EmpiricalModel) -> Sensor:
-    """The sensor without the bands that had too few views to be fitted."""
+    """The sensor without the bands that had too few observations to be fitted."""
     bands = [band for band in sensor.bands if band in model.coefficients["band"]]
     if not bands:
         raise InputError(f"band(s) {', '.join(sensor.bands)} were not fitted; show others")
@@ -50,7 +50,7 @@ def distances(standard: xr.DataArray, ratios: xr.Dataset, sensor: Sensor) -> Fig
 
 
 def phase_curves(model: models.EmpiricalModel, training: xr.Dataset, sensor: Sensor) -> Figure:
-    """The fitted curves through the views, and both over ROLO."""
+    """The fitted curves through the observations, and both over ROLO."""
     sensor = _fitted(sensor, model)
     bands = list(sensor.bands)
     fig, (left, right) = plots.figure(
