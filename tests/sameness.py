@@ -62,7 +62,10 @@ def differences(old, new, name, rtol=RTOL, values=True):
     def variable(old, new, name):
         if old.dims != new.dims:
             return [f"{name}: the dimensions were {old.dims}, and are {new.dims}"]
-        return plain(old, new, name) + _items(old.attrs, new.attrs, f"{name}, attribute ", plain)
+        attrs = dict(old.attrs)
+        if old.dtype.kind == "f" and attrs.get("standard_name") == "time":
+            del attrs["standard_name"]  # a release let this label leak from a coordinate
+        return plain(old, new, name) + _items(attrs, new.attrs, f"{name}, attribute ", plain)
 
     if isinstance(old, xr.Dataset):
         attributes = _items(old.attrs, new.attrs, f"{name}: attribute ", plain)

@@ -50,9 +50,9 @@ def normalise_to_diffuser(
         raise InputError("the diffuser's record and the Moon's have no time in common")
     early = both.sel(time=slice(None, both["time"].values[0] + np.timedelta64(int(days), "D")))
     scale = stats.interpolate(diffuser, early["time"]) / early
-    return coefficient * stats.local_fit(
-        scale, 2 * np.ptp(days_of([start, early["time"].values[-1]])), 1, at=[start]
-    ).squeeze("time", drop=True)
+    window_days = 2 * np.ptp(days_of([start, early["time"].values[-1]]))
+    at_start = stats.local_fit(scale, window_days, 1, at=[start]).squeeze("time", drop=True)
+    return coefficient * at_start.drop_attrs(deep=False)
 
 
 def running_curve(

@@ -124,4 +124,6 @@ def test_coefficients_and_sides_by_hand():
 def test_normalising_to_a_diffuser_that_drifts_away():
     lunar = series(np.full(20, 5.0), 30, start="2020-03-01")
     diffuser = series(1.2 - 1e-4 * np.arange(800))
-    np.testing.assert_allclose(moon.normalise_to_diffuser(lunar, diffuser), 1.2)
+    tied = moon.normalise_to_diffuser(lunar, diffuser.assign_attrs(long_name="m1"))
+    np.testing.assert_allclose(tied, 1.2)
+    assert not tied.attrs
