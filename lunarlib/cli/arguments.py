@@ -74,6 +74,7 @@ def _compare_flags(command: _Command) -> None:
     command.switch("--unscheduled", "use unscheduled observations too")
     command.switch("--allow-no-overlap", "go on with no common period")
     _model_flags(command)
+    command.value("--settings", "FILE", "a TOML file of thresholds")
     command.value("--out", "DIR", f"default: {_OUTPUT}", _OUTPUT)
 
 

@@ -20,7 +20,7 @@ from lunarlib.support.paths import ROOT
 _PASSED_ON = (
     "observations_a", "observations_b", "srf_a", "srf_b", "data_dir", "start", "end", "model",
     "coefficients", "unscheduled", "allow_no_overlap", "date_order", "skip_broken", "exclude",
-    "standard_distances_a", "standard_distances_b", "elements_a", "elements_b",
+    "standard_distances_a", "standard_distances_b", "elements_a", "elements_b", "settings",
 )  # fmt: skip
 
 

@@ -4,7 +4,15 @@ from lunarlib.notebook.checking import parameters
 from lunarlib.notebook.display import Answer, Table, say
 from lunarlib.notebook.explorer import explore
 from lunarlib.notebook.files import TEMPLATES, Mission, save, save_findings
-from lunarlib.notebook.records import example_files, own_record
+from lunarlib.notebook.records import (
+    example_files,
+    image_checks,
+    mission_records,
+    own_record,
+    own_records,
+    own_sensor,
+    paired_records,
+)
 from lunarlib.notebook.reducing import compute, reduce, sample
 
 __all__ = [
@@ -15,7 +23,12 @@ __all__ = [
     "compute",
     "example_files",
     "explore",
+    "image_checks",
+    "mission_records",
     "own_record",
+    "own_records",
+    "own_sensor",
+    "paired_records",
     "parameters",
     "reduce",
     "sample",

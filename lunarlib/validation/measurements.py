@@ -10,7 +10,7 @@ from lunarlib import compare, geometry, io, models, moon, rvs
 from lunarlib.models import rolo
 from lunarlib.sensors import load_sensor
 from lunarlib.sensors.loading import shipped_sensor
-from lunarlib.settings import DEFAULT
+from lunarlib.settings import DEFAULT, Settings
 from lunarlib.validation.check import MEASUREMENT, Check
 from lunarlib.validation.suite import Pairs, Suite, find
 
@@ -24,20 +24,31 @@ def image_files(data_dir: str | Path = "") -> list[Path]:
     return find(IMAGES, data_dir)
 
 
+def disk_excess_pct(files: list[Path], settings: Settings = DEFAULT) -> pd.DataFrame:
+    """Our irradiance of each GLOD file's images minus the agency's [%], with a column by band."""
+    rows = {}
+    for images in map(io.read_glod_image, files):
+        ratio = moon.integrate_glod(images, settings)["irradiance_disk"] / images["irr_obs"]
+        rows[f"{images.instrument}, {images['time'].dt.date.item()}"] = ratio.to_series()
+    return 100 * (pd.DataFrame(rows).T - 1)
+
+
 @SUITE.add(
     Check(
         "The disk's size in real images",
         "The Moon in real images is as large as its distance implies",
         "SEVIRI and MTSAT-2",
-        100 * DEFAULT.moon.disk_size_tolerance,
+        3.0,
         relative=True,
     ),
     needs=(IMAGES,),
 )
-def _disk(files: list[Path]) -> Pairs:
-    views = (geometry.observation_geometry(io.read_observations(file)) for file in files)
-    found = map(moon.check_glod_image, files, views)
-    yield 1, [one["size over expected"] for one in found]
+def _disk(files: list[Path], settings: Settings) -> Pairs:
+    views = {file: geometry.observation_geometry(io.read_observations(file)) for file in files}
+    yield (
+        1,
+        [moon.check_glod_image(*view, settings)["size over expected"] for view in views.items()],
+    )
 
 
 @SUITE.add(
@@ -83,23 +94,22 @@ def _air_lusi(files: list[Path]) -> Pairs:
     yield 1, nist.standard_irradiance(nist.flights, aqua) / theirs.T
 
 
-def aqua_over_nist() -> xr.Dataset:
+def aqua_over_nist(settings: Settings) -> xr.Dataset:
     """Aqua's repaired curves against air-LUSI's first flight."""
     aqua = load_sensor("aqua").select(models.modis_model().coefficients["band"].values)
     flight = models.Nist().flights.isel(time=[0])
     modis, nist = (models.band_irradiance(flight, aqua, model) for model in ("modis", "nist"))
-    return compare.over_nist(modis / nist, aqua, flight)
+    return compare.over_nist(modis / nist, aqua, flight, settings=settings)
 
 
-def rolo_libration(name: str) -> xr.DataArray:
+def rolo_libration(name: str, settings: Settings = DEFAULT) -> xr.DataArray:
     """Sun and Xiong's Eq. 6 fitted to ROLO at 55 deg, by ``band`` and ``term``."""
     table = models.modis_model().coefficients["libration"]
     grid = np.meshgrid(np.linspace(-7, 7, 8), np.linspace(-7, 7, 8), [-1.5, 0, 1.5])
     sweep = geometry.phase_sweep(55.0 if name == "terra" else -55.0, *grid)
     irradiance = models.band_irradiance(sweep, load_sensor(name).select(table["band"].values))
-    return xr.DataArray(
-        moon.fit_libration(irradiance.values, sweep), {"band": table["band"], "term": table["term"]}
-    )
+    terms = moon.fit_libration(irradiance.values, sweep, settings=settings)
+    return xr.DataArray(terms, {"band": table["band"], "term": table["term"]})
 
 
 @SUITE.add(
@@ -123,16 +133,16 @@ def rolo_libration(name: str) -> xr.DataArray:
         "NIST's air-LUSI",
     ),
 )
-def _modis() -> Pairs:
+def _modis(settings: Settings) -> Pairs:
     table = models.modis_model().coefficients["libration"].sel(bin=0, term=["c1", "c2"])
     for name, branch in (("terra", "waning"), ("aqua", "waxing")):
-        yield table.sel(branch=branch), rolo_libration(name).sel(term=["c1", "c2"])
+        yield table.sel(branch=branch), rolo_libration(name, settings).sel(term=["c1", "c2"])
     curves = compare.terra_aqua_curves()
     yield curves["table_3_dif_pct"], curves["dif_pct"]
-    yield 1, 1 + aqua_over_nist()["common_sun_pct"] / 100
+    yield 1, 1 + aqua_over_nist(settings)["common_sun_pct"] / 100
 
 
-def desert_spreads(path: Path) -> tuple[xr.DataArray, xr.DataArray]:
+def desert_spreads(path: Path, settings: Settings) -> tuple[xr.DataArray, xr.DataArray]:
     """Band 8's spread over view angle [%] until mid-2004, as seen and with the air taken out."""
     aqua = load_sensor("aqua")
     desert = io.read_desert(path).sel(band=["8"], time=slice(None, "2004-06-30"))
@@ -152,5 +162,5 @@ def desert_spreads(path: Path) -> tuple[xr.DataArray, xr.DataArray]:
     ),
     needs=(DESERT,),
 )
-def _desert(files: list[Path]) -> Pairs:
-    yield desert_spreads(files[0])
+def _desert(files: list[Path], settings: Settings) -> Pairs:
+    yield desert_spreads(files[0], settings)

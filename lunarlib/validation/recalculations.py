@@ -7,6 +7,7 @@ from pathlib import Path
 
 from lunarlib import compare, io, moon, planning
 from lunarlib.sensors import load_sensor
+from lunarlib.settings import Settings
 from lunarlib.validation.check import OURS, Check
 from lunarlib.validation.measurements import DESERT, aqua_over_nist, desert_spreads
 from lunarlib.validation.programs import TERRA
@@ -69,11 +70,11 @@ def _solar() -> Pairs:
         " points",
     ),
 )
-def _curves() -> Pairs:
+def _curves(settings: Settings) -> Pairs:
     curves = compare.terra_aqua_curves()
     for name, expected in _REPAIRED.items():
         yield expected, curves[f"{name}_over_rolo"]
-    ours = aqua_over_nist().sel(band=list(_AQUA_OVER_NIST)).to_dataframe()
+    ours = aqua_over_nist(settings).sel(band=list(_AQUA_OVER_NIST)).to_dataframe()
     yield list(_AQUA_OVER_NIST.values()), ours[["radiance_pct", "common_sun_pct"]]
 
 
@@ -94,10 +95,10 @@ def _curves() -> Pairs:
     ),
     needs=("glod/*SEVIRI*.nc",),
 )
-def _seviri(files: list[Path]) -> Pairs:
+def _seviri(files: list[Path], settings: Settings) -> Pairs:
     observations = io.read_observations(files, load_sensor("meteosat10"))
     for model, expected in _SEVIRI_OVER.items():
-        ratios = moon.measured_over_model(observations, "meteosat10", model)
+        ratios = moon.measured_over_model(observations, "meteosat10", model, settings=settings)
         yield expected, ratios["ratio"].dropna("band")
 
 
@@ -125,5 +126,5 @@ def _lunations(files: list[Path]) -> Pairs:
     ),
     needs=(DESERT,),
 )
-def _desert(files: list[Path]) -> Pairs:
-    yield 66, desert_spreads(files[0])[0]
+def _desert(files: list[Path], settings: Settings) -> Pairs:
+    yield 66, desert_spreads(files[0], settings)[0]

@@ -1,29 +1,27 @@
 """Gather checks, each set with the function that works out its values and the files it needs."""
 
-import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from inspect import signature
 from pathlib import Path
 from typing import Any
 
-from lunarlib.errors import InputError, InputWarning
+from lunarlib import qc
+from lunarlib.errors import InputError
 from lunarlib.io.storage import downloads
+from lunarlib.settings import Settings
 from lunarlib.validation.check import Check
 
-Pairs = Iterator[
-    tuple[Any, ...]
-]  # the expected values, ours, and perhaps a closer word on the source
+# The expected values, ours, and perhaps a closer word on the source.
+Pairs = Iterator[tuple[Any, ...]]
 Work = Callable[..., Pairs]
 
 
 def find(pattern: str, data_dir: str | Path) -> list[Path]:
     """The third-party files that match a pattern: those in `data_dir`, or else the fetched ones."""
     given = sorted(Path(data_dir).glob(pattern)) if data_dir else []
-    return given or [path for name in _groups_with(pattern) for path in _fetched(name, pattern)]
-
-
-def _fetched(group: str, pattern: str) -> list[Path]:
-    return [path for path in downloads.fetched(group) if path.match(pattern)]
+    fetched = (path for name in _groups_with(pattern) for path in downloads.fetched(name))
+    return given or [path for path in fetched if path.match(pattern)]
 
 
 def _groups_with(pattern: str) -> list[str]:
@@ -47,7 +45,7 @@ class Suite:
         """Mark a function that yields the expected values and ours, for each check in turn.
 
         It is given the files for each pattern that it `needs`, and then for each that it `takes`
-        if they are there.
+        if they are there, and ``settings`` if it has that argument.
         """
 
         def keep(work: Work) -> Work:
@@ -56,7 +54,7 @@ class Suite:
 
         return keep
 
-    def run(self, data_dir: str | Path) -> Iterator[Check]:
+    def run(self, data_dir: str | Path, settings: Settings) -> Iterator[Check]:
         """Every check. Those whose files are missing are not run, and say what they need."""
         for work, checks, needs, takes in self._sets:
             files = [find(pattern, data_dir) for pattern in (*needs, *takes)]
@@ -66,10 +64,10 @@ class Suite:
             if missing:
                 yield from blank
                 continue
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", InputWarning)  # these files' fill values are known
+            given = {"settings": settings} if "settings" in signature(work).parameters else {}
+            with qc.collect():  # these files' fill values are known, and no user's to correct
                 try:
-                    done = [c.on(*pair) for c, pair in zip(blank, work(*files), strict=True)]
+                    done = [c.on(*p) for c, p in zip(blank, work(*files, **given), strict=True)]
                 except (KeyError, ValueError) as error:
                     if isinstance(error, InputError) or not any(files):
                         raise

@@ -14,9 +14,9 @@ from lunarlib.plots.canvas import Figure
 KINDS = "measured (NIST) and published"
 SENTENCE = (
     "{name} is **{low:+.1f} to {high:+.1f}%** from air-LUSI as radiance, and {least:+.1f} to "
-    "{most:+.1f}% on a common Sun."
+    "{most:+.1f}% on TSIS-1."
 )
-_PANELS = {"radiance": "As radiance", "common_sun": "On a common Sun (TSIS-1)"}
+_PANELS = {"radiance": "As radiance", "common_sun": "On the reference solar spectrum (TSIS-1)"}
 _LINES = {"ROLO": "line", "LIME": "dashed"}
 
 
@@ -49,7 +49,7 @@ def brief(result: xr.Dataset) -> pd.DataFrame:
     """One source's differences by band, each with its standard uncertainty."""
     rows = result.to_dataframe().sort_values("wavelength_nm")
     table = pd.DataFrame({"nm": rows["wavelength_nm"].round().astype(int)})
-    for name, label in zip(_PANELS, ("as radiance", "on a common Sun"), strict=True):
+    for name, label in zip(_PANELS, ("as radiance", "on TSIS-1"), strict=True):
         pairs = zip(rows[f"{name}_pct"], rows[f"{name}_u_pct"], strict=True)
         table[label] = [f"{round(value, 1) + 0.0:+.1f} ± {u:.1f}" for value, u in pairs]
     return table.assign(**{"its own uncertainty": rows["own_u_pct"]})
@@ -65,13 +65,13 @@ def extremes(result: xr.Dataset) -> dict[str, float]:
 def summary(results: Mapping[str, xr.Dataset]) -> tuple[str, dict[str, Any]]:
     """The answer as a template and its values. A user's record comes first."""
     lines, values = [], {}
-    ordered = sorted(results.items(), key=lambda item: "when" not in item[1].attrs)
+    ordered = sorted(results.items(), key=lambda item: "matched_time" not in item[1])
     for index, (name, result) in enumerate(ordered):
-        kind = f" ({data_kind(result)})" if "when" in result.attrs else ""
+        kind = f" ({data_kind(result)})" if "matched_time" in result else ""
         values[f"s{index}"] = [name + kind, *extremes(result).values()]
         lines.append(
-            "- #0]}: **#1]:+.1f} to #2]:+.1f}%** as radiance, and #3]:+.1f} to #4]:+.1f}% on a "
-            "common Sun".replace("#", f"{{s{index}[")
+            "- #0]}: **#1]:+.1f} to #2]:+.1f}%** as radiance, and #3]:+.1f} to #4]:+.1f}% on "
+            "TSIS-1".replace("#", f"{{s{index}[")
         )
     nist = results["ROLO"]["nist_u_pct"]
     head = "Against air-LUSI, whose own standard uncertainty is {best:.1f} to {worst:.1f}% here:"
@@ -80,11 +80,7 @@ def summary(results: Mapping[str, xr.Dataset]) -> tuple[str, dict[str, Any]]:
 
 def against_nist(results: Mapping[str, xr.Dataset]) -> Figure:
     """Every source over air-LUSI: the models as lines, and the sensors as points."""
-    own = [
-        f"the record is {data_kind(result)}"
-        for result in results.values()
-        if "when" in result.attrs
-    ]
+    own = [f"the record is {data_kind(r)}" for r in results.values() if "matched_time" in r]
     title = "Models and sensors against NIST's air-LUSI, with standard uncertainties"
     fig, axes = plots.figure(title, KINDS, *own, columns=2, height=3.6, sharey=True)
     every = np.concatenate([result["wavelength_nm"] for result in results.values()])
@@ -100,7 +96,7 @@ def against_nist(results: Mapping[str, xr.Dataset]) -> Figure:
                 plots.draw(ax, x, y, _LINES[name], label=name, color="0.3")
                 continue
             marker, filled = result.attrs["marker"], not name.startswith("Terra")
-            marker = "P" if "when" in result.attrs and marker in "os" else marker
+            marker = "P" if "matched_time" in result and marker in "os" else marker
             beside = np.sqrt(result[f"{panel}_u_pct"] ** 2 - result["nist_u_pct"] ** 2)
             shifted = x * (1 if filled else 1.006)  # so that Terra's bars stand clear of Aqua's
             plots.spectrum(ax, y, shifted, name, marker, beside, filled)

@@ -43,7 +43,7 @@ def summary(factors: pd.DataFrame, title: str, *inputs: xr.Dataset) -> tuple[str
     """The answer as a template and its values."""
     others = factors[factors["sensor"] != factors["reference"]]
     text = (
-        "On {day:%Y-%m-%d} and on a common Sun, the sensors read "
+        "On {day:%Y-%m-%d} and on the reference solar spectrum (TSIS-1), the sensors read "
         "**{gain[0]:+.2f}% to {gain[1]:+.2f}%** against "
         "{title}, with 95% intervals of {half[0]:.2f} to {half[1]:.2f}%."
     )

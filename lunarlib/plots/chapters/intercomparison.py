@@ -44,15 +44,15 @@ def summary(
 ) -> tuple[str, dict[str, Any]]:
     """The answer in a few sentences, as a template and its values."""
     found, attrs = result["dif_matched_pct"], result.attrs
+    days = np.sort(result["matched_time"].values)[[0, -1]]
+    dated = all(days)
     text = "A is {a}, **{kind_a}**; B is {b}, **{kind_b}**. "
     if attrs["start"] != attrs["end"]:
         text += "The views run from {first} to {last}. "
     if result["step_pct"].notnull().any():
         text += "**There is a step, and the values in its bands are for the time after it.** "
-    text += "At matched phase and on a common Sun"
-    text += ", around {when}" * (
-        attrs["common_period"] == "true" and attrs["start"] != attrs["end"]
-    )
+    text += "At matched phase and on one solar spectrum"
+    text += ", around {when}" * (dated and attrs["start"] != attrs["end"])
     text += ", A reads "
     if result.sizes["pair"] > 2:
         text += "**{low:+.2f}% to {high:+.2f}%** against B in {count} band pairs. "
@@ -79,9 +79,7 @@ def summary(
         "kind_b": attrs["data_kind_b"],
         "first": attrs["start"],
         "last": attrs["end"],
-        "when": " to ".join(
-            dict.fromkeys(np.sort(result["matched_time"].values)[[0, -1]].astype("U7"))
-        ),
+        "when": " to ".join(dict.fromkeys(days.astype("U7"))),
         "low": found.min(),
         "high": found.max(),
         "count": result.sizes["pair"],
@@ -106,14 +104,8 @@ def difference(result: xr.Dataset, a: xr.Dataset, b: xr.Dataset) -> Figure:
     plots.spectrum(ax, result["dif_matched_pct"], x, "matched", "o", result["ci95_matched_pct"])
     beside = x * (float(x.max() / x.min()) + 0.1) ** 0.012
     plots.draw(ax, beside, result["dif_pct"], "crosses", label="plain mean (Eq. 10)")
-    plots.draw(
-        ax,
-        beside,
-        result["dif_matched_radiance_pct"],
-        "open",
-        color="0.5",
-        label="matched, as radiance",
-    )
+    radiance = result["dif_matched_radiance_pct"]
+    plots.draw(ax, beside, radiance, "open", color="0.5", label="matched, as radiance")
     if len(x) <= 6:
         for band, nm, y in zip(result["band_a"].values, x, result["dif_matched_pct"], strict=True):
             place: dict[str, Any] = {"textcoords": "offset points", "ha": "right", "va": "center"}
@@ -176,10 +168,8 @@ def by_view(
     own, other = difference_by_view(a, b, shown, shown["solar_correction"], settings.compare)
     for label in shown["pair"].values:
         pair = shown.sel(pair=label)
-        tint = plots.colour(pair["wavelength_nm"].item())
-        name = (
-            f"{'/'.join(dict.fromkeys(label.split('/')))} ({pair['wavelength_nm'].item():.0f} nm)"
-        )
+        nm, bands = pair["wavelength_nm"].item(), "/".join(dict.fromkeys(label.split("/")))
+        tint, name = plots.colour(nm), f"{bands} ({nm:.0f} nm)"
         for ax, x in ((left, a["time"]), (right, a["phase_deg"])):
             plots.draw(ax, x, own.sel(pair=label), "points", color=tint, label=name)
         for step in json.loads(pair["steps"].item()):
@@ -187,9 +177,7 @@ def by_view(
             left.axvspan(first, last, color="0.75", linewidth=1, zorder=0, label="a step")
     if ANCHORS not in b:
         for ax, x in ((left, b["time"]), (right, b["phase_deg"])):
-            plots.draw(
-                ax, x, other.isel(pair=0), "open", color="0.55", label="B about its own trend"
-            )
+            plots.draw(ax, x, other.isel(pair=0), "open", color="0.55", label="B about its trend")
     else:
         for phase in b[ANCHORS].values:
             right.axvline(phase, color="0.6", linestyle=":", label="where B was measured")
@@ -237,8 +225,8 @@ def irradiances(pairs: xr.Dataset, a: Sensor, b: Sensor, *records: xr.Dataset) -
 
 def suns(a: Sensor, b: Sensor) -> Figure:
     """The solar spectrum that each sensor's radiance rests on, over TSIS-1."""
-    kinds = f"A's responses {a.responses_kind}, B's {b.responses_kind}; published spectra"
-    fig, ax = plots.figure("Each side's Sun, in its own bands", kinds, height=2.3)
+    kinds = f"A's RSRs {a.responses_kind}, B's {b.responses_kind}; published spectra"
+    fig, ax = plots.figure("Each side's solar spectrum, in its own bands", kinds, height=2.3)
     for sensor, filled in ((a, True), (b, False)):
         excess = 100 * (1 / compare.to_common_spectrum(sensor) - 1)
         plots.spectrum(ax, excess, sensor.wavelength_nm, sensor.title, sensor.marker, None, filled)

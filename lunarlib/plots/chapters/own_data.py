@@ -10,6 +10,7 @@ from lunarlib import plots
 from lunarlib.moon.image import disk_mask
 from lunarlib.plots.canvas import Figure, plain
 from lunarlib.sensors import Sensor
+from lunarlib.settings import DEFAULT, Settings
 
 
 def against_time_and_phase(good: xr.DataArray, ratios: xr.Dataset, sensor: Sensor) -> Figure:
@@ -23,7 +24,7 @@ def against_time_and_phase(good: xr.DataArray, ratios: xr.Dataset, sensor: Senso
     return fig
 
 
-def moons(images: Sequence[xr.Dataset]) -> Figure:
+def moons(images: Sequence[xr.Dataset], settings: Settings = DEFAULT) -> Figure:
     """The first band of each of a few GLOD files, cut to the Moon and rid of oversampling."""
     rows, columns = -(-len(images) // 4), min(len(images), 4)
     fig, axes = plots.figure(
@@ -34,7 +35,7 @@ def moons(images: Sequence[xr.Dataset]) -> Figure:
     for ax, file in zip(np.ravel(axes), images, strict=False):
         one = file.isel(band=0)
         radiance, stretch = one["radiance"].fillna(0).values, one["ovrsamp_fa"].item()
-        lit = np.argwhere(disk_mask(radiance))
+        lit = np.argwhere(disk_mask(radiance, settings=settings))
         middle, half = (lit.min(0) + lit.max(0)) / 2, 0.55 * max(np.ptp(lit, axis=0) / [1, stretch])
         plots.image(
             ax, radiance, aspect=stretch, vmin=0, vmax=np.percentile(radiance[*lit.T], 99.5)
