@@ -241,7 +241,8 @@ def geometry_terms(geometry: xr.Dataset, phase_origin_deg: float | None = None) 
 
 def flag_counts(ratios: xr.Dataset) -> pd.Series:
     """How many ratios are usable, and how many carry each flag."""
-    return pd.Series(ratios["flag"].values.ravel()).replace("", "usable").value_counts()
+    counts = pd.Series(ratios["flag"].values.ravel(), dtype=object).value_counts()
+    return counts.rename({"": "usable"})
 
 
 def ratio_table(ratios: xr.Dataset) -> pd.DataFrame:

@@ -70,7 +70,7 @@ def test_what_is_marked_simulated_in_any_way_stays_so(tmp_path):
 def test_a_readers_findings_survive_concat(record, tmp_path):
     rows = [row.replace("2020", "2021") for row in ROWS]
     path = written(tmp_path / "a.csv", rows=[*rows[:-1], rows[-1].replace("0.001", "-1")])
-    with finds("rows_left_out") as found:
+    with finds("irradiance_not_positive") as found:
         later = io.read_observations(path, AQUA)
     (one,) = qc.carried(xr.concat([record, later], "time", data_vars="all"))
     assert [one] == found and one.message in later.attrs["notes"]

@@ -89,7 +89,7 @@ def _table_rows(path: Path, date_order: str, sensor: Any, has_orbit: bool) -> Co
     for name in {"irradiance", *SIDES} & set(table.cells):
         rows[name] = table.numbers(name)
     rows |= dict.fromkeys(("kind", "sensor"), _same("", len(table)))
-    rows["data_kind"] = table.kinds() if "data_kind" in table else _same("measured", len(table))
+    rows["data_kind"] = table.kinds()
     for name in {"kind", "sensor", "flag", "calibration"} & set(table.cells):
         rows[name] = table.texts(name, str if name == "sensor" else str.lower)
     for key in filter(_PLATFORM.fullmatch, table.cells) if sensor and "sensor" not in table else ():

@@ -127,7 +127,7 @@ def _screened(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
             qc.info("missing_values", words, **extent(some))
         if len(some := rows[(rows["irradiance"] <= 0) & ~lost]):
             words = _counted(some, "left out for a non-positive irradiance")
-            qc.warn("rows_left_out", f"{words}; correct them or leave them blank", **extent(some))
+            qc.warn("irradiance_not_positive", f"{words}; correct or blank them", **extent(some))
         rows = rows.assign(irradiance=rows["irradiance"].where((rows["irradiance"] > 0) & ~lost))
         if repeated.any():
             measured = rows.dropna(subset="irradiance")

@@ -123,9 +123,9 @@ class Table:
         return each(self.cells[name], placed, dtype)
 
     def kinds(self) -> np.ndarray:
-        """Each row's ``data_kind``; empty where the table does not say."""
+        """Each row's ``data_kind``; empty where its cell is blank, and measured with no column."""
         if "data_kind" not in self:
-            return np.broadcast_to(np.array("", object), len(self))
+            return np.broadcast_to(np.array("measured", object), len(self))
         return self.texts("data_kind", lambda cell: "" if is_blank(cell) else parse_kind(cell))
 
     def find_decimal_mark(self, names: Sequence[str], delimiter: str) -> None:
