@@ -51,7 +51,7 @@ def of_f_factor(mission: Mission, lut: xr.Dataset) -> None:
 
 
 def of_modis_gain(mission: Mission, lut: xr.Dataset, linearity: xr.DataArray, method: str) -> None:
-    """Say how far a MODIS table is from the truth, at the light level that its recipe takes.
+    """Say how far a MODIS table is from the truth, at the light level that its method takes.
 
     `linearity` is the result of `diffuser.open_over_closed`.
     """
@@ -70,7 +70,7 @@ def of_modis_gain(mission: Mission, lut: xr.Dataset, linearity: xr.DataArray, me
     }
     say(
         "**Closure.** In the worst band, m1 is within **{m1:.2f}% RMS** of the simulator's, at "
-        "the recipe's light level, and m1/RVS is within **{both:.2f}% RMS** across the scan."
+        "the method's light level, and m1/RVS is within **{both:.2f}% RMS** across the scan."
         + (_COVERED if shares else ""),
         **shares,
         m1=_rms_pct(in_m1).max(),

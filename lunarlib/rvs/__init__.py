@@ -1,5 +1,7 @@
 """MODIS's response versus scan angle: desert trends, the Moon, and the residual correction."""
 
+from lunarlib._compat.rvs import under_m1
+from lunarlib.equations import normalise_m11, scene_mean, vicarious_gain
 from lunarlib.rvs.account import corrections
 from lunarlib.rvs.desert import (
     air_over_site,
@@ -8,6 +10,7 @@ from lunarlib.rvs.desert import (
     clear_sky,
     drift_by_angle,
     median_by_angle,
+    relative_reflectance,
     relative_to_atmosphere,
     relative_to_brdf,
     repeat_angles,
@@ -19,10 +22,16 @@ from lunarlib.rvs.diffuser_check import corrected_h, corrected_trend, diffuser_e
 from lunarlib.rvs.fitting import rvs_table, starting_rvs
 from lunarlib.rvs.lut import apply_m1
 from lunarlib.rvs.ocean import earlier_throughput, ocean_bias, ocean_spectrum
-from lunarlib.rvs.residual import fit_m11, normalise_m11, scene_mean, vicarious_gain
+from lunarlib.rvs.residual import fit_m11
 from lunarlib.rvs.sixs import atmosphere, surface_reflectance, toa_reflectance
 from lunarlib.rvs.steps import desert_steps
-from lunarlib.rvs.trends import desert_trend, lunar_trend, under_m1, with_detector_m1
+from lunarlib.rvs.trends import (
+    desert_trend,
+    lunar_ratios,
+    lunar_trend,
+    with_detector_m1,
+    within_lut_period,
+)
 
 __all__ = [
     "air_over_site",
@@ -40,11 +49,13 @@ __all__ = [
     "drift_by_angle",
     "earlier_throughput",
     "fit_m11",
+    "lunar_ratios",
     "lunar_trend",
     "median_by_angle",
     "normalise_m11",
     "ocean_bias",
     "ocean_spectrum",
+    "relative_reflectance",
     "relative_to_atmosphere",
     "relative_to_brdf",
     "repeat_angles",
@@ -60,4 +71,5 @@ __all__ = [
     "usable_overpasses",
     "vicarious_gain",
     "with_detector_m1",
+    "within_lut_period",
 ]

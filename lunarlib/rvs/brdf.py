@@ -8,11 +8,12 @@ from itertools import combinations_with_replacement
 import numpy as np
 import xarray as xr
 
+from lunarlib.settings import RvsSettings
 from lunarlib.stats.smoothing import YEAR_DAYS, days_of, least_squares
 from lunarlib.stats.trends import annual_terms
 
-_KNOT_YEARS = 2.0
-_ANGLE_DEGREE = 3
+_CUBIC, _SCAN_EDGE_DEG = 3, 55
+_RIDGE, _SHORTEST_YEARS = 1e-5, 1e-3  # these settle what a gap or a short record leaves free
 
 
 def _geometry_terms(geometry: xr.Dataset) -> np.ndarray:
@@ -28,7 +29,7 @@ def _geometry_terms(geometry: xr.Dataset) -> np.ndarray:
     slant = -np.log(mu_sun * mu_view)
     mass = 1 / mu_sun + 1 / mu_view
     terms = [mu_sun, mass]
-    for degree in (1, 2, 3):
+    for degree in range(1, _CUBIC + 1):
         products = combinations_with_replacement([phase, slant, back], degree)
         terms += [np.prod(factors, axis=0) for factors in products]
     if "water_cm" in geometry and geometry["water_cm"].notnull().any():
@@ -37,16 +38,16 @@ def _geometry_terms(geometry: xr.Dataset) -> np.ndarray:
     return np.column_stack(terms)
 
 
-def ageing_terms(days: np.ndarray, angle_deg: np.ndarray) -> np.ndarray:
+def ageing_terms(days: np.ndarray, angle_deg: np.ndarray, knot_years: float) -> np.ndarray:
     """A cubic spline in time for each power of the scan angle."""
     from scipy.interpolate import BSpline
 
     years = (days - days.min()) / YEAR_DAYS
-    span = max(years.max(), 1e-3)
-    degree = 3 if span > 2 * _KNOT_YEARS else 1
-    knots = np.linspace(0, span, max(round(span / _KNOT_YEARS), 1) + 1)
+    span = max(years.max(), _SHORTEST_YEARS)
+    degree = _CUBIC if span > 2 * knot_years else 1
+    knots = np.linspace(0, span, max(round(span / knot_years), 1) + 1)
     in_time = BSpline.design_matrix(years, np.pad(knots, degree, "edge"), degree).toarray()
-    in_angle = np.polynomial.legendre.legvander(angle_deg / 55, _ANGLE_DEGREE)
+    in_angle = np.polynomial.legendre.legvander(angle_deg / _SCAN_EDGE_DEG, _CUBIC)
     return (in_time[:, :, None] * in_angle[:, None, :]).reshape(len(days), -1)
 
 
@@ -55,6 +56,7 @@ def fit_brdf(
     geometry: xr.Dataset | None,
     scan_angle_deg: xr.DataArray,
     group_deg: xr.DataArray,
+    limits: RvsSettings,
     keep: xr.DataArray | bool = True,
 ) -> xr.Dataset:
     """Fit ``ln(values) = B(Sun, view) + A(scan angle, time)`` to the overpasses in `keep`.
@@ -76,7 +78,9 @@ def fit_brdf(
     brdf = np.empty((len(days), 0))
     if geometry is not None:
         brdf = _geometry_terms(geometry.sel(time=time))
-    ageing, at_group = (ageing_terms(days, np.where(placed, x, 0)) for x in (own, group))
+    ageing, at_group = (
+        ageing_terms(days, np.where(placed, x, 0), limits.ageing_knot_years) for x in (own, group)
+    )
     design = np.hstack([brdf - brdf.mean(axis=0), ageing])
     logs = np.log(values.where(values > 0).values).reshape(len(days), -1)
     used = np.isfinite(logs) & placed[:, None]
@@ -84,10 +88,9 @@ def fit_brdf(
     weights = np.full((design.shape[1], logs.shape[1]), np.nan)
     for column in np.flatnonzero(used.any(axis=0)):
         rows, y = design[used[:, column]], logs[used[:, column], column]
-        # The ridge only settles the terms that a gap or a short record leaves free.
-        normal = rows.T @ rows + 1e-5 * np.eye(design.shape[1])
+        normal = rows.T @ rows + _RIDGE * np.eye(design.shape[1])
         weights[:, column] = np.linalg.solve(normal, rows.T @ (y - y.mean()))
-        weights[brdf.shape[1] :: _ANGLE_DEGREE + 1, column] += y.mean()
+        weights[brdf.shape[1] :: _CUBIC + 1, column] += y.mean()
     residual = np.where(placed[:, None], logs - design @ weights, np.nan)
     parts = {"residual": residual, "relative": residual + at_group @ weights[brdf.shape[1] :]}
     return xr.Dataset(
@@ -95,14 +98,15 @@ def fit_brdf(
     )
 
 
-def without_seasons(fit: xr.Dataset, group_deg: xr.DataArray) -> xr.DataArray:
-    """`fit_brdf`'s ``relative``, over the yearly cycle that is left in each group and its mean."""
+def without_seasons(fit: xr.Dataset, group_deg: xr.DataArray, limits: RvsSettings) -> xr.DataArray:
+    """`fit_brdf`'s ``relative``, over the seasonal term that is left in each group and its mean."""
     relative, days = fit["relative"], days_of(fit["time"])
     group = group_deg.sel(time=fit["time"].values).values
     logs, left = (np.log(fit[n].values).reshape(len(days), -1) for n in ("relative", "residual"))
     for one in np.unique(group[np.isfinite(group)]):
         rows = np.flatnonzero((group == one) & np.isfinite(logs).any(axis=1))
-        if len(rows) >= 15 and np.ptp(days[rows]) > 1.5 * YEAR_DAYS:
+        enough = len(rows) >= limits.seasonal_overpasses
+        if enough and np.ptp(days[rows]) > limits.seasonal_years * YEAR_DAYS:
             season = np.hstack([annual_terms(days[rows]), annual_terms(2 * days[rows])])
             sizes = least_squares(np.column_stack([season, np.ones(len(rows))]), left[rows])
             logs[rows] -= season @ np.nan_to_num(sizes[:-1])

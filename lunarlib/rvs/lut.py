@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from lunarlib import radiometry
+from lunarlib import equations
 from lunarlib.diffuser.lookup import pick, sun_distance, table_at
+from lunarlib.equations.radiometry import RADIANCE_UNITS
 from lunarlib.errors import InputError
 
 
@@ -29,7 +30,7 @@ def apply_m1(
     time, scan_angle_deg
         One time or `dn`'s own ``time``; one angle or an array over `dn`'s dimensions.
     ocean
-        Use ``rvs_ocean``, which has the modulated response's bias folded in.
+        Use ``rvs_ocean``, which has the modulated RSR's bias folded in.
     **labels
         Any of ``band``, ``detector``, ``subframe`` and ``mirror_side`` that is not a dimension
         of `dn`, as one label or as an array over `dn`'s dimensions.
@@ -41,11 +42,7 @@ def apply_m1(
     own = pick(lut[["m1", name, "solar_irradiance"]], dn, labels)
     rvs = table_at(own[name], time).interp(scan_angle=scan_angle_deg)
     distance = sun_distance(time)
-    reflectance = radiometry.modis_reflectance(dn, table_at(own["m1"], time), rvs, distance)
-    radiance = radiometry.radiance_of(reflectance, own["solar_irradiance"], distance)
-    return xr.Dataset(
-        {
-            "reflectance": reflectance.assign_attrs(units="1"),
-            "radiance": radiance.assign_attrs(units=radiometry.RADIANCE_UNITS),
-        }
-    )
+    reflectance = equations.modis_reflectance(dn, table_at(own["m1"], time), rvs, distance)
+    radiance = equations.radiance_of(reflectance, own["solar_irradiance"], distance)
+    reflectance.attrs, radiance.attrs = {"units": "1"}, {"units": RADIANCE_UNITS}
+    return xr.Dataset({"reflectance": reflectance, "radiance": radiance})

@@ -1,4 +1,4 @@
-"""The bias that degraded optics put on an ocean's spectrum, through the out-of-band response."""
+"""The bias that degraded optics put on an ocean's spectrum, through the out-of-band RSR."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -6,14 +6,19 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from lunarlib import spectra
+from lunarlib import qc, spectra
 from lunarlib.diffuser.response import spectrum_bias
 from lunarlib.diffuser.spectrum import GRID_NM
 from lunarlib.diffuser.start import starts_late, value_at_start
-from lunarlib.errors import warn
 from lunarlib.io import read_responses
 from lunarlib.rvs.sixs import atmosphere, toa_reflectance
 from lunarlib.sensors import Sensor
+
+# The simulated ocean: its geometry, the water's reflectance by wavelength [nm], and the haze's.
+_ANGLES = {"solar_zenith": 35.0, "view_zenith": 30.0, "solar_azimuth": 0.0, "view_azimuth": 90.0}
+_WATER = [412, 490, 555, 670, 750], [0.03, 0.02, 0.005, 0.0005, 0]
+_HAZE = 0.008 * (GRID_NM / 865) ** -0.8
+_TABULATED_NM = 380, 2300
 
 
 def ocean_spectrum() -> xr.DataArray:
@@ -21,18 +26,16 @@ def ocean_spectrum() -> xr.DataArray:
 
     It is Rayleigh scattering at 35 deg solar and 30 deg view zenith, over blue water and thin haze.
     """
-    angles = {"solar_zenith": 35.0, "view_zenith": 30.0, "solar_azimuth": 0.0, "view_azimuth": 90.0}
-    geometry = xr.Dataset({f"{name}_deg": ("time", [value]) for name, value in angles.items()})
-    wavelength = xr.DataArray(GRID_NM.clip(380, 2300), {"wavelength": GRID_NM}, "wavelength")
-    water = np.interp(GRID_NM, [412, 490, 555, 670, 750], [0.03, 0.02, 0.005, 0.0005, 0])
-    surface = wavelength.copy(data=water + 0.008 * (GRID_NM / 865) ** -0.8)
+    geometry = xr.Dataset({f"{name}_deg": ("time", [value]) for name, value in _ANGLES.items()})
+    wavelength = xr.DataArray(GRID_NM.clip(*_TABULATED_NM), {"wavelength": GRID_NM}, "wavelength")
+    surface = wavelength.copy(data=np.interp(GRID_NM, *_WATER) + _HAZE)
     return toa_reflectance(surface, atmosphere(geometry, wavelength, gases=False)).squeeze("time")
 
 
 def ocean_bias(
     transmission: xr.DataArray, sensor: Sensor, scene: xr.DataArray | None = None
 ) -> xr.DataArray:
-    """An ocean's reported reflectance under the modulated responses, over that at launch.
+    """An ocean's reported reflectance under the modulated RSRs, over that at launch.
 
     It uses the measured out-of-band curves, and is 1 in bands that have none. Multiply RVS by it
     to fold it in; Lee et al. 2019, section 4.3. `scene` replaces `ocean_spectrum`.
@@ -47,7 +50,7 @@ def ocean_bias(
 def earlier_throughput(
     time: Any, sensor: Sensor, earlier: Mapping[str, xr.DataArray] | None = None
 ) -> xr.DataArray | float:
-    """What the optics had lost before a record that starts late, as a transmission; else 1.
+    """The optics' degradation before a record that starts late, as a transmission; else 1.
 
     It is the ``throughput`` among the `earlier` tables. Without one, the lack is warned of.
     """
@@ -55,8 +58,10 @@ def earlier_throughput(
         return 1.0
     if earlier and "throughput" in earlier:
         return value_at_start(earlier["throughput"], time).drop_attrs()
-    warn(
+    qc.warn(
+        "late_start",
         "throughput and rvs_ocean have only the optics' change since this record's start; for "
-        "what came before, give a modis_lut.nc in earlier_files"
+        "what came before, give a modis_lut.nc in earlier_files",
+        sensor=sensor.name,
     )
     return 1.0

@@ -1,21 +1,30 @@
 """One band's change of RVS across the scan, from records that need not cover the same years.
 
-Here a scan angle is a number u: 0 at the diffuser's angle, and 1 at the space view's.
+Here a scan angle is a number u: 0 at the diffuser's angle, and 1 at the space view's. The
+change's shape is an assumed one plus a curvature times u (u - 1).
 """
 
 from dataclasses import dataclass, replace
+from enum import StrEnum
 
 import numpy as np
 
-from lunarlib.rvs.trends import REACH_DAYS
+from lunarlib import equations
+from lunarlib.settings import DEFAULT, RvsSettings, Settings
 from lunarlib.stats.bridging import Status
 from lunarlib.stats.smoothing import YEAR_DAYS
 
-_LUNAR_WEIGHT = 0.001
-# The change is a share of u + bend u (u - 1). Unmeasured, the bend is uncertain by the first of
-# these; measured in other years, by at least the second.
-_BEND, _LEAST_BEND = 0.35, 0.1
-_LEVELS_OFF_YEARS = 10.0
+_CUBIC, PARABOLA_POINTS = 3, 3
+
+
+class Source(StrEnum):
+    """What a band's RVS rests on: the values of ``rvs_source``."""
+
+    PRELAUNCH = "prelaunch"
+    START = "starting values"
+    MOON = "Moon"
+    DESERT = "desert"
+    BOTH = "desert and Moon"
 
 
 @dataclass(frozen=True)
@@ -35,7 +44,7 @@ class Change:
     values: np.ndarray
     sigma: np.ndarray
     status: np.ndarray
-    source: str
+    source: Source
 
 
 def from_one_start(desert: Trends, days: np.ndarray) -> Trends:
@@ -64,15 +73,14 @@ def fit_across(
 
 
 def _polynomial(
-    moon: Trends, desert: Trends, usual: np.ndarray, degree: int, grid: np.ndarray
+    moon: Trends, desert: Trends, errors: np.ndarray, degree: int, grid: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """A polynomial that is 1 at u = 0. The desert's points share a free offset, for dust."""
     parts = zip(vars(moon).values(), vars(desert).values(), strict=True)
     points = Trends(*(np.concatenate(pair) for pair in parts))
-    powers = np.arange(1, degree + 1)
-    design = np.column_stack([points.u[:, None] ** powers, np.arange(len(points.u)) > 0])
-    wanted = np.column_stack([grid[:, None] ** powers, np.zeros(len(grid))])
-    change, sigma = fit_across(design, points, 1 / np.append(_LUNAR_WEIGHT, usual), wanted)
+    design = np.column_stack([equations.rvs_basis(points.u, degree), np.arange(len(points.u)) > 0])
+    wanted = np.column_stack([equations.rvs_basis(grid, degree), np.zeros(len(grid))])
+    change, sigma = fit_across(design, points, 1 / errors, wanted)
     return 1 + change, sigma
 
 
@@ -81,19 +89,23 @@ def _carried(values: np.ndarray, known: np.ndarray, days: np.ndarray) -> np.ndar
     return np.column_stack([np.interp(days, days[known], column) for column in values[known].T])
 
 
-def _unseen(known: np.ndarray, days: np.ndarray, rate: float) -> tuple[np.ndarray, float]:
+def _unmeasured(
+    known: np.ndarray, days: np.ndarray, rate: float, limits: RvsSettings
+) -> tuple[np.ndarray, float]:
     """What the space view's RVS may have done since the nearest known time, and before any."""
 
-    def wander(wait_days: np.ndarray) -> np.ndarray:
+    def allowance(wait_days: np.ndarray) -> np.ndarray:
         years = wait_days / YEAR_DAYS
-        return rate * years / np.hypot(1, years / _LEVELS_OFF_YEARS)
+        return rate * years / np.hypot(1, years / limits.levels_off_years)
 
     if not known.any():
-        return wander(days - days[0]), 0.0
+        return allowance(days - days[0]), 0.0
     first = days[known][0]
     wait = abs(days[:, None] - np.append(days[known], days[0])).min(axis=1)
-    before = float(wander(first - days[0])) * (first - days[0] > REACH_DAYS)
-    return np.where(days < first, wander(days - days[0]), np.hypot(wander(wait), before)), before
+    before = float(allowance(first - days[0])) * (first - days[0] > limits.reach_days)
+    return np.where(
+        days < first, allowance(days - days[0]), np.hypot(allowance(wait), before)
+    ), before
 
 
 def _status(known: np.ndarray) -> np.ndarray:
@@ -101,8 +113,13 @@ def _status(known: np.ndarray) -> np.ndarray:
     return np.select([known, inside], [Status.MEASURED, Status.BRIDGED], Status.EXTRAPOLATED)
 
 
-def _bend(
-    moon: np.ndarray, desert: Trends, both: np.ndarray, days: np.ndarray, assumed: np.ndarray
+def _curvature(
+    moon: np.ndarray,
+    desert: Trends,
+    both: np.ndarray,
+    days: np.ndarray,
+    assumed: np.ndarray,
+    limits: RvsSettings,
 ) -> tuple[float, float]:
     """How much more curved than `assumed` the change is, from the years that both records cover.
 
@@ -110,8 +127,8 @@ def _bend(
     each time, are free.
     """
     angles = desert.known[:, both].mean(axis=1) > 0.5 if both.sum() > 1 else np.zeros(1, bool)
-    if angles.sum() < 3:
-        return 0.0, _BEND
+    if angles.sum() < PARABOLA_POINTS:
+        return 0.0, limits.curvature_sigma
 
     def centred(values: np.ndarray) -> np.ndarray:
         values = values - values.mean(axis=0)
@@ -123,8 +140,9 @@ def _bend(
     slope = centred(u * (u - 1) * (moon[both] - 1) / guess)
     # Yearly means are independent only once a year.
     share = min(np.median(np.diff(days)) / YEAR_DAYS, 1) / np.median(desert.sigma[pick]) ** 2
-    precision = share * slope @ slope + _BEND**-2
-    return share * slope @ misfit / precision, float(np.hypot(precision**-0.5, _LEAST_BEND))
+    precision = share * slope @ slope + limits.curvature_sigma**-2
+    sigma = np.hypot(precision**-0.5, limits.least_curvature_sigma)
+    return share * slope @ misfit / precision, float(sigma)
 
 
 def change_across_scan(
@@ -136,6 +154,7 @@ def change_across_scan(
     shape: np.ndarray,
     days: np.ndarray,
     rate: float,
+    settings: Settings = DEFAULT,
 ) -> Change:
     """Join one band's lunar trend and its desert trends, each 1 at its own start.
 
@@ -152,68 +171,71 @@ def change_across_scan(
     days, rate
         The times, and the change in a year to allow for at the space view when nothing is seen.
     """
-    desert = from_one_start(desert, days)
+    desert, limits = from_one_start(desert, days), settings.rvs
+    errors = np.append(limits.lunar_sigma, usual)
     by_desert, by_moon = desert.known.sum(axis=0) > 2 * degree, moon.known[0]
-    names = ["desert"] * bool(by_desert.any()) + ["Moon"] * bool(by_moon.any())
     lunar = np.nan_to_num(moon.values[0], nan=1.0)
     lunar_sigma, curve = np.zeros(len(days)), grid * (grid - 1)
     if by_moon.any():
         lunar_sigma = _carried(moon.sigma.T, by_moon, days)[:, 0]
-    unseen, untied = _unseen(by_desert | by_moon, days, rate)
-    unseen = np.outer(unseen, np.hypot(shape, _BEND * curve))
-    source, status = " and ".join(names) or "prelaunch", _status(by_moon)
+    unmeasured, untied = _unmeasured(by_desert | by_moon, days, rate, limits)
+    unmeasured = np.outer(unmeasured, np.hypot(shape, limits.curvature_sigma * curve))
     if not by_desert.any():
-        terms = np.outer(lunar_sigma, shape), np.outer(lunar - 1, _BEND * curve), unseen
-        status[:] = Status.EXTRAPOLATED if untied else status
+        terms = (
+            np.outer(lunar_sigma, shape),
+            np.outer(lunar - 1, limits.curvature_sigma * curve),
+            unmeasured,
+        )
+        status = _status(by_moon & (not untied))
+        source = Source.MOON if by_moon.any() else Source.PRELAUNCH
         return Change(1 + np.outer(lunar - 1, shape), np.linalg.norm(terms, axis=0), status, source)
 
     order = np.argsort(grid)
     assumed = np.interp(desert.u, grid[order], shape[order])
     both, first = by_desert & by_moon, days[by_desert][0]
-    late = first - days[0] > REACH_DAYS
+    late = first - days[0] > limits.reach_days
     lead = first - days[by_moon][0] if by_moon.any() else 0.0
     tie = np.zeros(len(grid))
-    if by_moon.any() and lead < 0 and days[by_moon][0] - days[0] > REACH_DAYS:
+    if by_moon.any() and lead < 0 and days[by_moon][0] - days[0] > limits.reach_days:
         unused = replace(moon, known=np.zeros_like(moon.known))
-        alone, doubt = _polynomial(unused, desert, usual, max(degree, 3), np.ones(1))
+        alone, alone_sigma = _polynomial(unused, desert, errors, max(degree, _CUBIC), np.ones(1))
         good = by_desert & np.isfinite(alone[:, 0])
-        alone, doubt = (_carried(part, good, days)[:, 0] for part in (alone, doubt))
+        alone, alone_sigma = (_carried(part, good, days)[:, 0] for part in (alone, alone_sigma))
         overlap = both if both.any() else by_moon & (days <= days[by_moon][0])
         lunar = lunar * np.mean((alone / lunar)[overlap])
         lunar = np.where(days < days[by_moon][0], alone, lunar)
-        lunar_sigma = np.hypot(lunar_sigma, doubt[overlap].mean())
-    bend, bend_sigma = _bend(lunar, desert, both, days, assumed)
+        lunar_sigma = np.hypot(lunar_sigma, alone_sigma[overlap].mean())
+    curvature, curvature_sigma = _curvature(lunar, desert, both, days, assumed, limits)
     if late and lead > 0:
         overlap = both if both.any() else by_desert
-        overlap = overlap & (days <= days[overlap][0] + 3 * YEAR_DAYS)
-        guess = 1 + np.outer(assumed + bend * desert.u * (desert.u - 1), lunar[overlap] - 1)
+        overlap = overlap & (days <= days[overlap][0] + limits.early_years * YEAR_DAYS)
+        guess = 1 + np.outer(assumed + curvature * desert.u * (desert.u - 1), lunar[overlap] - 1)
         level = np.mean(guess / desert.values[:, overlap], axis=1, keepdims=True)
         desert = replace(desert, values=desert.values * level)
-        tie = np.mean(lunar[overlap] - 1) * bend_sigma * curve
+        tie = np.mean(lunar[overlap] - 1) * curvature_sigma * curve
     if by_moon.any() and not both.any():
         # With no overlap, the later record's level is unknown by what happened in between.
         wait = abs(days[by_desert, None] - days[by_moon]).min()
         later = days >= max(first, days[by_moon][0])
-        unseen = np.hypot(unseen, np.outer(later * rate * wait / YEAR_DAYS, shape))
-        untied = untied or (lead > 0 and wait > REACH_DAYS)
+        unmeasured = np.hypot(unmeasured, np.outer(later * rate * wait / YEAR_DAYS, shape))
+        untied = untied or (lead > 0 and wait > limits.reach_days)
     moon = replace(moon, values=lunar[None], sigma=lunar_sigma[None])
-    fit, sigma = _polynomial(moon, desert, usual, degree, grid)
-    finer = _polynomial(moon, desert, usual, degree + 1, grid)[0]
+    fit, sigma = _polynomial(moon, desert, errors, degree, grid)
+    finer = _polynomial(moon, desert, errors, degree + 1, grid)[0]
     sigma = np.hypot(np.hypot(sigma, np.nan_to_num(finer - fit)), tie)
 
-    guess = 1 + np.outer(lunar - 1, shape + bend * curve)
+    guess = 1 + np.outer(lunar - 1, shape + curvature * curve)
     anchored = by_desert | (days == days[0])
     values = guess + _carried(np.where(by_desert[:, None], fit - guess, 0), anchored, days)
-    since = lunar - _carried(lunar[:, None], by_desert | (days == days[0]), days)[:, 0]
-    away = ~by_desert[:, None]
+    since = lunar - _carried(lunar[:, None], anchored, days)[:, 0]
+    away, unchecked = ~by_desert[:, None], np.maximum(abs(since), abs(lunar - 1) * (days < first))
     parts = (
         _carried(sigma, by_desert, days),
         away * np.outer(lunar_sigma, shape),
-        away
-        * np.outer(np.maximum(abs(since), abs(lunar - 1) * (days < first)), bend_sigma * curve),
-        unseen,
+        away * np.outer(unchecked, curvature_sigma * curve),
+        unmeasured,
     )
-    status = _status(by_desert)
-    status[:] = Status.EXTRAPOLATED if untied else status
+    status = _status(by_desert & (not untied))
+    source = Source.BOTH if by_moon.any() else Source.DESERT
     status[(days < first) & (not late)] = status[by_desert][0]
     return Change(values, np.linalg.norm(parts, axis=0), status, source)

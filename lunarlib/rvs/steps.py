@@ -3,59 +3,69 @@
 import numpy as np
 import xarray as xr
 
-from lunarlib.errors import first_few, warn
+from lunarlib import qc
+from lunarlib.errors import first_few
 from lunarlib.rvs.brdf import ageing_terms
 from lunarlib.rvs.desert import side_mean
+from lunarlib.settings import DEFAULT, Settings
 from lunarlib.stats.smoothing import YEAR_DAYS, days_of
 from lunarlib.stats.trends import annual_terms, serial_inflation
 
-# A step must beat the haze, and so many standard errors, with overpasses on both of its sides.
-_LEAST_STEP, _SIGMAS, _SIDE, _MOST_STEPS = 0.015, 7.0, 20, 6
-# Dates whose chi-square is within this of the best one's are possible too.
-_AS_GOOD = 12.0
+_RANK, _TINY = 1e-8, 1e-6  # these keep a degenerate fit finite
 
 
-def _slow_terms(days: np.ndarray, angle: np.ndarray) -> np.ndarray:
+def _slow_terms(days: np.ndarray, angle: np.ndarray, settings: Settings) -> np.ndarray:
     """What is no step: each angle's level and ageing, and haze that changes from year to year."""
     years = (days - days.min()) / YEAR_DAYS
     haze = (1 - abs(years[:, None] - np.arange(years.max() + 1.0))).clip(0)
     # The fit of the seasons has taken a share of any step, which these terms give back.
     seasons = annual_terms(days), annual_terms(2 * days)
     levels = angle[:, None] == np.unique(angle)
-    return np.hstack([ageing_terms(days, angle), levels, haze, *seasons])
+    return np.hstack(
+        [ageing_terms(days, angle, settings.rvs.ageing_knot_years), levels, haze, *seasons]
+    )
 
 
-def _sizes_at_each(design: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _sizes_at_each(
+    design: np.ndarray, y: np.ndarray, settings: Settings
+) -> tuple[np.ndarray, np.ndarray]:
     """The size of a step just before each point, fitted with `design`; and its standard score."""
     basis, strength, _ = np.linalg.svd(design, full_matrices=False)
-    basis = basis[:, strength > 1e-8 * strength[0]]
+    basis = basis[:, strength > _RANK * strength[0]]
     residual = y - basis @ (basis.T @ y)
     after, shared = (np.cumsum(part[::-1], axis=0)[::-1] for part in (residual, basis))
-    free = (np.arange(len(y), 0, -1) - (shared**2).sum(axis=1)).clip(1e-6)
+    free = (np.arange(len(y), 0, -1) - (shared**2).sum(axis=1)).clip(_TINY)
     # Weather lasts for days, so neighbouring overpasses count for less than their number.
-    scatter = max(residual.std(), 1e-4) * serial_inflation(residual) ** 0.5
+    scatter = max(residual.std(), settings.rvs.least_scatter)
+    scatter *= serial_inflation(residual, settings) ** 0.5
     return after / free, after / free**0.5 / scatter
 
 
-def _steps_in(days: np.ndarray, angle: np.ndarray, y: np.ndarray) -> list[tuple[int, int, int]]:
+def _steps_in(
+    days: np.ndarray, angle: np.ndarray, y: np.ndarray, settings: Settings
+) -> list[tuple[int, int, int]]:
     """One band's steps: the first point after each, and the first and last that it might be."""
-    design = _slow_terms(days, angle)
+    design, limits = _slow_terms(days, angle, settings), settings.rvs
     index, found = np.arange(len(y)), list[tuple[int, int, int]]()
-    while len(found) < _MOST_STEPS:
-        size, score = _sizes_at_each(design, y)
+    while len(found) < limits.most_steps:
+        size, score = _sizes_at_each(design, y, settings)
         edges = np.array([0, len(y), *(step[0] for step in found)])
-        score = np.where(abs(index[:, None] - edges).min(axis=1) < _SIDE, 0, score) ** 2
+        room = abs(index[:, None] - edges).min(axis=1)
+        score = np.where(room < limits.step_side_overpasses, 0, score) ** 2
         best = int(score.argmax())
-        if score[best] < _SIGMAS**2 or abs(size[best]) < _LEAST_STEP:
+        if score[best] < limits.step_sigmas**2 or abs(size[best]) < limits.least_step:
             break
-        possible = index[(score > score[best] - _AS_GOOD) & (abs(index - best) < 3 * _SIDE)]
+        near = abs(index - best) < limits.step_reach_overpasses
+        possible = index[near & (score > score[best] - limits.step_chi_square)]
         found.append((best, possible[0], possible[-1]))
         design = np.column_stack([design, index >= best])
     return found
 
 
-def desert_steps(relative: xr.DataArray, angle: xr.DataArray) -> xr.Dataset:
-    """The steps of over 1.5% and seven standard errors in any band. Each is warned of.
+def desert_steps(
+    relative: xr.DataArray, angle: xr.DataArray, settings: Settings = DEFAULT
+) -> xr.Dataset:
+    """The steps in any band, by default of over 1.5% and seven standard errors. Each is warned of.
 
     `relative` is from `relative_to_atmosphere` or `relative_to_brdf`, and `angle` from
     `angle_groups`. A step is fitted together with the slow ageing at every angle.
@@ -70,32 +80,39 @@ def desert_steps(relative: xr.DataArray, angle: xr.DataArray) -> xr.Dataset:
     mean = side_mean(relative).sortby("time").transpose("band", "time")
     time, bands = mean["time"].values, mean["band"].values
     days, group, logs = days_of(time), angle.sel(time=time).values, np.log(mean.values)
-    used = [np.flatnonzero(np.isfinite(y + group)) for y in logs]
+    used, limits = [np.flatnonzero(np.isfinite(y + group)) for y in logs], settings.rvs
     each = [
         (time[rows[last]] - time[rows[first - 1]], *time[rows[[best, first - 1, last]]])
         for b, rows in enumerate(used)
-        if len(rows) > 3 * _SIDE
-        for best, first, last in _steps_in(days[rows], group[rows], logs[b, rows])
+        if len(rows) > limits.step_reach_overpasses
+        for best, first, last in _steps_in(days[rows], group[rows], logs[b, rows], settings)
     ]
     # Where bands share a step, the one that dates it best speaks for all.
     dates: list[tuple] = []
     for _, when, earliest, latest in sorted(each):
-        if all(abs(when - other[0]) > np.timedelta64(45, "D") for other in dates):
+        if all(
+            abs(when - other[0]) > np.timedelta64(limits.same_step_days, "D") for other in dates
+        ):
             dates.append((when, earliest, latest))
-    when, earliest, latest = np.array(sorted(dates), "datetime64[ns]").reshape(-1, 3).T
+    when, earliest, latest = np.array([*zip(*sorted(dates), strict=True)] or [(), (), ()], "M8[ns]")
     size = np.zeros((len(when), len(bands)))
     for b, rows in enumerate(used):
-        if len(when) and len(rows) > 3 * _SIDE:
-            design = np.hstack([time[rows, None] >= when, _slow_terms(days[rows], group[rows])])
-            size[:, b] = np.linalg.lstsq(design, logs[b, rows], rcond=1e-8)[0][: len(when)]
-    size[abs(size) < _LEAST_STEP / 3] = 0
+        if len(when) and len(rows) > limits.step_reach_overpasses:
+            slow = _slow_terms(days[rows], group[rows], settings)
+            design = np.hstack([time[rows, None] >= when, slow])
+            size[:, b] = np.linalg.lstsq(design, logs[b, rows], rcond=_RANK)[0][: len(when)]
+    size[abs(size) < limits.least_band_step] = 0
     pct = 100 * np.expm1(size)
     for row, first, last in zip(pct, earliest, latest, strict=True):
         largest = [f"{row[b]:+.1f}% in band {bands[b]}" for b in np.argsort(-abs(row)) if row[b]]
-        warn(
+        qc.warn(
+            "undeclared_step",
             f"the desert's reading steps between {first.astype('datetime64[D]')} and "
             f"{last.astype('datetime64[D]')}, by {first_few(largest, 3)}: a change of gain that "
-            "m1 lacks, of the processing, or of the site"
+            "m1 lacks, of the processing, or of the site. Find out which before using the trend",
+            bands=bands[row != 0],
+            times=[first, last],
+            size_pct=row[abs(row).argmax()],
         )
     about = {"units": "percent", "long_name": "rise of the desert's reading at the step"}
     return xr.Dataset(

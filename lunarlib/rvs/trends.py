@@ -1,61 +1,66 @@
 """The change of RVS in time at one scan angle: the Moon's, or one of the desert's."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from lunarlib import stats
+from lunarlib import moon, qc, stats
 from lunarlib.diffuser.lookup import table_at
 from lunarlib.diffuser.m1 import m1_change as change_of
-from lunarlib.errors import InputWarning, first_few, warn
+from lunarlib.errors import first_few
 from lunarlib.io.parsing.times import as_times
-from lunarlib.moon import annual_term, find_steps, geometry_terms, usable
+from lunarlib.models import LunarModel
 from lunarlib.rvs.desert import side_mean
 from lunarlib.sensors import Sensor
+from lunarlib.settings import DEFAULT, RvsSettings, Settings
 from lunarlib.stats.bridging import Status
 from lunarlib.stats.smoothing import YEAR_DAYS, days_of
 
-# A yearly mean spans a gap of half a year, and a trend is carried back as far to its start.
-REACH_DAYS = YEAR_DAYS / 2
-_PAST_DAYS = 60.0
-_LEAST_VIEWS = 6
-# A smaller yearly term may be what a turn of the trend leaves in its fit.
-_LEAST_YEARLY = 0.003
-_M1_HOLDS = np.timedelta64(10, "D")
-# What a year's mean keeps of the lunar model's error, and of the haze over a desert.
-_LUNAR_FLOOR, _DESERT_FLOOR = 0.0015, 0.003
-# The share of a band's daily scatter over the desert that is allowed to last for a year.
-_LASTING = 0.5
-# The BRDF's error equals one overpass's scatter when the mean Sun has moved by this much.
-_SUN_SHIFT_DEG = 10.0
+_CUBIC = 3
 
 
-def under_m1(
-    record: xr.Dataset | None, m1: xr.DataArray, steps: xr.Dataset, what: str, least: int = 1
-) -> xr.Dataset | None:
+def within_lut_period(
+    record: xr.Dataset,
+    m1: xr.DataArray,
+    steps: xr.Dataset,
+    what: str,
+    least: int = 1,
+    settings: Settings = DEFAULT,
+) -> xr.Dataset:
     """The part of a lunar or desert record to which m1 can be applied.
 
     That leaves out other bands, times outside the diffuser's record, and the days in which a step
     of gain may have come. `steps` is from `diffuser.find_steps`, and `what` names the views in
-    a warning. With no record, or fewer than `least` left, the result is None.
+    a finding. With fewer than `least` left, the result is empty.
     """
-    if record is None:
-        return None
     time, (first, last) = record["time"].values, m1["time"].values[[0, -1]]
-    keep = (time >= first - _M1_HOLDS) & (time <= last + _M1_HOLDS)
-    if np.any((time < first - 9 * _M1_HOLDS) | (time > last + 9 * _M1_HOLDS)):
-        warn(f"{np.sum(~keep)} {what} lie outside the diffuser's record, and are left out")
+    outside_days = np.maximum(first - time, time - last) / np.timedelta64(1, "D")
+    keep = outside_days <= settings.rvs.m1_holds_days
+    if np.any(outside_days > settings.rvs.unused_days):
+        words = f"{np.sum(~keep)} {what} lie outside the diffuser's record, and are left out"
+        qc.info("input_unused", words, times=time[~keep])
     for earliest, latest in zip(steps["step_earliest"], steps["step_latest"], strict=True):
         keep &= ~((time > earliest.values) & (time < latest.values))
     bands = record["band"].isin(m1["band"]).values
-    if keep.sum() < least or not bands.any():
-        count = keep.sum() * bands.any()
-        warn(f"{count} {what} in the diffuser's bands and years are too few, and none is used")
-        return None
+    count = keep.sum() * bands.any()
+    if len(time) and count < least:
+        words = f"none of the {count} {what} in the diffuser's bands and years is used"
+        qc.warn("too_few_observations", f"{words}; give at least {least}", times=time)
+        return record.isel(time=[], band=[]).drop_attrs(deep=False)
     return record.isel(time=keep, band=bands)
+
+
+def lunar_ratios(
+    observations: xr.Dataset, sensor: Sensor, model: LunarModel, settings: Settings = DEFAULT
+) -> xr.Dataset:
+    """Measured over model at the scheduled `observations`, if any, with the outliers flagged."""
+    if not observations.sizes["time"]:
+        return observations
+    ratios = moon.measured_over_model(observations, sensor, model)
+    steps = sensor.require_calibrator().gain_steps
+    return moon.flag_outliers(moon.select(ratios, kind="scheduled"), steps=steps)
 
 
 def with_detector_m1(view: xr.Dataset, m1: xr.DataArray) -> xr.Dataset:
@@ -74,33 +79,39 @@ def with_detector_m1(view: xr.Dataset, m1: xr.DataArray) -> xr.Dataset:
     return view.assign(m1_launch=own.transpose(*launch.dims).assign_attrs(launch.attrs))
 
 
-def usual_rate(trend: xr.DataArray) -> xr.DataArray:
+def usual_rate(trend: xr.DataArray, limits: RvsSettings) -> xr.DataArray:
     """The RMS change in a year of the trends, which are NaN where they are not measured."""
     days = days_of(trend["time"])
-    lag = int(np.searchsorted(days, days[0] + min(2 * YEAR_DAYS, np.ptp(days) / 4)))
+    lag_days = min(limits.rate_years * YEAR_DAYS, limits.rate_share * np.ptp(days))
+    lag = int(np.searchsorted(days, days[0] + lag_days))
     years = trend["time"].copy(data=days / YEAR_DAYS)
     rate = (trend / trend.shift(time=lag) - 1) / (years - years.shift(time=lag))
     return ((rate**2).mean("time") ** 0.5).fillna(0)
 
 
 def _graded(
-    points: xr.DataArray, curve: xr.DataArray, start: xr.DataArray, floor: Any, moved: Any = 0
+    points: xr.DataArray,
+    curve: xr.DataArray,
+    start: xr.DataArray,
+    floor: Any,
+    moved: Any,
+    settings: Settings,
 ) -> xr.Dataset:
     """A smooth `curve` through `points`, over the `start` curve's value where they begin.
 
     It is straight across a long gap and held past the ends, and its uncertainty grows there.
     That has a `floor`, and `moved` times one point's scatter.
     """
-    at = curve["time"].values
-    cover = stats.coverage(points, at)
-    outside = cover["beyond_days"] > _PAST_DAYS
-    known = ~outside & (cover["gap_days"] < REACH_DAYS) & curve.notnull()
-    on_time = cover["beyond_days"].isel(time=0, drop=True) <= REACH_DAYS
+    at, limits = curve["time"].values, settings.rvs
+    cover = stats.coverage(points, at, settings=settings)
+    outside = cover["beyond_days"] > limits.holds_days
+    known = ~outside & (cover["gap_days"] < limits.reach_days) & curve.notnull()
+    on_time = cover["beyond_days"].isel(time=0, drop=True) <= limits.reach_days
     first = known.argmax("time").where(~on_time, 0)
     level = start.isel(time=first).drop_vars("time")
     level = level.fillna(stats.interpolate(curve.where(known), at).isel(time=0, drop=True))
     trend = (curve / level).where(known)
-    rate = usual_rate(trend).clip(min=5e-4)
+    rate = usual_rate(trend, limits).clip(min=limits.least_rate)
     launch = (curve["time"] == at[0]) & on_time & ~known
     trend = stats.interpolate(trend.where(~launch, 1.0), at)
 
@@ -110,71 +121,86 @@ def _graded(
     good = points.notnull().astype(float).drop_vars("time").rename(time="point")
     count = xr.dot(window, good, dim="point", optimize=True).clip(min=1)
     noise = scatter**2 * (1 / count + 1 / count.isel(time=first).drop_vars("time") + moved**2)
-    unseen = rate * (cover["gap_days"] / 4 + cover["beyond_days"].where(outside, 0)) / YEAR_DAYS
-    total = (noise + floor**2 + unseen**2) ** 0.5
+    wait_days = limits.gap_share * cover["gap_days"] + cover["beyond_days"].where(outside, 0)
+    total = (noise + floor**2 + (rate * wait_days / YEAR_DAYS) ** 2) ** 0.5
     status = xr.where(known, Status.MEASURED, Status.BRIDGED).where(~outside, Status.EXTRAPOLATED)
     about = {"units": "percent", "long_name": "standard uncertainty of the trend"}
     variables = {
         "trend": trend.assign_attrs(units="1", long_name="reading over its first value"),
         "trend_status": stats.as_status(status),
-        "trend_uncertainty_pct": (100 * total).where(trend.notnull()).drop_attrs(),
+        "trend_uncertainty_pct": (100 * total)
+        .drop_attrs()
+        .where(trend.notnull())
+        .assign_attrs(about),
     }
-    variables["trend_uncertainty_pct"].attrs.update(about)
     result = xr.Dataset({name: part.transpose(*trend.dims) for name, part in variables.items()})
     return result.assign(level=level, scatter=scatter)
 
 
-def _enough(points: xr.DataArray) -> xr.DataArray:
-    """True for each series with six points, over half a year."""
+def _enough(points: xr.DataArray, limits: RvsSettings) -> xr.DataArray:
+    """True for each series with enough points for a trend, over a long enough time."""
     days = points["time"].copy(data=days_of(points["time"])).where(points.notnull())
     span = days.fillna(-np.inf).max("time") - days.fillna(np.inf).min("time")
-    return (points.count("time") >= _LEAST_VIEWS) & (span >= REACH_DAYS)
+    return (points.count("time") >= limits.least_observations) & (span >= limits.reach_days)
 
 
-def _before_early_knot(points: xr.DataArray, knots: Sequence, at: np.ndarray) -> xr.DataArray:
-    """A fit of low degree up to a knot in the first three years; NaN after it, or with none.
+def _before_early_knot(
+    points: xr.DataArray, knots: Sequence, at: np.ndarray, settings: Settings
+) -> xr.DataArray:
+    """A fit of low degree up to a knot in the first years; NaN after it, or with none.
 
     A record's first value must not be carried back across a turn, nor along a short cubic.
     """
     days = days_of(points["time"])
-    early = [k for k in days_of(knots) if REACH_DAYS / 2 < k - days[0] < 3 * YEAR_DAYS]
+    soonest, latest = settings.rvs.reach_days / 2, settings.rvs.early_years * YEAR_DAYS
+    early = [knot for knot in days_of(knots) if soonest < knot - days[0] < latest]
     if not early:
         return xr.DataArray(np.nan)
     first = points.isel(time=days < min(early))
-    fit = stats.piecewise_fit(first, 2, at=at).where(first.count("time") >= 4)
+    fit = stats.piecewise_fit(first, 2, at=at, settings=settings)
+    fit = fit.where(first.count("time") >= settings.stats.drift_points)
     return fit.where(xr.DataArray(days_of(at) < min(early), {"time": at}))
 
 
-def _lunar_steps(updated: xr.Dataset) -> xr.Dataset:
-    """The steps that m1 leaves in the Moon's record. Each is warned of."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", InputWarning)
-        steps = find_steps(updated)
-    for ends in np.column_stack([steps["step_earliest"], steps["step_latest"]]):
-        first, last = ends.astype("datetime64[D]")
-        warn(
-            f"with m1 applied, the Moon's record still steps between {first} and {last}, so the "
-            "views or the diffuser changed there. RVS follows the views, and the step enters its "
-            "uncertainty"
+def _lunar_steps(updated: xr.Dataset, sensor: Sensor, settings: Settings) -> xr.Dataset:
+    """The steps that m1 leaves in the Moon's record. Each is warned of, in place of the Moon's."""
+    with qc.collect():
+        steps = moon.find_steps(updated)
+    for first, last, pct in zip(
+        *(steps[f"step_{name}"].values for name in ("earliest", "latest", "pct")), strict=True
+    ):
+        qc.warn(
+            "undeclared_step",
+            f"with m1 applied, the Moon's record still steps between {first.astype('M8[D]')} and "
+            f"{last.astype('M8[D]')}. RVS follows it, and the step enters its uncertainty. Find "
+            "out whether the lunar observations or the diffuser changed there",
+            sensor=sensor.name,
+            times=[first, last],
+            size_pct=max(np.nan_to_num(pct), key=abs),
         )
     return steps
 
 
-def _unexplained(steps: xr.Dataset, at: np.ndarray) -> xr.DataArray:
+def _unexplained(steps: xr.Dataset, at: np.ndarray, reach_days: float) -> xr.DataArray:
     """The size of the steps that m1 leaves in the Moon's record, wherever a trend feels them."""
-    felt = xr.DataArray(at, {"time": at}) > steps["step_earliest"] - np.timedelta64(183, "D")
+    since = steps["step_earliest"] - np.timedelta64(round(reach_days), "D")
+    felt = xr.DataArray(at, {"time": at}) > since
     return ((steps["step_pct"].fillna(0) * felt / 100) ** 2).sum("step") ** 0.5
 
 
 def lunar_trend(
-    ratios: xr.Dataset | None, m1_change: xr.DataArray, sensor: Sensor, knots: Sequence = ()
+    ratios: xr.Dataset | None,
+    m1_change: xr.DataArray,
+    sensor: Sensor,
+    knots: Sequence = (),
+    settings: Settings = DEFAULT,
 ) -> xr.Dataset:
     """The change of RVS at the space view, at `m1_change`'s times; Lee et al. 2019, section 4.2.2.
 
     Parameters
     ----------
     ratios
-        Measured over model, with the launch calibration; None if the Moon was not seen.
+        Measured over model, with the launch calibration; empty or None if the Moon was not seen.
     m1_change
         Band-mean m1 over its first value, with an entry on each side of every step of gain. With
         it, what is left in the ratios is RVS.
@@ -187,29 +213,34 @@ def lunar_trend(
         ``trend``, 1 where the views begin: a one-year running mean, or for the bands that the
         sensor's file marks piecewise, cubics that meet at the knots. It has a ``trend_status``
         and a ``trend_uncertainty_pct``, and is NaN without six views over half a year. ``points``
-        are the observations by ``lunar_time``, with their libration pattern and any yearly
+        are the observations by ``lunar_time``, with their libration pattern and any seasonal
         term divided out. A step that m1 leaves in them is warned of, and enters the uncertainty.
     """
-    at = m1_change["time"].values
+    at, limits = m1_change["time"].values, settings.rvs
     points = np.nan * m1_change.isel(time=[0])
     if ratios is not None and ratios.sizes["time"]:
         gain = stats.interpolate(m1_change, ratios["time"])
-        points = usable(ratios, by_side=True) * gain
+        points = moon.usable(ratios, by_side=True) * gain
         gain = gain if "mirror_side" in ratios.dims else side_mean(gain)
         updated = ratios.assign(ratio=ratios["ratio"] * gain.reindex(band=ratios["band"]))
-        steps = _lunar_steps(updated)
-        jumps = _unexplained(steps, at).reindex(band=m1_change["band"]).fillna(0)
+        steps = _lunar_steps(updated, sensor, settings)
+        jumps = _unexplained(steps, at, limits.reach_days).reindex(band=m1_change["band"]).fillna(0)
         breaks = list(steps["step_time"].values)
-        yearly = annual_term(updated, breaks)["annual_factor"]
-        points = points * yearly.where(abs(yearly - 1).max("time") > _LEAST_YEARLY, 1)
-        points = stats.remove_pattern(points, geometry_terms(ratios), 3 * YEAR_DAYS)
-    few = (~_enough(points) & points.notnull().any("time")).to_series().groupby("band").any()
+        yearly = moon.annual_term(updated, breaks)["annual_factor"]
+        points = points * yearly.where(abs(yearly - 1).max("time") > limits.least_seasonal_term, 1)
+        terms, window_days = moon.geometry_terms(ratios), limits.libration_years * YEAR_DAYS
+        points = stats.remove_pattern(points, terms, window_days, settings=settings)
+    enough = _enough(points, limits)
+    few = (~enough & points.notnull().any("time")).to_series().groupby("band").any()
     if few.any():
-        warn(
+        qc.warn(
+            "too_few_observations",
             f"the Moon is not used in band(s) {first_few(few.index[few])}: a trend needs "
-            f"{_LEAST_VIEWS} usable views over half a year"
+            f"{limits.least_observations} usable observations over {limits.reach_days:.0f} days",
+            sensor=sensor.name,
+            bands=few.index[few],
         )
-    points = points.where(_enough(points)).reindex(band=m1_change["band"])
+    points = points.where(enough).reindex(band=m1_change["band"])
     if points.isnull().all():
         blank = np.nan * m1_change
         status = stats.as_status(blank.fillna(Status.EXTRAPOLATED))
@@ -218,15 +249,17 @@ def lunar_trend(
     points = points.dropna("time", how="all")
     piecewise = sensor.by_band("piecewise").sel(band=points["band"])
     joints = list(knots) or sensor.require_calibrator().knots
-    early = _before_early_knot(points, joints, at)
-    pieces = stats.piecewise_fit(points, 3, joints, breaks, at).where(early.isnull(), early)
+    early = _before_early_knot(points, joints, at, settings)
+    pieces = stats.piecewise_fit(points, _CUBIC, joints, breaks, at, settings)
+    pieces = pieces.where(early.isnull(), early)
     running = stats.local_fit(points, YEAR_DAYS, steps=breaks, at=at)
-    start = stats.local_fit(points, 6 * YEAR_DAYS, 2, breaks, at).where(~piecewise, pieces)
-    start = start.where(early.isnull(), early)
+    start = stats.local_fit(points, 2 * limits.early_years * YEAR_DAYS, 2, breaks, at)
+    start = start.where(~piecewise, pieces).where(early.isnull(), early)
     # Where the pieces miss a turn, the running mean shows by how much.
     misfit = (pieces / running - 1).where(piecewise).fillna(0)
-    floor = np.hypot(_LUNAR_FLOOR * (1 + (points.count("time") < 24)), misfit)
-    result = _graded(points, running.where(~piecewise, pieces), start, np.hypot(floor, jumps))
+    floor = limits.lunar_floor * (1 + (points.count("time") < limits.few_observations))
+    floor = np.hypot(np.hypot(floor, misfit), jumps)
+    result = _graded(points, running.where(~piecewise, pieces), start, floor, 0, settings)
     result["points"] = (points / result["level"]).rename(time="lunar_time").drop_attrs()
     return result.drop_vars(["level", "scatter"])
 
@@ -237,6 +270,7 @@ def desert_trend(
     at: Any,
     geometry: xr.Dataset | None = None,
     knots: Sequence = (),
+    settings: Settings = DEFAULT,
 ) -> xr.Dataset:
     """The one-year running mean at each view angle, at the times `at`; 1 where the record begins.
 
@@ -249,23 +283,25 @@ def desert_trend(
         ``trend`` by ``scan_angle`` and ``time``, with its ``trend_status`` and
         ``trend_uncertainty_pct``; and ``uncertainty``, the standard error of a usual year's mean.
         Given the overpasses' `geometry`, an entry is less certain where a drifting orbit has
-        moved the Sun.
+        moved the Sun. An empty record gives an empty dataset.
     """
-    at, relative = as_times(at), relative.dropna("time", how="all")
+    if not relative.size:
+        return xr.Dataset()
+    at, relative, limits = as_times(at), relative.dropna("time", how="all"), settings.rvs
     moved = xr.DataArray(np.zeros(len(at)), {"time": at})
     if geometry is not None:
-        moved = _sun_shift_deg(geometry, at) / _SUN_SHIFT_DEG
-    moved = (moved**2 + _LASTING**2) ** 0.5
+        moved = _sun_shift_deg(geometry, at, limits.early_years) / limits.sun_shift_deg
+    moved = (moved**2 + limits.lasting_scatter**2) ** 0.5
 
     group = angle.sel(time=relative["time"].values).drop_attrs()
     angles = np.unique(group.dropna("time"))
     own = xr.DataArray(angles, {"scan_angle": ("scan_angle", angles, {"units": "degree"})})
     points = relative.where(group == own)
     running = stats.local_fit(points, YEAR_DAYS, at=at)
-    start = stats.local_fit(points, 6 * YEAR_DAYS, 2, at=at)
-    early = _before_early_knot(points, knots, at)
+    start = stats.local_fit(points, 2 * limits.early_years * YEAR_DAYS, 2, at=at)
+    early = _before_early_knot(points, knots, at, settings)
     start = start.where(early.isnull(), early)
-    result = _graded(points, running, start, _DESERT_FLOOR, moved)
+    result = _graded(points, running, start, limits.desert_floor, moved, settings)
     years = max(np.ptp(days_of(points["time"])) / YEAR_DAYS, 1)
     usual = (result["scatter"] / (points.count("time").clip(min=1) / years) ** 0.5).drop_attrs()
     usual.attrs.update(units="1", long_name="standard error of a usual year's mean")
@@ -273,10 +309,12 @@ def desert_trend(
     return result.transpose("scan_angle", ...)
 
 
-def _sun_shift_deg(geometry: xr.Dataset, at: np.ndarray) -> xr.DataArray:
+def _sun_shift_deg(geometry: xr.Dataset, at: np.ndarray, years: float) -> xr.DataArray:
     """How far the Sun's zenith angle is from its first years', at the same season."""
     zenith = geometry["solar_zenith_deg"].to_series()
     month = zenith.index.month
-    early = zenith.where(zenith.index < zenith.index[0] + np.timedelta64(3 * 365, "D"))
+    early = zenith.where(
+        zenith.index < zenith.index[0] + np.timedelta64(int(years * YEAR_DAYS), "D")
+    )
     shift = (zenith - early.groupby(month).transform("mean")).to_xarray()
     return stats.interpolate(stats.local_fit(shift, YEAR_DAYS, at=at), at).fillna(0)

@@ -69,7 +69,7 @@ def trends(
     sensor: Sensor,
     band: str,
 ) -> Figure:
-    """Both recipes' trends at one angle, over `method`'s points, and its trends at the others."""
+    """Both methods' trends at one angle, over `method`'s points, and its trends at the others."""
     example, times = _example(angle)
     points = _series(relative, band).sel(time=times)
     lines = {name: _series(trend["trend"], band) for name, trend in by_method.items()}

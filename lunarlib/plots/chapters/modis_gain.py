@@ -147,12 +147,12 @@ def ocean_bias(
 ) -> Figure:
     """The spectra of the ocean, the clear `desert` and the diffuser, and the ocean's bias."""
     ocean = rvs.ocean_spectrum().sel(wavelength=slice(380, 1000))
-    title, curves = "Scenes, and the bias on the ocean", "measured responses; a simulated ocean"
+    title, curves = "Scenes, and the bias on the ocean", "measured RSRs; a simulated ocean"
     fig, (left, right) = plots.figure(title, tables, curves, columns=2)
     plots.draw(left, ocean["wavelength"], ocean, label="ocean")
     white = [tables["sd_screen"].mean().item()] * ocean.size
     plots.draw(left, ocean["wavelength"], white, "dashed", label="diffuser, screen closed")
-    if desert is not None:
+    if desert is not None and desert.size:
         sand = desert.isel(time=slice(365)).mean(set(desert.dims) - {"band"})
         centres = sensor.wavelength_nm.sel(band=sand["band"])
         plots.draw(left, centres.where(centres < 880), sand, "open", sensor.marker, label="desert")
@@ -170,8 +170,8 @@ def at_five_angles(gain: xr.DataArray, sensor: Sensor) -> xr.DataArray:
 
 
 def recipes(obpg: xr.DataArray, mcst: xr.DataArray, *inputs: xr.Dataset) -> Figure:
-    """m1 / RVS by each recipe, from `at_five_angles`, and their difference."""
-    title = f"The two recipes in band {obpg['band'].item()}, mirror side 1"
+    """m1 / RVS by each method, from `at_five_angles`, and their difference."""
+    title = f"The two methods in band {obpg['band'].item()}, mirror side 1"
     fig, (left, right) = plots.figure(title, *inputs, columns=2)
     plots.curves(left, obpg, "scan_angle", label="{:g}°")
     plots.curves(left, mcst, "scan_angle", "dashed", label="")
