@@ -26,7 +26,7 @@ def lunar_observations(
     """``lunar_launch.csv``, or from ``counts`` the sums with each detector's own `m1`."""
     if source == "counts":
         views = (rvs.with_detector_m1(view, m1) for view in mission.lunar_views())
-        return moon.observations_from_counts(views, sensor, at_launch=True)
+        return moon.observations_from_counts(views, sensor, at_launch=True, settings=settings)
     name = "lunar_launch.csv"
     return mission.observations(name=name) if mission.has(name) else _empty("irradiance")
 

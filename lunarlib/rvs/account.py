@@ -43,7 +43,9 @@ def corrections(lut: xr.Dataset, settings: Settings = DEFAULT) -> str:
     if not by_moon.any():
         fixed = lut["band"].values[~by_desert.values]
         rest = f", and does not change in band {first_few(fixed, 9)}" if len(fixed) else ""
-        qc.warn("no_moon", f"RVS has no lunar observations{rest}; give lunar_launch.csv")
+        qc.warn(
+            "no_moon", f"RVS does not use the Moon{rest}; give observations in lunar_launch.csv"
+        )
     missing = ((lut["rvs_status"] > 0) & (moon | desert)).any("mirror_side")
     _report_unmeasured(missing, settings.rvs.reach_days)
     return list_corrections(

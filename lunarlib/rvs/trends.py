@@ -22,19 +22,26 @@ _CUBIC = 3
 
 
 def within_lut_period(
+    record: xr.Dataset, m1: xr.DataArray, steps: xr.Dataset, settings: Settings = DEFAULT
+) -> xr.Dataset:
+    """The part of a lunar or desert record to which m1 can be applied; empty if it is too small.
+
+    That leaves out other bands, times outside the diffuser's record, and the days in which a step
+    of gain may have come. `steps` is from `diffuser.find_steps`.
+    """
+    least = settings.rvs.least_overpasses if "reflectance" in record else 1
+    what = "desert overpasses" if "reflectance" in record else "lunar observations"
+    return _within(record, m1, steps, what, least, settings)
+
+
+def _within(
     record: xr.Dataset,
     m1: xr.DataArray,
     steps: xr.Dataset,
     what: str,
-    least: int = 1,
-    settings: Settings = DEFAULT,
+    least: int,
+    settings: Settings,
 ) -> xr.Dataset:
-    """The part of a lunar or desert record to which m1 can be applied.
-
-    That leaves out other bands, times outside the diffuser's record, and the days in which a step
-    of gain may have come. `steps` is from `diffuser.find_steps`, and `what` names the views in
-    a finding. With fewer than `least` left, the result is empty.
-    """
     time, (first, last) = record["time"].values, m1["time"].values[[0, -1]]
     outside_days = np.maximum(first - time, time - last) / np.timedelta64(1, "D")
     keep = outside_days <= settings.rvs.m1_holds_days
@@ -58,9 +65,9 @@ def lunar_ratios(
     """Measured over model at the scheduled `observations`, if any, with the outliers flagged."""
     if not observations.sizes["time"]:
         return observations
-    ratios = moon.measured_over_model(observations, sensor, model)
+    ratios = moon.measured_over_model(observations, sensor, model, settings=settings)
     steps = sensor.require_calibrator().gain_steps
-    return moon.flag_outliers(moon.select(ratios, kind="scheduled"), steps=steps)
+    return moon.flag_outliers(moon.select(ratios, kind="scheduled"), steps=steps, settings=settings)
 
 
 def with_detector_m1(view: xr.Dataset, m1: xr.DataArray) -> xr.Dataset:
@@ -165,7 +172,7 @@ def _before_early_knot(
 def _lunar_steps(updated: xr.Dataset, sensor: Sensor, settings: Settings) -> xr.Dataset:
     """The steps that m1 leaves in the Moon's record. Each is warned of, in place of the Moon's."""
     with qc.collect():
-        steps = moon.find_steps(updated)
+        steps = moon.find_steps(updated, settings=settings)
     for first, last, pct in zip(
         *(steps[f"step_{name}"].values for name in ("earliest", "latest", "pct")), strict=True
     ):
@@ -226,7 +233,7 @@ def lunar_trend(
         steps = _lunar_steps(updated, sensor, settings)
         jumps = _unexplained(steps, at, limits.reach_days).reindex(band=m1_change["band"]).fillna(0)
         breaks = list(steps["step_time"].values)
-        yearly = moon.annual_term(updated, breaks)["annual_factor"]
+        yearly = moon.annual_term(updated, breaks, settings=settings)["annual_factor"]
         points = points * yearly.where(abs(yearly - 1).max("time") > limits.least_seasonal_term, 1)
         terms, window_days = moon.geometry_terms(ratios), limits.libration_years * YEAR_DAYS
         points = stats.remove_pattern(points, terms, window_days, settings=settings)
@@ -257,8 +264,8 @@ def lunar_trend(
     start = start.where(~piecewise, pieces).where(early.isnull(), early)
     # Where the pieces miss a turn, the running mean shows by how much.
     misfit = (pieces / running - 1).where(piecewise).fillna(0)
-    floor = limits.lunar_floor * (1 + (points.count("time") < limits.few_observations))
-    floor = np.hypot(np.hypot(floor, misfit), jumps)
+    model = limits.lunar_floor * (1 + (points.count("time") < limits.few_observations))
+    floor = np.hypot(np.hypot(model, misfit), jumps)
     result = _graded(points, running.where(~piecewise, pieces), start, floor, 0, settings)
     result["points"] = (points / result["level"]).rename(time="lunar_time").drop_attrs()
     return result.drop_vars(["level", "scatter"])

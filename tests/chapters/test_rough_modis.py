@@ -1,21 +1,20 @@
 """MODIS's chapters on a simulated mission whose files are damaged by hand, one way at a time."""
 
-import shutil
-import warnings
-
+import nbformat
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 from drifting import drift_orbit
 
-from helpers import ROOT, rms_pct, run_chapter
-from lunarlib import InputError, InputWarning, diffuser, io, moon, notebook, rvs
+from helpers import ROOT, finds, rms_pct, run_chapter
+from lunarlib import InputError, diffuser, io, moon, notebook, qc, rvs
 from lunarlib.sensors import load_sensor
 
 AQUA = load_sensor("aqua")
 BANDS = ["3", "8", "10", "17", "5"]
 MOON, DESERT = "lunar_launch.csv", "desert_launch.csv"
+CHAPTER = ROOT / "notebooks" / "modis_gain.ipynb"
 
 
 class Record:
@@ -49,13 +48,17 @@ class Record:
             path.parent.mkdir(exist_ok=True)
             part.drop_encoding().to_netcdf(path)
 
-    def run(self, chapter="modis_gain", **parameters):
+    def run(self, chapter="modis_gain", both_methods=False, **parameters):
+        """Run a chapter. The comparison of the methods is left out unless it is asked for."""
         self.write()
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", InputWarning)
-            out = self.folder / "out"
-            self.cells = run_chapter(chapter, out, data_dir=str(self.folder), **parameters)
-        self.said = " | ".join(str(w.message) for w in caught if w.category is InputWarning)
+        out, path = self.folder / "out", chapter
+        if chapter == "modis_gain" and not both_methods:
+            copy, path = nbformat.read(CHAPTER, 4), self.folder / CHAPTER.name
+            copy.cells = [c for c in copy.cells if "other-method" not in c.metadata.get("tags", ())]
+            nbformat.write(copy, path)
+        with qc.collect() as self.findings:
+            self.cells = run_chapter(path, out, data_dir=str(self.folder), **parameters)
+        self.codes = {finding.code for finding in self.findings}
         name = "modis_lut.nc" if chapter == "modis_gain" else "desert_trend.nc"
         self.lut = io.read_netcdf(out / name)
         if chapter == "modis_gain":
@@ -63,6 +66,9 @@ class Record:
             self.m1, self.rvs = self.lut.m1 / true.m1, self.lut.rvs / true.rvs
             self.gain = diffuser.detector_mean(self.m1) / self.rvs
         return self.lut
+
+    def found(self, code):
+        return [finding for finding in self.findings if finding.code == code]
 
     def assert_honest(self):
         for name, ratio in (("m1", self.m1), ("rvs", self.rvs)):
@@ -110,9 +116,15 @@ def years(time):
 
 def test_a_tidy_mission_is_measured_throughout_with_no_alarm(tidy):
     tidy.assert_honest()
-    assert not tidy.said
+    assert not [one for one in tidy.findings if one.severity == "warning"]
+    assert not tidy.codes & {"extrapolated", "m1_corrected", "input_unused"}
     assert (tidy.lut.rvs_status == 0).mean() > 0.97 and (tidy.lut.diffuser_correction == 1).all()
     assert tidy.lut.rvs_uncertainty_pct.median() < 0.3 > tidy.lut.m1_uncertainty_pct.median()
+
+
+def test_no_label_leaks_into_the_table(tidy):
+    names = [one.long_name for one in tidy.lut.data_vars.values() if "flag_values" not in one.attrs]
+    assert len(set(names)) == len(names) and "desert" not in tidy.lut.m1.long_name
 
 
 class TestLateStart:
@@ -134,7 +146,9 @@ class TestLateStart:
         first.rename(scan_angle="scan_angle_deg").to_series().to_csv(record.folder / "start.csv")
         record.run(start_h=self.start_h(record), start_rvs=str(record.folder / "start.csv"))
         assert rms_pct(record.m1).max() < 0.3 and rms_pct(record.gain).max() < 0.5
-        assert "lunar views lie outside the diffuser's record" in record.said
+        assert any(
+            one.start < "2003" < "2011" < one.end < "2012" for one in record.found("input_unused")
+        )
         record.assert_honest()
 
     def test_an_earlier_table(self, record, tidy):
@@ -155,7 +169,9 @@ def test_a_late_record_is_tied_to_the_other(record, late):
     assert (status.sel(band="8", time="2008") == 2 * (late == DESERT)).all()
     # Bands 5 and 10 have only one of the two, so nothing ties them to launch.
     assert (status.sel(band="5" if late == DESERT else "10") == 2).all()
-    assert "RVS is bridged or extrapolated" in record.said
+    assert any(
+        ("5" if late == DESERT else "10") in one.bands for one in record.found("extrapolated")
+    )
     record.assert_honest()
 
 
@@ -167,7 +183,7 @@ def test_years_past_the_moon_and_the_desert_are_marked(record):
     assert rms_pct(record.gain.sel(time=slice("2013"))).max() < 0.7
     stated = lut.rvs_uncertainty_pct.sel(band="8", scan_angle=-50)
     assert stated[-1].min() > 5 * stated.sel(time="2010").max()
-    assert "to 2024-12" in record.said
+    assert any(one.end.startswith("2024-12") for one in record.found("extrapolated"))
     record.assert_honest()
 
 
@@ -177,7 +193,7 @@ def test_a_drifting_orbit(record):
     change = record.gain / record.gain.sel(time=slice("2021")).mean("time")
     assert abs(change.sel(time=slice("2022", None)) - 1).max() < 0.015
     assert (lut.rvs_status.sel(time="2024") == 0).all()
-    assert "zenith angle over 75 deg left out" in record.said
+    assert record.found("input_unused")[0].start > "2022"
 
 
 def test_the_deserts_trend_needs_no_repeat_angles_and_its_drift_rises_with_the_reading(record):
@@ -211,7 +227,7 @@ def test_a_high_site_with_a_step_in_its_record(record):
     record.files = {"desert.csv": table}
     trends = record.run("desert_trending", altitude_km=3.0)
     assert record.cells["rho"].sel(time=slice("2004")).median() == pytest.approx(0.1, abs=0.001)
-    assert "steps between 2005-0" in record.said
+    assert record.found("undeclared_step")[0].start.startswith("2005-0")
     assert trends.step_pct.item() == pytest.approx(3, abs=0.3)
     assert abs(trends.drift_pct_per_year).median() < 0.1
 
@@ -224,8 +240,9 @@ def test_a_noisy_detector_does_not_hide_a_step(record):
     record.scale_counts("sd", step * (1 + noise * (events.detector == 1)))
     imager = AQUA.select(["8"])
     reduced = diffuser.sd_factor(events, record.files["tables.nc"].sel(band=["8"]), imager)
-    with pytest.warns(InputWarning, match="between 2014-12"):
+    with finds("undeclared_step") as findings:
         found = diffuser.find_steps(reduced, imager)
+    assert findings[0].start.startswith("2014-12")
     assert found.step_pct.item() == pytest.approx(-2, abs=0.4)
 
 
@@ -242,9 +259,13 @@ class TestDiffuserAgainstMoonAndDesert:
         loss = record.truth.h_factor.sel(wavelength=412, time="2024").mean().item()
         for seen in (late.diffuser_by_desert_pct, late.diffuser_by_moon_pct):
             assert seen.mean() == pytest.approx(-10 * np.log(loss), abs=0.6)
-        assert "m1 is corrected by the desert" in record.said
+        assert "8" in record.found("m1_corrected")[0].bands
         assert rms_pct(record.m1).max() < 0.3 and rms_pct(record.gain).max() < 0.6
         record.assert_honest()
+        # The cell that applies the correction is safe to run again.
+        (cell,) = [source for source in record.cells["In"] if "rvs.tie_m1" in source]
+        exec(cell, record.cells)
+        np.testing.assert_array_equal(record.cells["m1"], lut.m1)
 
     def drift_detector_9(self, record):
         sdsm = record.files["sdsm"]
@@ -254,9 +275,9 @@ class TestDiffuserAgainstMoonAndDesert:
 
     def test_a_drift_of_detector_9_is_corrected_along_its_own_course(self, record):
         self.drift_detector_9(record)
-        record.run()
-        assert "SDSM's last detector" in record.said and rms_pct(record.m1).max() < 0.35
-        assert record.cells["gap"] < 2  # between the recipes, each of which has its own error
+        record.run(both_methods=True)
+        assert "SDSM_CODE" in record.codes and rms_pct(record.m1).max() < 0.35
+        assert record.cells["gap"] < 2  # between the methods, each of which has its own error
         record.assert_honest()
 
     def test_an_sdsm_that_ends_early_does_not_spoil_its_own_years(self, record):
@@ -270,7 +291,7 @@ class TestDiffuserAgainstMoonAndDesert:
         self.drift_detector_9(record)
         lut = record.run(follow_desert=False)
         assert abs(record.m1.isel(time=-1) - 1).mean() > 0.008
-        assert "that is in m1's uncertainty" in record.said
+        assert "diffuser_suspect" in record.codes
         assert (lut.diffuser_correction == 1).all() and (lut.m1_status[-1] > 0).all()
         record.assert_honest()
 
@@ -280,7 +301,7 @@ class TestDiffuserAgainstMoonAndDesert:
         for name in table.filter(like="reflectance_"):
             table[name] *= 1 + 0.001 * age
         lut = record.run()
-        assert "the site may have changed" in record.said and (lut.diffuser_correction == 1).all()
+        assert "site_suspect" in record.codes and (lut.diffuser_correction == 1).all()
         assert rms_pct(record.gain).max() < 0.5
 
 
@@ -305,10 +326,10 @@ class TestWhatTheDataAllow:
         del record.files[DESERT]
         views = record.files[MOON]
         record.files[MOON] = views[views.time.isin(views.time.unique()[:3])]
-        lut = record.run()
+        lut = record.run(both_methods=True)
         assert (lut.rvs_source == "prelaunch").all() and (lut.rvs_status == 2).all()
         assert "lacks: RVS from the Moon, RVS from the desert," in lut.corrections
-        assert "the diffuser's alone" in record.said and rms_pct(record.m1).max() < 0.3
+        assert {"no_moon", "no_desert"} <= record.codes and rms_pct(record.m1).max() < 0.3
         record.assert_honest()
 
     @pytest.mark.parametrize("missing", [MOON, DESERT])
@@ -317,7 +338,10 @@ class TestWhatTheDataAllow:
         del record.files[missing]
         lut = record.run()
         source = {MOON: "desert", DESERT: "Moon"}[missing]
-        assert (lut.rvs_source.sel(band="8") == source).all() and record.said
+        assert (lut.rvs_source.sel(band="8") == source).all()
+        assert record.codes & {"no_moon", "no_desert"} == {
+            {MOON: "no_moon", DESERT: "no_desert"}[missing]
+        }
         assert f"RVS from the {source}" in lut.corrections.split("lacks")[0]
         assert lut.corrections.split("; lacks")[0].count("RVS from") == 1
         assert rms_pct(record.gain).sel(band="8") < 0.7
@@ -360,7 +384,7 @@ def test_a_sensor_file_with_its_own_band_names(record, tidy):
     assert record.cells["shown"] == "violet" and trends.trend.notnull().all()
 
 
-@pytest.mark.filterwarnings("ignore:.*three sums disagree")
+@pytest.mark.filterwarnings("ignore::lunarlib.InputWarning")
 def test_each_detectors_own_m1_reaches_the_moon():
     view = notebook.Mission(AQUA, seed=1).lunar_view(0).sel(band=["8"]).isel(detector=slice(10))
     imager, middle = AQUA.select(["8"]), view.detector.isin([3, 4, 5, 6])
@@ -380,10 +404,9 @@ def test_each_detectors_own_m1_reaches_the_moon():
     assert band_mean * change < 0.99 * right
 
 
-def test_the_chapter_takes_the_moon_from_counts(record, tidy):
-    shutil.copytree(notebook.Mission(AQUA, seed=1).path("lunar_counts"), record.folder / "all")
+def test_the_chapter_takes_the_moon_from_counts(record):
     (record.folder / "lunar_counts").mkdir()
-    for path in (record.folder / "all").glob("*.nc"):
+    for path in notebook.Mission(AQUA, seed=1).path("lunar_counts").glob("*.nc"):
         view = xr.load_dataset(path).sel(band=BANDS)
         view.to_netcdf(record.folder / "lunar_counts" / path.name)
     del record.files[MOON], record.files[DESERT]

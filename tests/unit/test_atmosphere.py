@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
+from helpers import finds
 from lunarlib import InputError, rvs
 from lunarlib.sensors import load_sensor
 
@@ -38,3 +39,10 @@ def test_a_measured_column_is_the_water_above_the_site():
 def test_an_altitude_outside_the_table_is_an_error(altitude_km):
     with pytest.raises(InputError, match=r"altitude \[km\]"):
         air(1.0, altitude_km=altitude_km)
+
+
+def test_a_band_that_is_not_modiss_has_no_gas_and_keeps_its_place():
+    with finds("no_gas_table") as findings:
+        found = rvs.air_over_site(VIEW.assign_coords(band=["M5", "M1"]), load_sensor("snpp"))
+    assert list(found.band) == ["M5", "M1"] and "M5" in findings[0].bands
+    assert found.gas.sel(band="M5") == 1

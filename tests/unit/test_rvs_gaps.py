@@ -6,10 +6,11 @@ import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 
-from helpers import days, labelled, series
-from lunarlib import InputError, InputWarning, io, rvs
+from helpers import days, finds, labelled, series
+from lunarlib import InputError, io, rvs
 from lunarlib.rvs.scan import Trends, change_across_scan
 from lunarlib.sensors import load_sensor
+from lunarlib.settings import load_settings
 
 DAYS = 91.3 * np.arange(60)
 GRID, PLACES = np.linspace(-0.4, 1, 15), np.linspace(-0.35, 0.98, 12)
@@ -94,19 +95,43 @@ class TestLunarTrend:
         np.testing.assert_allclose(found.trend, true, atol=0.002)
 
     def test_a_step_that_m1_lacks_is_dated_and_enters_the_uncertainty(self):
-        with pytest.warns(InputWarning, match="still steps between 2017-11-06 and 2017-12-06"):
+        with finds("undeclared_step") as findings:
             found = self.trend(np.where(np.arange(120) < 60, 1, 1.03))
+        assert [(one.start[:10], one.end[:10]) for one in findings] == [
+            ("2017-11-06", "2017-12-06")
+        ]
         assert (abs(found.trend - 1) < 0.02 * found.trend_uncertainty_pct).mean() > 0.9
 
 
 @pytest.mark.parametrize("step", [0.0, -0.025])
-def test_a_deserts_step_is_told_from_haze_and_ageing(step, recwarn):
+def test_a_deserts_step_is_told_from_haze_and_ageing(step):
     day = np.arange(2400)
     angle = xr.DataArray(day % 8 * 14.0 - 50, {"time": days(day)})
     slow = 1 + 0.005 * np.sin(day / 170) + 0.1 * day / 2400 * (angle.values / 50) ** 2
     noise = 1 + 0.007 * np.random.default_rng(1).standard_normal((2400, 2))
     values = slow[:, None] * noise * (1 + np.outer(day >= 1000, [step, 0]))
-    found = rvs.desert_steps(labelled(values, time=days(day), band=["8", "1"]), angle)
-    assert found.sizes["step"] == len(recwarn) == (step != 0)
+    with finds(*["undeclared_step"] * (step != 0)) as findings:
+        found = rvs.desert_steps(labelled(values, time=days(day), band=["8", "1"]), angle)
+    assert found.sizes["step"] == len(findings) == (step != 0)
     assert ((found.step_earliest < days(1000)[0]) & (days(1000)[0] <= found.step_latest)).all()
     np.testing.assert_allclose(found.factor[-1], [1 + step, 1], atol=0.003)
+
+
+def test_a_step_is_sought_by_the_settings_given():
+    day = np.arange(800)
+    angle = xr.DataArray(day % 8 * 14.0 - 50, {"time": days(day)})
+    values = labelled(np.where(day < 300, 1, 1.01)[:, None], time=days(day), band=["8"])
+    assert not rvs.desert_steps(values, angle).sizes["step"]
+    with finds("undeclared_step") as findings:
+        rvs.desert_steps(values, angle, load_settings({"rvs": {"least_step": 0.005}}))
+    assert findings[0].bands == ("8",) and findings[0].size_pct == pytest.approx(1)
+
+
+def test_too_few_overpasses_give_an_empty_record():
+    desert = labelled(np.ones((30, 1)), time=days(np.arange(30)), band=["8"])
+    record = desert.to_dataset(name="reflectance")
+    steps = xr.Dataset({end: ("step", days()) for end in ("step_earliest", "step_latest")})
+    with finds("too_few_observations"):
+        assert not rvs.within_lut_period(record, desert, steps).reflectance.size
+        assert rvs.under_m1(record, desert, steps, "overpasses", 31) is None
+    assert rvs.under_m1(record, desert, steps, "overpasses").equals(record)
