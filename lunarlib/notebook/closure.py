@@ -10,6 +10,7 @@ from lunarlib import diffuser, stats
 from lunarlib.diffuser.m1 import usable_when_open
 from lunarlib.notebook.display import say
 from lunarlib.notebook.files import Mission
+from lunarlib.settings import DEFAULT, Settings
 
 _COVERED = (
     " The truth is within twice the stated uncertainty for **{m1_share:.0%}** of m1's entries and "
@@ -50,7 +51,13 @@ def of_f_factor(mission: Mission, lut: xr.Dataset) -> None:
         )
 
 
-def of_modis_gain(mission: Mission, lut: xr.Dataset, linearity: xr.DataArray, method: str) -> None:
+def of_modis_gain(
+    mission: Mission,
+    lut: xr.Dataset,
+    linearity: xr.DataArray,
+    method: str,
+    settings: Settings = DEFAULT,
+) -> None:
     """Say how far a MODIS table is from the truth, at the light level that its method takes.
 
     `linearity` is the result of `diffuser.open_over_closed`.
@@ -62,7 +69,7 @@ def of_modis_gain(mission: Mission, lut: xr.Dataset, linearity: xr.DataArray, me
     m1, rvs, open_over_closed = truths
     in_m1 = lut["m1"] / m1
     if diffuser.method_choices(method).screen_open and linearity.size:
-        in_m1 = in_m1 / open_over_closed.where(usable_when_open(linearity), 1)
+        in_m1 = in_m1 / open_over_closed.where(usable_when_open(linearity, settings), 1)
     shares = {
         f"{name}_share": _within_twice(over_truth, lut[f"{name}_uncertainty_pct"])
         for name, over_truth in (("m1", in_m1), ("rvs", lut["rvs"] / rvs))

@@ -10,11 +10,6 @@ from lunarlib.sensors import Sensor
 from lunarlib.settings import Settings
 
 
-def _empty(name: str) -> xr.Dataset:
-    coords = {"time": np.empty(0, "datetime64[ns]"), "band": np.empty(0, str)}
-    return xr.Dataset({name: xr.DataArray(np.empty((0, 0)), coords)})
-
-
 def start_rvs(file: str) -> xr.DataArray | None:
     """The RVS in a `file`, if one is named."""
     return io.read_rvs(file) if file else None
@@ -27,14 +22,15 @@ def lunar_observations(
     if source == "counts":
         views = (rvs.with_detector_m1(view, m1) for view in mission.lunar_views())
         return moon.observations_from_counts(views, sensor, at_launch=True, settings=settings)
-    name = "lunar_launch.csv"
-    return mission.observations(name=name) if mission.has(name) else _empty("irradiance")
+    return mission.launch_observations()
 
 
 def overpasses(mission: Mission) -> xr.Dataset:
     """The mission's ``desert_launch.csv``."""
-    name = "desert_launch.csv"
-    return io.read_desert(mission.path(name)) if mission.has(name) else _empty("reflectance")
+    if mission.has("desert_launch.csv"):
+        return io.read_desert(mission.path("desert_launch.csv"))
+    coords = {"time": np.empty(0, "datetime64[ns]"), "band": np.empty(0, str)}
+    return xr.Dataset({"reflectance": xr.DataArray(np.empty((0, 0)), coords)})
 
 
 def matchups(mission: Mission) -> pd.DataFrame:

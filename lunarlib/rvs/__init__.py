@@ -25,13 +25,7 @@ from lunarlib.rvs.ocean import earlier_throughput, ocean_bias, ocean_spectrum
 from lunarlib.rvs.residual import fit_m11
 from lunarlib.rvs.sixs import atmosphere, surface_reflectance, toa_reflectance
 from lunarlib.rvs.steps import desert_steps
-from lunarlib.rvs.trends import (
-    desert_trend,
-    lunar_ratios,
-    lunar_trend,
-    with_detector_m1,
-    within_lut_period,
-)
+from lunarlib.rvs.trends import desert_trend, lunar_trend, with_detector_m1, within_lut_period
 
 __all__ = [
     "air_over_site",
@@ -49,7 +43,6 @@ __all__ = [
     "drift_by_angle",
     "earlier_throughput",
     "fit_m11",
-    "lunar_ratios",
     "lunar_trend",
     "median_by_angle",
     "normalise_m11",

@@ -137,15 +137,16 @@ def diffuser_error(
     days, centres = days_of(time), sensor.wavelength_nm.sel(band=bands).values
     h = stats.local_fit(stats.interpolate(h_band.sel(band=bands), time), 2 * YEAR_DAYS)
     depth = -np.log(h.values)
-    earlier = earlier if earlier and starts_late(time, sensor) else {}
+    late = starts_late(time, sensor, settings)
+    earlier = earlier if earlier and late else {}
     from_launch = "m1" not in earlier
     years = (days - (days_of(sensor.launch)[0] if from_launch else days[0])) / YEAR_DAYS
-    depth = depth - depth[0] * (not from_launch or not starts_late(time, sensor))
+    depth = depth - depth[0] * (not from_launch or not late)
     allowed = np.hypot(limits.direction_share * depth, limits.diffuser_drift * years[:, None])
     allowed = allowed.clip(_TINY)
     # One course in time serves all the bands. It ends at 1.
     shape = allowed.mean(axis=1) / allowed[-1].mean()
-    shape = shape - shape[0] * (not starts_late(time, sensor))
+    shape = shape - shape[0] * (not late)
     prior = allowed[-1]
 
     seen = np.full((2, len(days), len(bands)), np.nan)
@@ -294,14 +295,17 @@ def corrected_h(
 
 
 def tie_m1(
-    m1: xr.DataArray, sensor: Sensor, earlier: Mapping[str, xr.DataArray] | None = None
+    m1: xr.DataArray,
+    sensor: Sensor,
+    earlier: Mapping[str, xr.DataArray] | None = None,
+    settings: Settings = DEFAULT,
 ) -> xr.DataArray:
     """m1, scaled in each band to continue an `earlier` table's, if the record starts late."""
-    if not earlier or "m1" not in earlier or not starts_late(m1["time"], sensor):
+    if not earlier or "m1" not in earlier or not starts_late(m1["time"], sensor, settings):
         return m1
-    before = side_mean(value_at_start(detector_mean(earlier["m1"]).rename("m1"), m1["time"]))
+    before = value_at_start(detector_mean(earlier["m1"]).rename("m1"), m1["time"], settings)
     now = side_mean(detector_mean(m1)).isel(time=0, drop=True)
-    scale = before.reindex(band=m1["band"]) / now
+    scale = side_mean(before).reindex(band=m1["band"]) / now
     lacking = (scale.isnull() & now.notnull()).values
     if lacking.any():
         bands = first_few(m1["band"].values[lacking])

@@ -66,7 +66,7 @@ def starting_rvs(
     first, earlier = as_times(time).min(), earlier or {}
     u_pct = xr.DataArray(settings.rvs.start_uncertainty_pct)
     if values is None:
-        if not starts_late(first, sensor):
+        if not starts_late(first, sensor, settings):
             return None
         if "rvs" not in earlier:
             day, launch = (as_times(t)[0].astype("datetime64[D]") for t in (first, sensor.launch))
@@ -75,7 +75,7 @@ def starting_rvs(
                 f"{launch}, so RVS is not the prelaunch one there. Give RVS at that time as "
                 "start_rvs, or a modis_lut.nc that reaches it in earlier_files"
             )
-        values = value_at_start(earlier["rvs"], first)
+        values = value_at_start(earlier["rvs"], first, settings)
         if "rvs_uncertainty_pct" in earlier:
             u_pct = stats.interpolate(earlier["rvs_uncertainty_pct"], first)
             u_pct = u_pct.squeeze("time", drop=True)
@@ -185,7 +185,7 @@ def rvs_table(
         given = given.interp(scan_angle=angles) if "scan_angle" in given.dims else given * reach
         u_pct = equations.in_quadrature(u_pct, given.fillna(limits.start_uncertainty_pct))
         source[source == Source.PRELAUNCH] = Source.START
-    elif sensor.launch and len(days) > 1 and starts_late(lunar["time"], sensor):
+    elif sensor.launch and len(days) > 1 and starts_late(lunar["time"], sensor, settings):
         qc.warn(
             "late_start",
             f"the table starts long after {sensor.name}'s launch on {sensor.launch}, yet from the "

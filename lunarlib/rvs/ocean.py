@@ -13,6 +13,7 @@ from lunarlib.diffuser.start import starts_late, value_at_start
 from lunarlib.io import read_responses
 from lunarlib.rvs.sixs import atmosphere, toa_reflectance
 from lunarlib.sensors import Sensor
+from lunarlib.settings import DEFAULT, Settings
 
 # The simulated ocean: its geometry, the water's reflectance by wavelength [nm], and the haze's.
 _ANGLES = {"solar_zenith": 35.0, "view_zenith": 30.0, "solar_azimuth": 0.0, "view_azimuth": 90.0}
@@ -48,16 +49,19 @@ def ocean_bias(
 
 
 def earlier_throughput(
-    time: Any, sensor: Sensor, earlier: Mapping[str, xr.DataArray] | None = None
+    time: Any,
+    sensor: Sensor,
+    earlier: Mapping[str, xr.DataArray] | None = None,
+    settings: Settings = DEFAULT,
 ) -> xr.DataArray | float:
     """The optics' degradation before a record that starts late, as a transmission; else 1.
 
     It is the ``throughput`` among the `earlier` tables. Without one, the lack is warned of.
     """
-    if not starts_late(time, sensor):
+    if not starts_late(time, sensor, settings):
         return 1.0
     if earlier and "throughput" in earlier:
-        return value_at_start(earlier["throughput"], time).drop_attrs()
+        return value_at_start(earlier["throughput"], time, settings).drop_attrs()
     qc.warn(
         "late_start",
         "throughput and rvs_ocean have only the optics' change since this record's start; for "

@@ -11,7 +11,6 @@ from lunarlib.diffuser.lookup import table_at
 from lunarlib.diffuser.m1 import m1_change as change_of
 from lunarlib.errors import first_few
 from lunarlib.io.parsing.times import as_times
-from lunarlib.models import LunarModel
 from lunarlib.rvs.desert import side_mean
 from lunarlib.sensors import Sensor
 from lunarlib.settings import DEFAULT, RvsSettings, Settings
@@ -55,19 +54,8 @@ def _within(
     if len(time) and count < least:
         words = f"none of the {count} {what} in the diffuser's bands and years is used"
         qc.warn("too_few_observations", f"{words}; give at least {least}", times=time)
-        return record.isel(time=[], band=[]).drop_attrs(deep=False)
+        return record.isel(time=[]).reindex(band=m1["band"].values).drop_attrs(deep=False)
     return record.isel(time=keep, band=bands)
-
-
-def lunar_ratios(
-    observations: xr.Dataset, sensor: Sensor, model: LunarModel, settings: Settings = DEFAULT
-) -> xr.Dataset:
-    """Measured over model at the scheduled `observations`, if any, with the outliers flagged."""
-    if not observations.sizes["time"]:
-        return observations
-    ratios = moon.measured_over_model(observations, sensor, model, settings=settings)
-    steps = sensor.require_calibrator().gain_steps
-    return moon.flag_outliers(moon.select(ratios, kind="scheduled"), steps=steps, settings=settings)
 
 
 def with_detector_m1(view: xr.Dataset, m1: xr.DataArray) -> xr.Dataset:

@@ -276,7 +276,7 @@ class TestDiffuserAgainstMoonAndDesert:
     def test_a_drift_of_detector_9_is_corrected_along_its_own_course(self, record):
         self.drift_detector_9(record)
         record.run(both_methods=True)
-        assert "SDSM_CODE" in record.codes and rms_pct(record.m1).max() < 0.35
+        assert "sdsm_drift" in record.codes and rms_pct(record.m1).max() < 0.35
         assert record.cells["gap"] < 2  # between the methods, each of which has its own error
         record.assert_honest()
 
