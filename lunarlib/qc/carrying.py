@@ -60,7 +60,8 @@ def _period(start: str, end: str) -> list[Any]:
 
 
 def _checked(row: dict[str, Any]) -> Finding:
-    one = Finding(**row | {"bands": tuple(row["bands"])})
+    row = row | {"bands": tuple(row["bands"])}
+    one = Finding(**row)
     texts = one.code, one.message, one.sensor, one.start, one.end, *one.bands
     typed = all(isinstance(t, str) for t in texts) and isinstance(one.size_pct, float | int | None)
     if not typed or one.severity not in get_args(Severity):

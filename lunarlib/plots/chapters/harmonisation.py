@@ -9,7 +9,7 @@ import xarray as xr
 
 from lunarlib import moon, plots, stats
 from lunarlib.errors import InputError
-from lunarlib.io import data_kind
+from lunarlib.io.storage.provenance import data_kind, is_simulated
 from lunarlib.plots.canvas import Figure
 from lunarlib.sensors import Sensor
 
@@ -49,7 +49,7 @@ def summary(factors: pd.DataFrame, title: str, *inputs: xr.Dataset) -> tuple[str
     )
     if len(others) == len(factors):
         text += " Those leave out its own standard uncertainty, {own[0]:.1f} to {own[1]:.1f}%."
-    if "simulated" in data_kind(*inputs):
+    if is_simulated(*inputs):
         text += " Simulated records say nothing of the real instruments."
     columns = {"gain": "gain_pct", "half": "total95_pct", "own": "reference_uc_pct"}
     ends = {key: (others[name].min(), others[name].max()) for key, name in columns.items()}

@@ -9,7 +9,7 @@ import xarray as xr
 
 from lunarlib import compare, moon, plots
 from lunarlib.compare.matched import difference_by_view
-from lunarlib.io import data_kind
+from lunarlib.io.storage.provenance import data_kind, is_simulated
 from lunarlib.moon.ratios import ANCHORS
 from lunarlib.plots.canvas import Figure
 from lunarlib.sensors import Sensor
@@ -66,7 +66,7 @@ def summary(
         text += "There is no UC, since {unstated} states no calibration uncertainty. "
     if is_reference:
         text += "The intervals leave out B's own standard uncertainty, {least:.1f} to {most:.1f}%. "
-    if "simulated" in attrs["data_kind_a"] + attrs["data_kind_b"]:
+    if is_simulated(attrs["data_kind_a"], attrs["data_kind_b"]):
         text += "**A simulated side tests the method, and says nothing of the real instrument.**"
     each = zip(
         result["band_a"].values, found.values, result["ci95_matched_pct"].values, strict=True
