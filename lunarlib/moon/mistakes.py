@@ -30,7 +30,8 @@ _HOUR = np.timedelta64(3600, "s")
 _NOISE_GRID_PCT = np.geomspace(0.1, 50, 28)
 _OF_UNUSED_VALUES = (
     "band_left_out", "eclipse", "file_skipped", "implausible_ratio", "input_repaired",
-    "input_unused", "irradiance_not_positive", "moon_below_horizon", "rows_left_out",
+    "input_unused", "irradiance_not_positive", "missing_values", "moon_below_horizon",
+    "rows_left_out",
 )  # fmt: skip
 
 
