@@ -127,7 +127,7 @@ def record_over_nist(
         sun_factor,
         sensor,
         matched["ci95_matched_pct"] / Z_95,
-        sensor.solar_doubt_pct,
+        sensor.u_solar_pct,
         own_u_pct=sensor.uncertainty_pct,
         phase_deg=ratios["phase_deg"].where(usable(ratios).notnull()).median("time"),
         note=matched["note"],

@@ -11,10 +11,11 @@ from lunarlib.errors import InputError
 from lunarlib.geometry import ephemeris
 from lunarlib.geometry.frames import to_j2000
 from lunarlib.geometry.orbits import EARTH_RADIUS_KM, ElementOrbit
-from lunarlib.geometry.timescales import tt_days, utc_days
+from lunarlib.geometry.timescales import tt_days
 from lunarlib.geometry.view import MOON_RADIUS_KM
 from lunarlib.io.formats.level1.facts import unconfirmed
 from lunarlib.io.formats.level1.granule import GRANULE_LENGTHS, TAI93, Granule, States
+from lunarlib.io.parsing.counts import tai_minus_utc, to_utc
 from lunarlib.moon.sums import EARTH_SPIN_RAD_S
 from lunarlib.planning import STALE_DAYS, spacecraft_axes
 from lunarlib.sensors import Sensor
@@ -30,17 +31,10 @@ _SPEED_SLACK = 0.005  # of a circular orbit's: the wrong frame is about 1% off
 _LATEST_S = 6e9  # TAI93: a wild time is clipped here, so that it stays a date
 
 
-def _tt_minus_utc_s(time: np.ndarray) -> np.ndarray:
-    return np.rint(86400 * (tt_days(time) - utc_days(time)))
-
-
 def utc(seconds: np.ndarray) -> np.ndarray:
     """TAI seconds since 1993 as UTC, to the millisecond."""
-    counted = time = TAI93 + np.rint(1e3 * np.asarray(seconds)).astype("timedelta64[ms]")
-    for _ in range(2):
-        leaps = _tt_minus_utc_s(time) - _tt_minus_utc_s(np.array(TAI93))
-        time = counted - leaps.astype("timedelta64[s]")
-    return time
+    counted = np.rint(1e3 * np.asarray(seconds)) + 1e3 * tai_minus_utc(TAI93)
+    return to_utc(TAI93 + counted.astype("timedelta64[ms]"), "tai")
 
 
 def scan_period_s(granule: Granule, sensor: Sensor) -> float:

@@ -105,8 +105,8 @@ def report_place_and_date(observations: xr.Dataset, sensor: Sensor, limits: Moon
 def report_sensor(ratio: xr.DataArray, sensor: Sensor) -> None:
     """Say what the sensor's file marks as uncertain, of its RSRs and its solar spectrum."""
     for name, band in sensor.bands.items():
-        if band.response_doubt and ratio.sel(band=name).count():
-            words = f"band {name}: {band.response_doubt}; give the measured RSRs"
+        if band.rsr_warning and ratio.sel(band=name).count():
+            words = f"band {name}: {band.rsr_warning}; give the measured RSRs"
             qc.warn("rsr_suspect", words, sensor=sensor.name, bands=[name])
     if sensor.responses_kind.lower() == "nominal":
         qc.info("rsr_nominal", f"{sensor.name}'s RSRs are nominal", sensor=sensor.name)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from helpers import ROOT, finds, table
-from lunarlib import InputError, InputWarning, geometry, io, models, moon
+from lunarlib import InputError, geometry, io, models, moon, qc
 from lunarlib.cli import main
 from lunarlib.sensors import load_sensor, sensor_names
 
@@ -54,7 +54,7 @@ def test_meteosat_8_against_eumetsats_own_file(data):
     view = geometry.phase_sweep(-40.0)
     ratio = (models.band_irradiance(view, shipped) / models.band_irradiance(view, theirs))[0]
     np.testing.assert_allclose(ratio[:3], 1, atol=1e-4)
-    assert 1.005 < ratio.sel(band="HRVIS") < 1.015  # as its note says
+    assert 1.005 < ratio.sel(band="HRVIS") < 1.015  # as its warning says
     assert shipped.bands["HRVIS"].rsr_warning and not theirs.bands["HRVIS"].rsr_warning
 
 
@@ -62,8 +62,9 @@ def test_a_suspect_rsr_is_named_when_it_is_used(tmp_path):
     rows = "time,longitude,band,irradiance\n2020-03-05T12:00,0,{},0.0012\n"
     (tmp_path / "o.csv").write_text(rows.format("HRV"))
     seen = io.read_observations(tmp_path / "o.csv", load_sensor("msg2"))
-    with pytest.warns(InputWarning, match="HRVIS: its built-in RSR is cut off"):
+    with qc.collect() as found:
         moon.measured_over_model(seen, "msg2")
+    assert [one.bands for one in found if one.code == "rsr_suspect"] == [("HRVIS",)]
 
 
 def test_the_command_lists_them_all(capsys):
@@ -85,12 +86,10 @@ def test_a_sister_satellite_and_thermal_bands_are_left_out(tmp_path):
     for day, platform in enumerate(["Himawari-8", "Himawari-9"], 5):
         rows += [f"{platform},AHI,2020-03-0{day}T12:00,140.7,{b},0.002" for b in ("B01", "B07")]
     (tmp_path / "o.csv").write_text("\n".join(rows))
-    with pytest.warns(InputWarning) as caught:
+    with finds("input_unused") as found:
         seen = io.read_observations(tmp_path / "o.csv", load_sensor("H08"))
     assert seen.irradiance.shape == (1, 1) and seen.time.dt.day == 5
-    assert "of Himawari-9 left out" in str(caught[0].message) and "thermal" in str(
-        caught[1].message
-    )
+    assert [one.bands for one in found if one.code == "input_unused"] == [(), ("7",)]
     (tmp_path / "o.csv").write_text("\n".join(rows[:2]))
     with pytest.raises(InputError, match="holds 'Himawari-8', not 'himawari9'"):
         io.read_observations(tmp_path / "o.csv", load_sensor("himawari9"))
@@ -98,8 +97,9 @@ def test_a_sister_satellite_and_thermal_bands_are_left_out(tmp_path):
 
 def test_views_from_before_launch(tmp_path):
     (tmp_path / "o.csv").write_text("time,longitude,band,irradiance\n2015-07-28T12:00,140,1,0.002")
-    with pytest.warns(InputWarning, match="before its launch on 2016-11-02"):
+    with qc.collect() as found:
         moon.measured_over_model(io.read_observations(tmp_path / "o.csv"), "himawari9")
+    assert [one.start for one in found if one.code == "before_launch"] == ["2015-07-28T12:00:00Z"]
 
 
 def test_a_sun_in_another_unit(tmp_path):

@@ -36,6 +36,7 @@ def test_stale_elements_warn_and_still_find_snpps_roll(data):
         geometry.plan(load_sensor("aqua"), "2019", "2019", elements)
 
 
+@pytest.mark.filterwarnings("ignore::lunarlib.InputWarning")
 @pytest.mark.parametrize(
     ("name", "with_real_orbit"), [("terra", 44), ("aqua", 46), ("snpp", 38), ("noaa20", 38)]
 )
