@@ -69,6 +69,26 @@ def any_moon(rng):
     return departure
 
 
+def on_nist(sensor, gain_pct, phases, seed=0, count=40, orbit="low", years=(0, 6)):
+    """A sensor that reads NIST's Moon `gain_pct` high in reflectance, on its own solar spectrum."""
+    rng = np.random.default_rng(seed)
+    where = views(rng, count, phases, orbit, years)
+    true = models.band_irradiance(geometry.observation_geometry(where), sensor, "nist")
+    own_sun = sensor.solar_irradiance() / sensor.solar_irradiance("tsis1")
+    seen = true * own_sun * (1 + gain_pct / 100) * rng.normal(1, 5e-4, true.shape)
+    return where.assign(irradiance=seen).assign_attrs(data_kind="simulated")
+
+
+def only(findings, code):
+    """The one finding that has a code."""
+    (one,) = {one for one in findings if one.code == code}
+    return one
+
+
+def codes(findings):
+    return {one.code for one in findings}
+
+
 def compared(a, b, sensor=ONE):
     """The chapter's numbers for two sets of observations by the same bands."""
     whole = [moon.measured_over_model(one, sensor) for one in (a, b)]

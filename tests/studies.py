@@ -1,13 +1,15 @@
 """Studies over many simulated missions, which the tests check and the benchmark prints."""
 
-import warnings
+from functools import cache
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 import records as invented
-from lunarlib import InputError, compare, moon, stats
+from lunarlib import InputError, compare, moon, qc, stats
 from lunarlib.sensors import load_sensor
+from lunarlib.simulate import world
 from lunarlib.simulate.observations import calibration_error, lunar_observations
 
 BANDS = {"aqua": ["8", "2"], "terra": ["8", "2"]} | dict.fromkeys(
@@ -16,8 +18,17 @@ BANDS = {"aqua": ["8", "2"], "terra": ["8", "2"]} | dict.fromkeys(
 SENSORS = {name: load_sensor(name).select(bands) for name, bands in BANDS.items()}
 
 
+@cache
+def planned(name):
+    """The model at each view that some seed makes, so that no mission works it out again."""
+    events = xr.concat([world.lunar_events(SENSORS[name], seed) for seed in range(12)], "time")
+    return moon.measured_over_model(events.drop_duplicates("time").sortby("time"), SENSORS[name])
+
+
 def record(name, seed, kind="all", start=None):
-    ratios = moon.measured_over_model(lunar_observations(SENSORS[name], seed), SENSORS[name])
+    seen = lunar_observations(SENSORS[name], seed)
+    ratios = planned(name).sel(time=seen.time)
+    ratios = ratios.assign(ratio=seen.irradiance / ratios.irradiance_model)
     return moon.flag_outliers(moon.select(ratios, start, kind=kind))
 
 
@@ -73,6 +84,10 @@ def joint_errors(missions=30):
     return {name: float(np.sqrt(np.mean(np.square(values)))) for name, values in misses.items()}
 
 
+ALARMS = (
+    "clock_suspect", "distances_suspect", "undeclared_step", "unit_suspect", "implausible_ratio",
+    "difference_too_large",
+)  # fmt: skip
 RANGES = [(-52, -50), (-56, -55), (55, 56), (-85, -17), (-30, -5), (5, 40), (-88, 88), (50, 80)]
 
 
@@ -88,13 +103,11 @@ def mixed_missions(missions=300):
             where = invented.views(rng, count, RANGES[rng.integers(len(RANGES))], orbit)
             noise = np.exp(rng.uniform(np.log(0.1), np.log(1.5)))
             sides.append(invented.observe(rng, where, gain, noise, moon_pct))
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
+        with qc.collect() as findings:
             try:
                 found = invented.compared(*sides)
             except InputError:  # one view in the common period
                 continue
-        words = " ".join(str(warning.message) for warning in caught)
         rows.append(
             {
                 "views": min(found.n_a, found.n_b).item(),
@@ -102,7 +115,7 @@ def mixed_missions(missions=300):
                 "matched_width": found.ci95_matched_pct.item(),
                 "plain_error": found.dif_pct.item() - truth,
                 "plain_width": found.total95_pct.item(),
-                "false_alarm": any(w in words for w in ("clock", "distance", "a step in", "unit")),
+                "false_alarm": any(one.code in ALARMS for one in findings),
             }
         )
     return pd.DataFrame(rows)

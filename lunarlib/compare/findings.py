@@ -73,7 +73,7 @@ def report_record(ratios: xr.Dataset, settings: Settings) -> None:
             f"{iso(worst['since'].values)[:10]} on, in {first_few(bands)}. Exclude those views if "
             "they are outliers; if they are a step, use the result only before it"
         )
-        times = [worst["since"].values, time[-1]]
+        times = [worst["since"].values, ratios["time"].values.max()]
         qc.warn("late_departure", words, sensor=name, bands=bands, times=times, size_pct=worst)
 
 

@@ -36,7 +36,9 @@ def _named_pairs(a: Sensor, b: Sensor) -> dict[tuple[str, str], str]:
 
 def by_pair(values: xr.DataArray, bands: xr.DataArray) -> xr.DataArray:
     """Values by ``band`` as values by ``pair``, for one side's `bands` from `match_bands`."""
-    return values.sel(band=bands).drop_vars("band").drop_attrs()
+    result = values.sel(band=bands).drop_vars("band")
+    result.attrs = {}  # drop_attrs would copy the values
+    return result
 
 
 def match_bands(a: Sensor, b: Sensor, max_separation_pct: float = 3.0) -> xr.Dataset:

@@ -57,7 +57,7 @@ def _views(time: np.ndarray) -> str:
 
 
 def _along(mask: xr.DataArray, dim: str) -> np.ndarray:
-    return mask[dim].values[mask.any(set(mask.dims) - {dim}).values]
+    return mask[dim].values[mask.variable.any(set(mask.dims) - {dim}).values]
 
 
 def report_flagged(flagged: dict[str, xr.DataArray], ratio: xr.DataArray, sensor: str) -> None:
@@ -71,6 +71,8 @@ def report_flagged(flagged: dict[str, xr.DataArray], ratio: xr.DataArray, sensor
             "was seen, correct the time, the position or its frame"
         )
         qc.warn("moon_below_horizon", words, sensor=sensor, times=time)
+    if not flagged["implausible"].any():
+        return
     if len(time := _along(dark := flagged["implausible"] & (ratio <= 0), "time")):
         words = (
             f"{_views(time)} have an irradiance of zero or less, and are flagged implausible; "

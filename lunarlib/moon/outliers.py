@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from lunarlib import stats
-from lunarlib.moon.ratios import geometry_terms, in_time_order, select, usable
+from lunarlib.moon.ratios import geometry_terms, in_time_order, usable
 from lunarlib.settings import DEFAULT, MoonSettings, Settings
 from lunarlib.stats.smoothing import YEAR_DAYS, days_of
 
@@ -78,23 +78,22 @@ def flag_outliers(
     """
     flag, steady = ratios["flag"], in_time_order(ratios.assign(ratio=ratios["ratio"] * annual))
     limits, floor = settings.moon, settings.moon.outlier_floor_pct / 100
-    for kind in ("scheduled", "unscheduled"):
-        events = select(steady, kind=kind)
-        events = events.sel(time=usable(events, by_side=True).dropna("time", how="all")["time"])
-        part = usable(events, by_side=True)
-        if sigma > 0 and part.sizes["time"] >= limits.outlier_views:
-            if kind == "unscheduled":
-                part = stats.remove_pattern(
-                    part, geometry_terms(events), steps=steps, settings=settings
-                )
-            bad = stats.outliers(
-                part, limits.outlier_window_days, sigma, floor, steps, degree=2, settings=settings
-            )
-            beyond = _beyond_any_curve(part, limits)
-            # In a sparse record a fit follows an outlier, so one that stands alone is taken too.
-            alone = (beyond > sigma / 100) & ((beyond > floor).sum("time") == 1)
-            bad = alone | (bad & ~_in_a_run(part, steps, limits) & ~(beyond < floor))
-            flag = flag.where(~bad.reindex(time=flag["time"], fill_value=False), "outlier")
+    ratio = usable(steady, by_side=True).dropna("time", how="all")
+    unscheduled = steady["kind"].sel(time=ratio["time"]).values == "unscheduled"
+    for kind, rows in (("scheduled", ~unscheduled), ("unscheduled", unscheduled)):
+        if sigma <= 0 or rows.sum() < limits.outlier_views:
+            continue
+        part, window = ratio.isel(time=rows), limits.outlier_window_days
+        if kind == "unscheduled":
+            terms = geometry_terms(steady.sel(time=part["time"]))
+            part = stats.remove_pattern(part, terms, steps=steps, settings=settings)
+        bad = stats.outliers(part, window, sigma, floor, steps, degree=2, settings=settings)
+        beyond = _beyond_any_curve(part, limits)
+        # In a sparse record a fit follows an outlier, so one that stands alone is taken too.
+        alone = (beyond > sigma / 100) & ((beyond > floor).sum("time") == 1)
+        if bad.any():
+            bad &= ~_in_a_run(part, steps, limits) & ~(beyond < floor)
+        flag = flag.where(~(alone | bad).reindex(time=flag["time"], fill_value=False), "outlier")
     return ratios.assign(flag=flag)
 
 

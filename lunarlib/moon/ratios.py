@@ -88,7 +88,7 @@ def _flags(
     model: LunarModel,
     include_crosstalk: bool,
     limits: MoonSettings,
-) -> xr.DataArray:
+) -> xr.Variable:
     """Each ratio's first reason to stay out. What is wrong with the record is reported."""
     ratio, measured = ratios["ratio"], ratios["irradiance_measured"]
     crosstalk = sensor.by_band("crosstalk") & ratio.notnull() & (not include_crosstalk)
@@ -108,9 +108,9 @@ def _flags(
         "implausible": far | misfit,
         "crosstalk": crosstalk,
     }
-    masks = [mask.broadcast_like(ratio).transpose(*ratio.dims).values for mask in reasons.values()]
-    codes = ratio.drop_attrs().copy(data=np.select(masks, np.arange(len(masks), dtype="i1") + 1))
-    flagged = {flag: codes == code for code, flag in enumerate(["", *reasons])}
+    masks = [mask.variable.set_dims(ratio.dims).values for mask in reasons.values()]
+    codes = np.select(masks, np.arange(len(masks), dtype="i1") + 1)
+    flagged = {flag: ratio.copy(False, codes == code) for code, flag in enumerate(["", *reasons])}
     flagged["implausible"] &= ~misfit  # such a band has been reported as a whole
     mistakes.report_flagged(flagged, ratio, sensor.name)
     mistakes.report_place_and_date(observations, sensor, limits)
@@ -118,12 +118,11 @@ def _flags(
     marks.report_marks(observations, sensor.name)
     if ANCHORS not in observations.coords:
         # A wrong clock can put the Moon behind the Earth, so those views still bear witness.
-        good = measured.where(
-            (flagged[""] | flagged["below_horizon"]) & ~(far | misfit | crosstalk)
-        )
+        witness = flagged[""] | flagged["below_horizon"]
+        good = measured.where(witness & ~(reasons["implausible"] | crosstalk))
         good = good.mean([side for side in SIDES if side in good.dims], skipna=False)
         mistakes.report_scale(observations, ratios, good, sensor, limits)
-    return codes.copy(data=np.array(list(flagged), dtype=object)[codes.values])
+    return xr.Variable(ratio.dims, np.array(list(flagged), dtype=object)[codes])
 
 
 def _about(sensor: Sensor, found: list[qc.Finding]) -> dict[str, str]:

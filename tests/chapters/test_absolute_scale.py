@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import records
-from helpers import run_chapter
-from lunarlib import InputError, compare, geometry, io, models, moon
+import lunarlib
+from helpers import finds
+from lunarlib import InputError, compare, io, moon, qc
 from lunarlib.sensors import load_sensor
+from records import on_nist, only, years_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::lunarlib.InputWarning")
 BANDS = ["8", "9", "3", "10", "11", "12", "4", "1", "2", "17", "18", "19"]
@@ -16,29 +17,19 @@ RADIANCE = [0.9, 1.8, 0.1, 0.9, -1.5, 0.6, -1.5, -0.2, -0.3, 3.3, 3.4, 3.7]
 COMMON_SUN = [0.9, 1.0, -1.2, 0.1, -0.2, 0.8, -0.8, -1.2, -2.4, -1.8, -1.7, -1.7]
 
 
-def scale(folder, **parameters):
-    run_chapter("absolute_scale", folder, **parameters)
-    saved = pd.read_csv(folder / "absolute_scale.csv", dtype={"band": str})
-    return saved.set_index(["source", "band"])
+def scale(**parameters):
+    return lunarlib.run("absolute_scale", **parameters)["absolute_scale"].set_index(
+        ["source", "band"]
+    )
 
 
-def comparison(folder, a, **parameters):
-    run_chapter("intercomparison", folder, sensor_a=a, sensor_b="nist", **parameters)
-    return pd.read_csv(folder / "comparison.csv", dtype={"band_a": str}).set_index("band_a")
+def comparison(a, **parameters):
+    run = lunarlib.run("intercomparison", sensor_a=a, sensor_b="nist", **parameters)
+    return run["comparison"].swap_dims(pair="band_a")
 
 
-def record(sensor, gain_pct, phases, seed=0, count=40):
-    """A sensor that reads NIST's Moon `gain_pct` high in reflectance, on its own Sun."""
-    rng = np.random.default_rng(seed)
-    where = records.views(rng, count, phases)
-    true = models.band_irradiance(geometry.observation_geometry(where), sensor, "nist")
-    own_sun = sensor.solar_irradiance() / sensor.solar_irradiance("tsis1")
-    seen = true * own_sun * (1 + gain_pct / 100) * rng.normal(1, 5e-4, true.shape)
-    return where.assign(irradiance=seen).assign_attrs(data_kind="simulated")
-
-
-def test_offline_and_with_nothing_simulated(tmp_path):
-    found = scale(tmp_path)
+def test_offline_and_with_nothing_simulated():
+    found = scale()
     assert list(found.index.unique("source")) == ["ROLO", "Aqua MODIS", "Terra MODIS"]
     assert set(found.data_kind) == {"measured and published"}
     aqua, terra = (found.loc[name].loc[BANDS] for name in ("Aqua MODIS", "Terra MODIS"))
@@ -47,32 +38,33 @@ def test_offline_and_with_nothing_simulated(tmp_path):
     assert found.loc["ROLO"].radiance_pct.between(-11, -5).all()
     np.testing.assert_allclose(aqua.radiance_u_pct, np.hypot(aqua.nist_u_pct, 1), atol=0.01)
     assert (terra.radiance_u_pct**2 - aqua.radiance_u_pct**2).between(0.7**2, 1.2**2).all()
-    command = comparison(tmp_path, "terra-published").loc[BANDS]
+    command = comparison("terra-published").sel(band_a=BANDS)
     np.testing.assert_allclose(terra.common_sun_pct, command.dif_matched_pct, atol=0.01)
 
 
-def test_with_lime_and_seviri(data, tmp_path, monkeypatch):
+def test_with_lime_and_seviri(data, monkeypatch):
     monkeypatch.setenv("LUNARLIB_DOWNLOADS", str(data))
-    found = scale(tmp_path)
+    with qc.collect() as said:
+        found = scale()
     assert found.loc["LIME"].radiance_pct.between(-4, -2).all()
     seviri = found.loc["Meteosat-10 SEVIRI's record"]
     np.testing.assert_allclose(seviri.radiance_pct, [-5.7, -1.0], atol=0.3)  # 0.943 and 0.990
-    assert "solar spectrum (kurucz) is inferred" in seviri.note.iloc[0]
+    assert only(said, "solar_spectrum_inferred").message in seviri.note.iloc[0]
     assert (seviri.common_sun_u_pct > seviri.radiance_u_pct).all()
-    command = comparison(tmp_path, "meteosat10", observations_a=str(data / "glod"))
+    command = comparison("meteosat10", observations_a=str(data / "glod"))
     np.testing.assert_allclose(seviri.common_sun_pct, command.dif_matched_pct, atol=0.01)
 
 
 def test_closure_on_a_record_of_ones_own(tmp_path):
     ahi = load_sensor("himawari8")
-    path = io.write_observations(record(ahi.select("1234"), 3.0, (-55, -20)), tmp_path / "o.csv")
-    found = scale(tmp_path, data_dir=str(path), sensor="Himawari-8").loc["Himawari-8 AHI's record"]
+    path = io.write_observations(on_nist(ahi.select("1234"), 3.0, (-55, -20)), tmp_path / "o.csv")
+    found = scale(data_dir=str(path), sensor="Himawari-8").loc["Himawari-8 AHI's record"]
     np.testing.assert_allclose(found.common_sun_pct, 3.0, atol=0.1)
     assert set(found.source_kind) == {"simulated"} and "simulated" in found.data_kind.iloc[0]
     with pytest.raises(InputError, match="whose record"):
-        scale(tmp_path, data_dir=str(path))
+        scale(data_dir=str(path))
     with pytest.raises(InputError, match="give the files"):
-        scale(tmp_path, sensor="goes16")
+        scale(sensor="goes16")
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -83,8 +75,8 @@ def test_closure_of_the_joint_fit_on_nist(seed):
     )
     sensors = [load_sensor("snpp").select(["M1", "M4"]), load_sensor("terra").select(["8", "17"])]
     seen = [
-        record(sensors[0], gain_a, (-53, -49), seed),
-        record(sensors[1], gain_b, (53, 57), seed),
+        on_nist(sensors[0], gain_a, (-53, -49), seed),
+        on_nist(sensors[1], gain_b, (53, 57), seed),
     ]
     ratios = [moon.measured_over_model(o, s, model) for o, s in zip(seen, sensors, strict=True)]
     found = compare.harmonise(ratios, sensors, compare.load_reference("nist"))
@@ -96,30 +88,53 @@ def test_closure_of_the_joint_fit_on_nist(seed):
 
 
 def test_the_harmonisation_chapter_takes_one_sensor_against_nist(tmp_path):
-    seen = record(load_sensor("goes16").select([1, 2, 3]), -2.0, (-70, -20))
+    seen = on_nist(load_sensor("goes16").select([1, 2, 3]), -2.0, (-70, -20))
     io.write_observations(seen, tmp_path / "goes16" / "observations.csv")
-    run_chapter("harmonisation", tmp_path, data_dir=str(tmp_path), sensors="G16", reference="NIST")
-    found = pd.read_csv(tmp_path / "harmonisation.csv")
+    with qc.collect() as said:
+        run = lunarlib.run("harmonisation", data_dir=tmp_path, sensors="G16", reference="NIST")
+    found = run["harmonisation"]
     np.testing.assert_allclose(found.factor, [1 / 0.98] * 3, atol=1e-3)
-    assert found.note.str.contains("inferred").all()
+    assert all(only(said, "solar_spectrum_inferred").message in note for note in found.note)
 
 
 def test_a_flagged_record_with_bands_that_nist_lacks(tmp_path):
-    seen = record(load_sensor("goes16").select([1, 2, 3]), 3.0, (-55, -20), count=8)
+    seen = on_nist(load_sensor("goes16").select([1, 2, 3]), 3.0, (-55, -20), count=8)
     rows = pd.read_csv(io.write_observations(seen, tmp_path / "o.csv")).assign(flag="")
     rows.loc[0, "flag"] = "repaired"
     pd.concat([rows, rows[:1].assign(band="C06", irradiance=2e-4)]).to_csv(tmp_path / "o.csv")
-    found = comparison(tmp_path, "goes16", observations_a=str(tmp_path / "o.csv"))
+    found = comparison("goes16", observations_a=str(tmp_path / "o.csv"))
     np.testing.assert_allclose(found.dif_matched_pct, 3.0, atol=0.15)
 
 
 def test_the_joint_fit_says_what_is_wrong():
     sensors = [load_sensor(name).select(["VIS006"]) for name in ("meteosat8", "meteosat9")]
-    seen, nist = record(sensors[0], 40.0, (-55, -20), count=8), compare.load_reference("nist")
+    seen, nist = on_nist(sensors[0], 40.0, (-55, -20), count=8), compare.load_reference("nist")
     ratios = [moon.measured_over_model(seen, sensor) for sensor in sensors]
     with pytest.raises(InputError, match="meteosat8 and meteosat9 were given the same"):
         compare.harmonise(ratios, sensors, nist)
-    with pytest.warns(UserWarning) as caught:
+    with finds("difference_too_large", "extrapolated"):
         compare.harmonise(ratios[:1], sensors[:1], nist, epoch="2004-01-01")
-    words = " ".join(str(one.message) for one in caught)
-    assert "too large" in words and "extrapolated" in words and "is inferred" in words
+    assert only(qc.carried(ratios[0]), "solar_spectrum_inferred")
+
+
+def test_ten_clean_records_against_nist_draw_no_warning(tmp_path):
+    """They drift, have a seasonal term, few views or other phases: all results, and no faults."""
+    names = "meteosat8 meteosat9 meteosat10 meteosat11 himawari8 goes16 snpp noaa21 aqua terra"
+    phases, found = [(-85, 85), (-55, -20), (20, 70), (-88, -65)], set()
+    for seed, name in enumerate(names.split()):
+        sensor = load_sensor(name)
+        sensor = sensor.select(list(sensor.bands)[:2])
+        span = (7, 8) if name == "noaa21" else (2, 8)  # after its launch
+        seen = on_nist(
+            sensor, 2.0, phases[seed % 4], seed, [60, 25, 4][seed % 3], "geostationary", span
+        )
+        years = years_of(seen)[:, None]
+        seen["irradiance"] = seen.irradiance * (
+            1 - 0.004 * years + 0.005 * np.sin(2 * np.pi * years)
+        )
+        path = io.write_observations(seen, tmp_path / f"{name}.csv")
+        run = lunarlib.run("intercomparison", sensor_a=name, sensor_b="nist", observations_a=path)
+        assert set(run.findings.severity) <= {"info"}, list(run.findings.message)
+        found |= set(run.findings.code)
+    assert found >= {"drift", "seasonal_term", "phases_differ", "few_observations"}
+    assert found >= {"solar_spectrum_inferred", "rsr_nominal"}

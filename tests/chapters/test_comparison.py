@@ -10,10 +10,11 @@ import sys
 import numpy as np
 import pytest
 
+import lunarlib
 from helpers import TEMPLATES, command, run_chapter, table
-from lunarlib import InputWarning, geometry, io, models
+from lunarlib import geometry, io, models, qc
 from lunarlib.sensors import load_sensor
-from records import ONE, bowl, observe, views, years_of
+from records import ONE, bowl, codes, observe, views, years_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::lunarlib.InputWarning")
 
@@ -40,15 +41,15 @@ def test_real_seviri_against_nist(data, tmp_path):
     )
     for words in (
         "There is no UC",
-        "phases do not overlap",
+        "phases_differ",
         "NIR016, every view: outside the model's",
     ):
         assert words in head
 
 
-def test_aquas_curves_against_nist(tmp_path):
-    result = run_chapter("intercomparison", tmp_path, sensor_a="aqua-published", sensor_b="nist")
-    found = result["result"].swap_dims(pair="band_a").sel(band_a=["8", "3", "1", "2", "17"])
+def test_aquas_curves_against_nist():
+    run = lunarlib.run("intercomparison", sensor_a="aqua-published", sensor_b="nist")
+    found = run["comparison"].swap_dims(pair="band_a").sel(band_a=["8", "3", "1", "2", "17"])
     assert found.dif_radiance_pct.values == pytest.approx([0.9, 0.1, -0.2, -0.3, 3.3], abs=0.25)
     assert found.dif_pct.values == pytest.approx([0.9, -1.2, -1.2, -2.4, -1.8], abs=0.25)
 
@@ -64,17 +65,15 @@ def test_a_faulty_record_is_accounted_for_in_full(tmp_path):
         io.write_observations(one, tmp_path / f"{n}.csv")
         for n, one in zip("ab", (a, b), strict=True)
     ]
-    words = [
-        "--observations-a",
-        files[0],
-        "--observations-b",
-        files[1],
-        "--exclude",
-        tmp_path / "out.csv",
-    ]
-    run = command("compare", "snpp", "snpp", *words, "--phase", 0, 80, "--out", tmp_path)
+    (tmp_path / "s.toml").write_text("[compare]\nfew_views = 1000\n")
+    words = ["--observations-a", files[0], "--observations-b", files[1], "--out", tmp_path]
+    words += ["--exclude", tmp_path / "out.csv", "--settings", tmp_path / "s.toml"]
+    run = command("compare", "snpp", "snpp", *words, "--phase", 0, 80)
     rows, folder = table(run.stdout), tmp_path / "snpp_vs_snpp"
-    assert list(rows.band_a) == ["M2", "M4"] and rows.note.str.contains("a step in").all()
+    assert list(rows.band_a) == ["M2", "M4"] and "[undeclared_step]" in run.stderr
+    found = table((folder / "findings.csv").read_text()).set_index("code")
+    assert (found.band["undeclared_step"], found.band["unit_suspect"]) == ("M2,M4", "M7")
+    assert "few_observations" in found.index  # as the settings ask
     assert list(rows.dif_matched_pct) == pytest.approx([3, 3], abs=0.3)
     ledgers = [table((folder / f"ratios_{side}.csv").read_text()) for side in "ab"]
     assert [len(one) for one in ledgers] == [180, 150]
@@ -113,8 +112,9 @@ def test_a_fit_near_full_moon_is_sound_and_does_not_claim_to_beat_rolo(tmp_path,
     path = io.write_observations(seen, tmp_path / "seen.csv")
     run = run_chapter("phase_libration", tmp_path, sensor="snpp", observations=path, method=method)
     assert run["training"].sizes["time"] == pytest.approx(400, abs=5)
-    with pytest.warns(InputWarning, match="does not beat ROLO"):
+    with qc.collect() as found:
         saved = models.load_model(tmp_path / "lunar_model.nc")
+    assert "model_not_validated" in codes(found)
     at = geometry.observation_geometry(seen)
     error = models.band_irradiance(at, ONE, saved) / models.band_irradiance(at, ONE) / 1.06 - 1
     assert (error**2).mean() ** 0.5 < 5e-4
@@ -124,6 +124,5 @@ def test_a_fit_that_beats_rolo_has_no_warning(tmp_path):
     rng = np.random.default_rng(1)
     seen = observe(rng, views(rng, 900, (-85, 85), "geostationary", (0, 8)), 0, 0.1, bowl)
     path = io.write_observations(seen, tmp_path / "seen.csv")
-    run_chapter("phase_libration", tmp_path, sensor="snpp", observations=path)
-    attrs = io.read_netcdf(tmp_path / "lunar_model.nc").attrs
+    attrs = lunarlib.run("phase_libration", sensor="snpp", observations=path)["lunar_model"].attrs
     assert "warning" not in attrs and attrs["scatter_pct"] < 0.13 < 1 < attrs["rolo_scatter_pct"]

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import lunarlib
 from helpers import run_chapter
 from lunarlib import io
 
@@ -31,14 +32,8 @@ def test_libya_4(data, tmp_path):
 def test_lime_in_the_chapters(data, tmp_path):
     coefficients = str(next((data / "lime").glob("*.nc")))
     assert "lime" in run_chapter("lunar_models", tmp_path, coefficients=coefficients)["by_model"]
-    run_chapter(
-        "intercomparison",
-        tmp_path,
-        sensor_a="terra",
-        sensor_b="aqua",
-        start="2018",
-        coefficients=coefficients,
-    )
+    pair = {"sensor_a": "terra", "sensor_b": "aqua", "start": "2018"}
+    lunarlib.run("intercomparison", **pair, coefficients=coefficients, output_dir=tmp_path)
     table = pd.read_csv(tmp_path / "comparison.csv", index_col="band_a")
     assert 0.01 < abs(table.dif_lime_pct - table.dif_rolo_pct)[4] < 3
     assert abs(table.dif_lime_pct - table.dif_rolo_pct)[8] < 3

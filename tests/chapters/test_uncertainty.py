@@ -2,6 +2,8 @@ import numpy as np
 
 import studies
 from helpers import run_chapter
+from lunarlib import qc
+from records import only
 
 
 def test_intervals_cover_the_truth_over_300_missions():
@@ -27,10 +29,12 @@ def test_five_observations_do_better_in_the_joint_fit():
 def test_the_chapter_recovers_the_waxing_gains(tmp_path):
     squares = []
     for seed in range(1, 5):
-        run = run_chapter("harmonisation", tmp_path, seed=seed)
+        with qc.collect() as found:
+            run = run_chapter("harmonisation", tmp_path, seed=seed)
         factors = run["factors"]
         squares += list(run["misses"][factors.sensor.isin(["aqua", "snpp", "noaa21"])] ** 2)
-        assert (
-            factors.note.str.contains("cannot be separated") == (factors.sensor == "terra")
-        ).all()
+        apart = only(found, "phases_differ")
+        assert apart.sensor == "terra" and {*apart.bands} == {
+            *factors.band[factors.sensor == "terra"]
+        }
     assert np.mean(squares) ** 0.5 < 0.1

@@ -2,6 +2,7 @@ import shutil
 
 import pytest
 
+from helpers import run_chapter, table
 from lunarlib import InputError, validation
 from lunarlib.validation.check import AGAINST, Check
 
@@ -27,8 +28,9 @@ def test_with_every_file(data):
     assert "measured responses" in ali.source and abs(ali.error) < 2  # boxes give 2.1%
 
 
-def test_offline_it_runs_all_that_ships():
-    checks = validation.run_checks()
+def test_offline_it_runs_all_that_ships(tmp_path):
+    checks = run_chapter("validation", tmp_path)["checks"]
+    assert table((tmp_path / "findings.csv").read_text()).empty
     run = checks[checks.result != "not run"]
     assert faults(run) == MISS
     for source in ("SPICE", "6SV", "USGS", "rimopy"):

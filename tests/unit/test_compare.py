@@ -1,21 +1,28 @@
 import dataclasses
+from functools import cache
 
 import numpy as np
 import pytest
 import xarray as xr
 
-from helpers import days, labelled
-from lunarlib import InputError, InputWarning, compare, moon, spectra
+from helpers import days, finds, labelled
+from lunarlib import InputError, compare, moon, qc, spectra
 from lunarlib.sensors import load_sensor
 from lunarlib.simulate.observations import lunar_observations
+from records import only
 
 AQUA, TERRA, SNPP, NOAA20, SEVIRI = map(
     load_sensor, ["aqua", "terra", "snpp", "noaa20", "meteosat10"]
 )
 
 
+@cache
+def whole(sensor):
+    return moon.measured_over_model(lunar_observations(sensor), sensor)
+
+
 def ratios(sensor, *period):
-    return moon.select(moon.measured_over_model(lunar_observations(sensor), sensor), *period)
+    return moon.select(whole(sensor), *period)
 
 
 def test_eq_10_and_11_by_hand():
@@ -31,7 +38,7 @@ def test_eq_10_and_11_by_hand():
     )
 
 
-def test_the_modis_response_stays_on_both_sides_of_eq_12():
+def test_the_modis_rsr_stays_on_both_sides_of_eq_12():
     thuillier = spectra.band_average(AQUA.responses["8"], spectra.solar_spectrum("thuillier"))
     forward = compare.solar_correction(AQUA, NOAA20, compare.match_bands(AQUA, NOAA20))
     backward = compare.solar_correction(NOAA20, AQUA, compare.match_bands(NOAA20, AQUA))
@@ -55,7 +62,7 @@ def test_no_common_period_needs_asking():
     early, late = ratios(SNPP, "2013", "2014"), ratios(NOAA20)
     with pytest.raises(InputError, match="no common period"):
         compare.common_period(early, late)
-    with pytest.warns(InputWarning, match="compared as asked"):
+    with finds("no_common_period"):
         assert compare.common_period(early, late, True)[0].sizes == early.sizes
 
 
@@ -95,16 +102,19 @@ def test_the_models_part_follows_the_whole_spread_of_phases():
 
 
 def test_a_second_waning_sensor_does_not_untangle_terra_but_one_that_sees_both_sides_does():
-    def notes(records, sensors):
-        table = compare.harmonise([r.sel(band=["8"]) for r in records], sensors, AQUA, drift=False)
-        return table.set_index("sensor").note
+    def cut_off(records):
+        with qc.collect() as found:
+            compare.harmonise(
+                [r.sel(band=["8"]) for r in records], [AQUA, TERRA, third], AQUA, False
+            )
+        return {one.sensor for one in found if one.code == "phases_differ"}
 
     aqua, terra = ratios(AQUA, "2010", "2014"), ratios(TERRA, "2010", "2014")
     third = dataclasses.replace(TERRA, name="third")
     later = ratios(TERRA, "2015", "2018")
-    assert "cannot be separated" in notes([aqua, terra, later], [AQUA, TERRA, third])["terra"]
+    assert cut_off([aqua, terra, later]) == {"terra", "third"}
     both = xr.concat([later, ratios(AQUA, "2015", "2018")], "time").sortby("time")
-    assert "overlap" not in notes([aqua, terra, both], [AQUA, TERRA, third])["terra"]
+    assert not cut_off([aqua, terra, both])
 
 
 def test_a_drift_that_is_not_fitted_is_named_and_is_no_step():
@@ -113,10 +123,13 @@ def test_a_drift_that_is_not_fitted_is_named_and_is_no_step():
         a["ratio"] = a.ratio * change((a.time - a.time[0]) / np.timedelta64(365, "D"))
         return compare.harmonise([a, b], [SNPP, NOAA20], NOAA20, drift=False).note[0]
 
-    with pytest.warns(InputWarning, match="snpp: the record drifts and no drift is fitted"):
-        assert "step" not in note(lambda years: 1 + 0.006 * years)
-    with pytest.warns(InputWarning, match="a step in snpp M4"):
-        assert "step of +2." in note(lambda years: 1 + 0.025 * (years > 3))
+    with finds("drift_not_fitted") as found:
+        note(lambda years: 1 + 0.006 * years)
+    assert only(found, "drift_not_fitted").sensor == "snpp"
+    with finds("undeclared_step") as found:
+        assert note(lambda years: 1 + 0.025 * (years > 3))
+    step = only(found, "undeclared_step")
+    assert (step.sensor, step.bands) == ("snpp", ("M4",)) and 2 <= step.size_pct < 3
 
 
 @pytest.mark.parametrize("stated", [["M1"], ["M1", "M2"]])
