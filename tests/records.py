@@ -69,10 +69,10 @@ def any_moon(rng):
     return departure
 
 
-def on_nist(sensor, gain_pct, phases, seed=0, count=40, orbit="low", years=(0, 6)):
+def on_nist(sensor, gain_pct, phases, seed=0, count=40, years=(0, 6)):
     """A sensor that reads NIST's Moon `gain_pct` high in reflectance, on its own solar spectrum."""
     rng = np.random.default_rng(seed)
-    where = views(rng, count, phases, orbit, years)
+    where = views(rng, count, phases, years=years)
     true = models.band_irradiance(geometry.observation_geometry(where), sensor, "nist")
     own_sun = sensor.solar_irradiance() / sensor.solar_irradiance("tsis1")
     seen = true * own_sun * (1 + gain_pct / 100) * rng.normal(1, 5e-4, true.shape)

@@ -1,9 +1,13 @@
 """One comparison with an outside value."""
 
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
+import pandas as pd
+
+from lunarlib.support.paths import DATA
 
 MEASUREMENT, PROGRAM, OURS = AGAINST = (
     "a measurement",
@@ -62,3 +66,10 @@ class Check:
             expected=expected[index],
             ours=ours[index],
         )
+
+
+@cache
+def claims() -> dict[str, Check]:
+    """Every check before it is run, by its key in ``data/checks/claims.csv``."""
+    table = pd.read_csv(DATA / "checks" / "claims.csv", index_col="key").fillna({"unit": ""})
+    return {key: Check(**row) for key, row in table.to_dict("index").items()}

@@ -11,12 +11,11 @@ from lunarlib.models import rolo
 from lunarlib.sensors import load_sensor
 from lunarlib.sensors.loading import shipped_sensor
 from lunarlib.settings import DEFAULT, Settings
-from lunarlib.validation.check import MEASUREMENT, Check
+from lunarlib.validation.check import MEASUREMENT
 from lunarlib.validation.suite import Pairs, Suite, find
 
 SUITE = Suite(MEASUREMENT)
 IMAGES, DESERT = "glod/*.nc", "desert/aqua_libya4.csv"
-_TABLE_III = "Sun and Xiong 2021, Table III"
 
 
 def image_files(data_dir: str | Path = "") -> list[Path]:
@@ -33,16 +32,7 @@ def disk_excess_pct(files: list[Path], settings: Settings = DEFAULT) -> pd.DataF
     return 100 * (pd.DataFrame(rows).T - 1)
 
 
-@SUITE.add(
-    Check(
-        "The disk's size in real images",
-        "The Moon in real images is as large as its distance implies",
-        "SEVIRI and MTSAT-2",
-        3.0,
-        relative=True,
-    ),
-    needs=(IMAGES,),
-)
+@SUITE.add("disk_size", needs=(IMAGES,))
 def _disk(files: list[Path], settings: Settings) -> Pairs:
     views = {file: geometry.observation_geometry(io.read_observations(file)) for file in files}
     yield (
@@ -51,22 +41,7 @@ def _disk(files: list[Path], settings: Settings) -> Pairs:
     )
 
 
-@SUITE.add(
-    Check(
-        "Meteosat-10's responses",
-        "The shipped responses give the same Moon as the agency's, in three narrow bands",
-        "EUMETSAT's Meteosat-10 responses",
-        0.1,
-        relative=True,
-    ),
-    Check(
-        "NOAA-21's nominal responses",
-        "The Moon in NOAA-21's nominal responses, as a share of that in its measured ones",
-        "The VIIRS Data Analysis Working Group",
-        relative=True,
-    ),
-    needs=("srf/*MSG3*.nc", "formats/JPSS-2_VIIRS.txt"),
-)
+@SUITE.add("seviri_rsr", "noaa21_rsr", needs=("srf/*MSG3*.nc", "formats/JPSS-2_VIIRS.txt"))
 def _responses(seviri: list[Path], viirs: list[Path]) -> Pairs:
     view = geometry.phase_sweep(-51.0)
     for sensor, files in (
@@ -77,16 +52,7 @@ def _responses(seviri: list[Path], viirs: list[Path]) -> Pairs:
         yield 1, (ours / theirs).drop_sel(band="HRVIS", errors="ignore")
 
 
-@SUITE.add(
-    Check(
-        "air-LUSI from 16 wavelengths",
-        "The nist model's 16 points stand for NIST's whole curves, in MODIS's bands",
-        "NIST's air-LUSI, read from its figure",
-        0.5,
-        relative=True,
-    ),
-    needs=("checks/air_lusi_digitised.csv",),
-)
+@SUITE.add("air_lusi_nodes", needs=("checks/air_lusi_digitised.csv",))
 def _air_lusi(files: list[Path]) -> Pairs:
     curves, nist = pd.read_csv(files[0], index_col=0), models.Nist()
     aqua = load_sensor("aqua").select([*range(1, 5), *range(8, 20)])
@@ -112,27 +78,7 @@ def rolo_libration(name: str, settings: Settings = DEFAULT) -> xr.DataArray:
     return xr.DataArray(terms, {"band": table["band"], "term": table["term"]})
 
 
-@SUITE.add(
-    *(
-        Check(
-            f"ROLO's c1 and c2, {side} (1/deg)",
-            f"ROLO's libration terms c1 and c2 (per degree) for a {side} Moon, beside {name}'s",
-            _TABLE_III,
-        )
-        for side, name in (("waning", "Terra"), ("waxing", "Aqua"))
-    ),
-    Check(
-        "Terra minus Aqua, from the curves (%)",
-        "Terra minus Aqua from the curves of 2005 to 2012, beside that of 2018 to 2022",
-        "Xiong et al. 2022, Table 3",
-        unit="%",
-    ),
-    Check(
-        "Aqua against air-LUSI",
-        "Aqua's reflectance of the Moon from its curves, as a share of NIST's",
-        "NIST's air-LUSI",
-    ),
-)
+@SUITE.add("libration_waning", "libration_waxing", "terra_aqua", "aqua_nist")
 def _modis(settings: Settings) -> Pairs:
     table = models.modis_model().coefficients["libration"].sel(bin=0, term=["c1", "c2"])
     for name, branch in (("terra", "waning"), ("aqua", "waxing")):
@@ -146,21 +92,13 @@ def desert_spreads(path: Path, settings: Settings) -> tuple[xr.DataArray, xr.Dat
     """Band 8's spread over view angle [%] until mid-2004, as seen and with the air taken out."""
     aqua = load_sensor("aqua")
     desert = io.read_desert(path).sel(band=["8"], time=slice(None, "2004-06-30"))
-    angle = rvs.repeat_angles(rvs.scan_angle(desert, aqua))
+    angle = rvs.repeat_angles(rvs.scan_angle(desert, aqua), settings)
     air = rvs.atmosphere(desert, aqua.wavelength_nm.sel(band=["8"]))
     seen = desert["reflectance"]
     surface = rvs.surface_reflectance(seen, air)
     return rvs.angular_spread_pct(seen, angle), rvs.angular_spread_pct(surface, angle)
 
 
-@SUITE.add(
-    Check(
-        "The same, corrected (%)",
-        "Libya 4's spread over view angle with the air taken out, beside that as seen",
-        "Aqua's band 8",
-        unit="%",
-    ),
-    needs=(DESERT,),
-)
+@SUITE.add("desert_corrected", needs=(DESERT,))
 def _desert(files: list[Path], settings: Settings) -> Pairs:
     yield desert_spreads(files[0], settings)

@@ -15,15 +15,13 @@ from lunarlib.moon.image import agency_sums
 from lunarlib.sensors import Sensor, load_sensor
 from lunarlib.sensors.description import Band
 from lunarlib.support.paths import DATA
-from lunarlib.validation.check import PROGRAM, Check
+from lunarlib.validation.check import PROGRAM
 from lunarlib.validation.measurements import IMAGES
 from lunarlib.validation.suite import Pairs, Suite
 
 SUITE = Suite(PROGRAM)
 LIME, TERRA = "lime/*.nc", "orbits/terra_*"
 _DEGREES = [name for name in ANGLES if name.endswith("deg")]
-_SPICE, _USGS, _MCST = "NAIF SPICE", "USGS, for EO-1 ALI", "MCST's predictions for 2000"
-_ESA, _AGENCIES, _SIXS = "ESA's LIME Toolbox", "EUMETSAT's and JMA's GLOD files", "6SV 2.1"
 
 
 def _cases(name: str, more: list[Path], **options: Any) -> pd.DataFrame:
@@ -41,11 +39,7 @@ def _ours(table: pd.DataFrame) -> pd.DataFrame:
     return geometry.view_geometry(table["time"], table[POSITION], frame).to_dataframe()
 
 
-@SUITE.add(
-    Check("Phase and librations (deg)", "The phase and librations are right", _SPICE, 0.001, "°"),
-    Check("Distance to the Moon (km)", "The distance to the Moon is right", _SPICE, 1.0, " km"),
-    takes=("checks/spice_geometry_2017_leap.csv",),
-)
+@SUITE.add("spice_angles", "spice_distance", takes=("checks/spice_geometry_2017_leap.csv",))
 def _spice(more: list[Path]) -> Pairs:
     table = _cases("spice.csv", more)
     ours = _ours(table)
@@ -54,7 +48,7 @@ def _spice(more: list[Path]) -> Pairs:
 
 
 def _ali(bands: pd.DataFrame, files: list[Path]) -> Sensor:
-    """EO-1 ALI, with its real responses if their file is there, and else with boxes."""
+    """EO-1 ALI, with its real RSRs if their file is there, and else with boxes."""
     real = io.read_responses(files[0]) if files else {}
     curves = {
         row.band: real[row.curve]
@@ -67,34 +61,16 @@ def _ali(bands: pd.DataFrame, files: list[Path]) -> Sensor:
 
 
 @SUITE.add(
-    Check("Phase and latitudes, ALI (deg)", "The phase and latitudes are USGS's", _USGS, 0.01, "°"),
-    # NAIF SPICE is 0.0162 deg from USGS in the same case, so the offset is not ours.
-    Check(
-        "Longitudes, ALI (deg)",
-        "The longitudes are USGS's",
-        _USGS,
-        0.01,
-        "°",
-        explained_miss=0.0163,
-    ),
-    Check(
-        "Oversampling from the disk's size",
-        "Oversampling from the disk's length is USGS's",
-        _USGS,
-        0.002,
-    ),
-    Check(
-        "ROLO in nine bands (mW m-2 um-1)",
-        "The published ROLO is near USGS's operational one",
-        _USGS,
-        2.5,
-        relative=True,
-    ),
+    "ali_angles",
+    "ali_longitudes",
+    "ali_oversampling",
+    "ali_rolo",
     takes=("formats/EO1_ALI_responses.txt",),
 )
 def _usgs(responses: list[Path]) -> Pairs:
     views, bands = _quoted("usgs_views"), _quoted("usgs_bands")
     ours = _ours(views)
+    # NAIF SPICE is 0.0162 deg from USGS's longitudes too, so that miss is not ours.
     longitudes = ["sun_lon_deg", "observer_lon_deg"]
     for names in ([name for name in _DEGREES if name not in longitudes], longitudes):
         yield views[names], ours[names]
@@ -102,19 +78,13 @@ def _usgs(responses: list[Path]) -> Pairs:
     yield views["oversampling"], moon.oversampling_from_size(size_mrad, distance_km)
     measured = bands["apparent_irradiance_uW_m2_nm"] / views["oversampling"].iloc[-1]
     found = models.band_irradiance(ours[-1:].to_xarray(), _ali(bands, responses))[0]
-    kind = f"{_USGS}, in its measured responses" if responses else f"{_USGS}, in boxes for bands"
+    kind = "USGS, for EO-1 ALI, in " + (
+        "its measured responses" if responses else "boxes for bands"
+    )
     yield measured / (1 + bands["percent_above_rolo"] / 100), 1e3 * found, kind
 
 
-@SUITE.add(
-    Check(
-        "ROLO at seven wavelengths (mW m-2 um-1)",
-        "ROLO's equation is coded right, from 412 to 2251 nm",
-        "rimopy 0.4.2",
-        0.02,
-        relative=True,
-    )
-)
+@SUITE.add("rimopy")
 def _rimopy() -> Pairs:
     theirs = pd.read_csv(DATA / "checks" / "rimopy.csv", index_col="time")
     angles = _cases("spice.csv", []).set_index("time").loc[theirs.index].to_xarray()
@@ -122,16 +92,7 @@ def _rimopy() -> Pairs:
     yield 1e3 * theirs, 1e3 * ours
 
 
-@SUITE.add(
-    Check(
-        "ROLO at 405 and 544 nm (mW m-2 um-1)",
-        "ROLO's equation is coded right, at 405 and 544 nm",
-        "AEMET's RIMO service",
-        0.02,
-        relative=True,
-    ),
-    needs=("checks/aemet_rolo.csv",),
-)
+@SUITE.add("aemet", needs=("checks/aemet_rolo.csv",))
 def _aemet(files: list[Path]) -> Pairs:
     table = pd.read_csv(files[0])
     names = "phase_deg sun_lon_deg observer_lat_deg observer_lon_deg sun_moon_au observer_moon_km"
@@ -144,11 +105,7 @@ def _row_by_row(result: xr.Dataset, table: pd.DataFrame) -> xr.Dataset:
     return result.sel(wavelength=rows["wavelength_nm"], time=rows["time"])
 
 
-@SUITE.add(
-    Check("LIME reflectance", "LIME's reflectance is ESA's", _ESA, 1e-4, relative=True),
-    Check("LIME uncertainty (%)", "LIME's 1% uncertainty is ESA's", _ESA, 0.1, " points"),
-    needs=(LIME, "checks/lime_reflectance.csv"),
-)
+@SUITE.add("lime", "lime_uncertainty", needs=(LIME, "checks/lime_reflectance.csv"))
 def _lime(coefficients: list[Path], cases: list[Path]) -> Pairs:
     lime, table = models.Lime(coefficients[-1]), pd.read_csv(cases[0])
     ours = _row_by_row(lime.reflectance(table.rename_axis("time").to_xarray()), table)
@@ -156,17 +113,7 @@ def _lime(coefficients: list[Path], cases: list[Path]) -> Pairs:
     yield table["uncertainty_pct"], ours["uncertainty_pct"]
 
 
-@SUITE.add(
-    Check("LIME's degree of polarisation", "LIME's degree of polarisation is ESA's", _ESA, 1e-6),
-    Check(
-        "LIME's angle of polarisation (deg)",
-        "LIME's angle of polarisation is ESA's",
-        _ESA,
-        1e-6,
-        "°",
-    ),
-    needs=(LIME, "checks/lime_polarisation.csv"),
-)
+@SUITE.add("lime_dolp", "lime_aolp", needs=(LIME, "checks/lime_polarisation.csv"))
 def _polarisation(coefficients: list[Path], cases: list[Path]) -> Pairs:
     table = pd.read_csv(cases[0])
     found = models.Lime(coefficients[-1]).polarisation(table.rename_axis("time").to_xarray())
@@ -181,54 +128,21 @@ def _terra_rolls(elements: Any) -> tuple[pd.DataFrame, xr.Dataset]:
     return table, found.sel(time=table["time"].to_numpy(), method="nearest")
 
 
-@SUITE.add(
-    Check(
-        "Terra's roll angle, on the nominal orbit (deg)",
-        "Terra's roll as planned on the nominal orbit, beside that for the real one",
-        _MCST,
-        unit="°",
-    ),
-    Check(
-        "Terra's phase at a roll, on the nominal orbit (deg)",
-        "The phase at a roll on the nominal orbit, beside that on the real one",
-        _MCST,
-        unit="°",
-    ),
-)
+@SUITE.add("nominal_roll", "nominal_phase")
 def _nominal_rolls() -> Pairs:
     table, found = _terra_rolls(None)
     yield table["roll_deg"], found["roll_deg"]
     yield table["phase_deg"], found["phase_deg"]
 
 
-@SUITE.add(
-    Check("Terra's roll angle (deg)", "With element sets, the roll is MCST's", _MCST, 0.1, "°"),
-    Check(
-        "Terra's roll time, late by (s)",
-        "With element sets, the roll's time is MCST's",
-        _MCST,
-        30.0,
-        " s",
-    ),
-    needs=(TERRA,),
-)
+@SUITE.add("roll", "roll_time", needs=(TERRA,))
 def _rolls(files: list[Path]) -> Pairs:
     table, found = _terra_rolls(io.read_elements(files))
     yield table["roll_deg"], found["roll_deg"]
     yield 0, (found["time"].values - table["time"].to_numpy()) / np.timedelta64(1, "s")
 
 
-@SUITE.add(
-    Check("Moon pixels in real images", "The same pixels count as the Moon", _AGENCIES, 0.0),
-    Check(
-        "Irradiance of real images (mW m-2 um-1)",
-        "Real images sum to the agencies' irradiance",
-        _AGENCIES,
-        0.01,
-        relative=True,
-    ),
-    needs=(IMAGES,),
-)
+@SUITE.add("glod_pixels", "glod_irradiance", needs=(IMAGES,))
 def _glod(files: list[Path]) -> Pairs:
     images = [io.read_glod_image(file) for file in files]
     sums = [agency_sums(image) for image in images]
@@ -237,17 +151,7 @@ def _glod(files: list[Path]) -> Pairs:
     yield 1e3 * theirs, 1e3 * np.hstack([one["irradiance_threshold"] for one in sums])
 
 
-@SUITE.add(
-    Check("Rayleigh reflectance", "The table of clean air is right", _SIXS, 1.0, relative=True),
-    Check(
-        "Reflectance with gases and altitude, MODIS's bands",
-        "The table is right with gases and altitude, in MODIS's bands",
-        _SIXS,
-        1.0,
-        relative=True,
-    ),
-    takes=("checks/sixs_rayleigh.csv",),
-)
+@SUITE.add("sixs_rayleigh", "sixs_bands", takes=("checks/sixs_rayleigh.csv",))
 def _sixs(more: list[Path]) -> Pairs:
     table = _cases("sixs_rayleigh.csv", more).rename_axis("time")
     angles = {
@@ -275,15 +179,7 @@ def band_runs() -> tuple[pd.Series, pd.Series]:
     return runs["toa_reflectance"], ours
 
 
-@SUITE.add(
-    Check(
-        "UC of M7 to M11 (%)",
-        "UC for SNPP and NOAA-20 is the paper's, in M7 to M11",
-        "Xiong et al. 2022, Table 4",
-        0.01,
-        " points",
-    )
-)
+@SUITE.add("uc")
 def _uc() -> Pairs:
     bands = ["M7", "M8", "M9", "M10", "M11"]
     snpp, noaa20 = (load_sensor(name).select(bands) for name in ("snpp", "noaa20"))

@@ -8,7 +8,7 @@ from pathlib import Path
 from lunarlib import compare, io, moon, planning
 from lunarlib.sensors import load_sensor
 from lunarlib.settings import Settings
-from lunarlib.validation.check import OURS, Check
+from lunarlib.validation.check import OURS
 from lunarlib.validation.measurements import DESERT, aqua_over_nist, desert_spreads
 from lunarlib.validation.programs import TERRA
 from lunarlib.validation.suite import Pairs, Suite
@@ -37,14 +37,7 @@ _SEVIRI_OVER = {
 }
 
 
-@SUITE.add(
-    Check(
-        "Solar correction C, SNPP over NOAA-20",
-        "Eq. 12's solar correction is the same, for SNPP over NOAA-20",
-        "Responses and solar spectra",
-        0.002,
-    )
-)
+@SUITE.add("solar_correction")
 def _solar() -> Pairs:
     snpp, noaa20 = load_sensor("snpp"), load_sensor("noaa20")
     pairs = compare.match_bands(snpp, noaa20)
@@ -52,24 +45,7 @@ def _solar() -> Pairs:
     yield expected, compare.solar_correction(snpp, noaa20, pairs)
 
 
-@SUITE.add(
-    *(
-        Check(
-            f"Repaired {name} curves over ROLO",
-            f"The repair puts {name}'s curves at the same level",
-            "Sun and Xiong 2021, Table II",
-            0.01,
-        )
-        for name in ("Terra", "Aqua")
-    ),
-    Check(
-        "Aqua over air-LUSI (%)",
-        "Aqua is as far from air-LUSI, as radiance and on a common Sun",
-        "Table II, and NIST's whole curves",
-        0.4,
-        " points",
-    ),
-)
+@SUITE.add("terra_curves", "aqua_curves", "aqua_level")
 def _curves(settings: Settings) -> Pairs:
     curves = compare.terra_aqua_curves()
     for name, expected in _REPAIRED.items():
@@ -78,23 +54,7 @@ def _curves(settings: Settings) -> Pairs:
     yield list(_AQUA_OVER_NIST.values()), ours[["radiance_pct", "common_sun_pct"]]
 
 
-@SUITE.add(
-    Check(
-        "SEVIRI over ROLO",
-        "Two real views by SEVIRI give the same ratios to ROLO",
-        "GLOD files",
-        0.7,
-        relative=True,
-    ),
-    Check(
-        "SEVIRI over air-LUSI",
-        "Those views give the same ratios to air-LUSI",
-        "GLOD files",
-        0.4,
-        relative=True,
-    ),
-    needs=("glod/*SEVIRI*.nc",),
-)
+@SUITE.add("seviri_rolo", "seviri_nist", needs=("glod/*SEVIRI*.nc",))
 def _seviri(files: list[Path], settings: Settings) -> Pairs:
     observations = io.read_observations(files, load_sensor("meteosat10"))
     for model, expected in _SEVIRI_OVER.items():
@@ -102,29 +62,12 @@ def _seviri(files: list[Path], settings: Settings) -> Pairs:
         yield expected, ratios["ratio"].dropna("band")
 
 
-@SUITE.add(
-    Check(
-        "Terra's lunations with a roll, 2018 to mid-2022",
-        "Terra could roll in as many lunations, 2018 to mid-2022 (it did in 41)",
-        "Terra's element sets",
-        3.0,
-    ),
-    needs=(TERRA,),
-)
+@SUITE.add("lunations", needs=(TERRA,))
 def _lunations(files: list[Path]) -> Pairs:
     found = planning.plan(load_sensor("terra"), "2018-01-01", "2022-06-30", io.read_elements(files))
     yield 44, found["best"].sum()
 
 
-@SUITE.add(
-    Check(
-        "Libya 4, band 8: spread over angle (%)",
-        "Libya 4 varies as much with view angle in band 8 (Lee et al. give 60%)",
-        "Aqua's overpasses",
-        1.0,
-        " points",
-    ),
-    needs=(DESERT,),
-)
+@SUITE.add("desert_spread", needs=(DESERT,))
 def _desert(files: list[Path], settings: Settings) -> Pairs:
     yield 66, desert_spreads(files[0], settings)[0]

@@ -10,7 +10,7 @@ from lunarlib import qc
 from lunarlib.errors import InputError
 from lunarlib.io.storage import downloads
 from lunarlib.settings import Settings
-from lunarlib.validation.check import Check
+from lunarlib.validation.check import Check, claims
 
 # The expected values, ours, and perhaps a closer word on the source.
 Pairs = Iterator[tuple[Any, ...]]
@@ -37,30 +37,32 @@ class Suite:
 
     def __init__(self, against: str) -> None:
         self.against = against
-        self._sets: list[tuple[Work, tuple[Check, ...], tuple[str, ...], tuple[str, ...]]] = []
+        self._sets: list[tuple[Work, tuple[str, ...], tuple[str, ...], tuple[str, ...]]] = []
 
     def add(
-        self, *checks: Check, needs: tuple[str, ...] = (), takes: tuple[str, ...] = ()
+        self, *keys: str, needs: tuple[str, ...] = (), takes: tuple[str, ...] = ()
     ) -> Callable[[Work], Work]:
-        """Mark a function that yields the expected values and ours, for each check in turn.
+        """Mark a function that yields the expected values and ours, for each of `keys` in turn.
 
         It is given the files for each pattern that it `needs`, and then for each that it `takes`
         if they are there, and ``settings`` if it has that argument.
         """
 
         def keep(work: Work) -> Work:
-            self._sets.append((work, checks, needs, takes))
+            self._sets.append((work, keys, needs, takes))
             return work
 
         return keep
 
     def run(self, data_dir: str | Path, settings: Settings) -> Iterator[Check]:
         """Every check. Those whose files are missing are not run, and say what they need."""
-        for work, checks, needs, takes in self._sets:
+        for work, keys, needs, takes in self._sets:
             files = [find(pattern, data_dir) for pattern in (*needs, *takes)]
             missing = [pattern for pattern, found in zip(needs, files, strict=False) if not found]
             wanted = dict.fromkeys("lunarlib fetch" if _groups_with(p) else p for p in missing)
-            blank = [replace(c, against=self.against, needs=", ".join(wanted)) for c in checks]
+            blank = [
+                replace(claims()[k], against=self.against, needs=", ".join(wanted)) for k in keys
+            ]
             if missing:
                 yield from blank
                 continue

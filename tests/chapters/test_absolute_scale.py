@@ -125,13 +125,9 @@ def test_ten_clean_records_against_nist_draw_no_warning(tmp_path):
         sensor = load_sensor(name)
         sensor = sensor.select(list(sensor.bands)[:2])
         span = (7, 8) if name == "noaa21" else (2, 8)  # after its launch
-        seen = on_nist(
-            sensor, 2.0, phases[seed % 4], seed, [60, 25, 4][seed % 3], "geostationary", span
-        )
+        seen = on_nist(sensor, 2.0, phases[seed % 4], seed, [60, 25, 4][seed % 3], span)
         years = years_of(seen)[:, None]
-        seen["irradiance"] = seen.irradiance * (
-            1 - 0.004 * years + 0.005 * np.sin(2 * np.pi * years)
-        )
+        seen["irradiance"] *= 1 - 0.004 * years + 0.005 * np.sin(2 * np.pi * years)
         path = io.write_observations(seen, tmp_path / f"{name}.csv")
         run = lunarlib.run("intercomparison", sensor_a=name, sensor_b="nist", observations_a=path)
         assert set(run.findings.severity) <= {"info"}, list(run.findings.message)
