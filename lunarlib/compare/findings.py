@@ -74,7 +74,7 @@ def report_record(ratios: xr.Dataset, settings: Settings) -> None:
             "they are outliers; if they are a step, use the result only before it"
         )
         times = [worst["since"].values, ratios["time"].values.max()]
-        qc.warn("late_departure", words, sensor=name, bands=bands, times=times, size_pct=worst)
+        qc.warn("outliers_at_end", words, sensor=name, bands=bands, times=times, size_pct=worst)
 
 
 def report_size(size_pct: float, about: Extent, limits: CompareSettings) -> None:
@@ -152,14 +152,15 @@ def report_by_kind(found: Iterable[qc.Finding], limits: CompareSettings) -> None
     for kind in kinds:
         worst = max(kind, key=lambda one: abs(one.size_pct or 0))
         bands = tuple(dict.fromkeys(one.bands[0] for one in kind))
-        others = [band for band in bands if band not in worst.bands]
-        place = worst.bands[0] + f" (likewise {first_few(others)})" * bool(others)
-        qc.report([replace(worst, message=f"in {place}, {worst.message}", bands=bands)])
+        place = first_few(bands)
+        if any(one.message != worst.message for one in kind):
+            place += f", and most in {worst.bands[0]}"
+        qc.report([replace(worst, message=f"in band(s) {place}, {worst.message}", bands=bands)])
 
 
 def in_band(found: Iterable[qc.Finding], band: str) -> list[qc.Finding]:
-    """The findings that bear on one band's result."""
-    return [one for one in on_usable_ratios(found) if not one.bands or band in one.bands]
+    """The findings that concern one band, or all."""
+    return [one for one in found if not one.bands or band in one.bands]
 
 
 def caveats(
@@ -182,7 +183,7 @@ def caveats(
             if ANCHORS not in ratios:
                 report_record(ratios, settings)
         qc.report(found)
-        of_records.append([*qc.carried(ratios), *found])
+        of_records.append([*on_usable_ratios(qc.carried(ratios)), *found])
     years = max(np.ptp(days_of(usable_times(a))), 1) / YEAR_DAYS
     names = [a.attrs["sensor"], b.attrs["sensor"]]
     legend = ["the intervals leave out the reference's own uncertainty, uc_b_pct"]

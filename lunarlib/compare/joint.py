@@ -20,6 +20,7 @@ from lunarlib.equations import in_quadrature
 from lunarlib.errors import InputError
 from lunarlib.geometry.timescales import from_utc_days
 from lunarlib.models import band_irradiance, departure
+from lunarlib.moon.mistakes import on_usable_ratios
 from lunarlib.moon.ratios import usable
 from lunarlib.qc.finding import Extent
 from lunarlib.sensors import Sensor
@@ -188,7 +189,7 @@ def harmonise(
             common_period(own, records.get(reference.name, own), allow_no_overlap, settings)
             findings.report_record(own, settings)
         qc.report(found)
-        of_records[name] = [*qc.carried(own), *found]
+        of_records[name] = [*on_usable_ratios(qc.carried(own)), *found]
     shortest = min((days_of(usable_times(record)) for record in records.values()), key=np.ptp)
     origin = np.round(shortest.mean()) - 0.5 if epoch in (None, "") else days_of(epoch)[0]
     solar = {name: to_common_spectrum(sensor) for name, sensor in seen.items()}

@@ -28,16 +28,17 @@ _NEAR_FULL_DEG = 12  # no eclipse has the Sun further from the Moon's prime meri
 _TIME_ZONES_H, _QUARTERS_H = np.arange(-14, 14.1, 0.5), np.array([-0.25, 0, 0.25])
 _HOUR = np.timedelta64(3600, "s")
 _NOISE_GRID_PCT = np.geomspace(0.1, 50, 28)
+_STANDING_LIMITS = ("leak_corrected", "relative_record", "rsr_nominal", "solar_spectrum_inferred")
 _OF_UNUSED_VALUES = (
-    "band_left_out", "eclipse", "file_skipped", "implausible_ratio", "input_repaired",
-    "input_unused", "irradiance_not_positive", "missing_values", "moon_below_horizon",
-    "rows_left_out",
+    "band_left_out", "file_skipped", "implausible_ratio", "irradiance_not_positive",
+    "moon_below_horizon", "rows_left_out",
 )  # fmt: skip
 
 
 def on_usable_ratios(findings: Iterable[qc.Finding]) -> list[qc.Finding]:
-    """The findings that bear on a result: not those on values that were flagged or passed over."""
-    return [finding for finding in findings if finding.code not in _OF_UNUSED_VALUES]
+    """The findings that bear on a result: standing limits, and warnings on values that are used."""
+    serious = (one for one in findings if one.severity == "warning" or one.code in _STANDING_LIMITS)
+    return [one for one in serious if one.code not in _OF_UNUSED_VALUES]
 
 
 def obstructed(observations: xr.Dataset, geometry: xr.Dataset) -> list[xr.DataArray]:

@@ -127,7 +127,7 @@ def _flags(
 
 def _about(sensor: Sensor, found: list[qc.Finding]) -> dict[str, str]:
     """Attributes that describe a record to its reader. No analysis looks at them."""
-    of_bands = {one.bands[0]: one.message for one in found if one.code == "rsr_suspect"}
+    of_bands = {b: one.message for one in found if one.code == "rsr_suspect" for b in one.bands}
     of_sensor = ("rsr_suspect", "rsr_nominal", "solar_spectrum_inferred")
     doubts = [one.message for one in mistakes.on_usable_ratios(found) if one.code not in of_sensor]
     attrs = {

@@ -205,7 +205,7 @@ def test_a_step_in_the_last_views_is_named(late, seed):
     with qc.collect() as said:
         alone = compare.record_over_nist(ratios, ONE).note.item()
         both = compare.harmonise([ratios], [ONE], compare.load_reference("nist")).note[0]
-    end = only(said, "late_departure")
+    end = only(said, "outliers_at_end")
     assert -8 < end.size_pct <= -5 and end.bands == ("M4",)
     assert end.start[:10] == str(where.time.values[-late])[:10]
     assert end.message in alone and end.message in both
