@@ -1,17 +1,22 @@
 """Small missions, which take seconds to simulate and calibrate, and how their tables score."""
 
 import re
+from contextlib import contextmanager
+from importlib import import_module
 from pathlib import Path
 
+import pytest
 import xarray as xr
 
-from helpers import rms_pct, run_chapter
+import lunarlib
+from helpers import rms_pct
 from lunarlib.sensors import load_sensor
 from lunarlib.simulate.faults import NO_ANOMALIES, draw
 from lunarlib.simulate.mission import write_mission
 from lunarlib.support.paths import DATA
 
 FAMILIES = {"VIIRS": ("snpp", "noaa20"), "MODIS": ("aqua", "terra")}
+CHAPTERS = {"VIIRS": ("viirs_f_factor", "f_factor_lut"), "MODIS": ("modis_gain", "modis_lut")}
 # From the blue, where the diffuser and the mirror age most, to the infrared, where they do not.
 BANDS = {"VIIRS": ("M1", "M3", "M5", "M7", "M8", "M10"), "MODIS": ("1", "3", "8", "12", "17")}
 
@@ -48,12 +53,21 @@ def small_mission(name, folder, seed, rough=True, kinds=None, counts=False, **cu
     return path, faults
 
 
+@contextmanager
+def without_figures(chapter):
+    """Skip a chapter's figures, which take a quarter of its time."""
+    figures = import_module(f"lunarlib.plots.chapters.{chapter}")
+    with pytest.MonkeyPatch.context() as patch:
+        for name, value in vars(figures).items():
+            if getattr(value, "__annotations__", {}).get("return") is figures.Figure:
+                patch.setattr(figures, name, lambda *_, **__: None)
+        yield
+
+
 def calibrate(sensor, folder):
     """Run the sensor's diffuser chapter on a mission folder, and return its table."""
-    modis = load_sensor(sensor).calibrator.equation == "m1"
-    chapter, table = ("modis_gain", "modis_lut") if modis else ("viirs_f_factor", "f_factor_lut")
-    run_chapter(chapter, folder / "out", sensor=str(sensor), data_dir=str(folder))
-    return xr.load_dataset(folder / "out" / f"{table}.nc")
+    chapter, table = CHAPTERS[load_sensor(sensor).instrument]
+    return lunarlib.run(chapter, sensor=str(sensor), data_dir=str(folder))[table]
 
 
 def _score(quantity, ratio, status, uncertainty_pct):

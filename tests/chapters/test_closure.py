@@ -1,13 +1,17 @@
 """The chapters' products against the simulator's truth, on seeds that the book does not use."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 import xarray as xr
 
+import lunarlib
 from helpers import rms_pct, run_chapter
 from lunarlib import diffuser, io, models, notebook, rvs
 from lunarlib.sensors import load_sensor
 from lunarlib.simulate import mission
+from missions import without_figures
 
 pytestmark = pytest.mark.filterwarnings("ignore::lunarlib.InputWarning")
 
@@ -25,19 +29,30 @@ def test_h_of_ones_own_files_simulates_nothing(tmp_path, monkeypatch, name, meth
         (tmp_path / part).symlink_to(simulated.path(part))
     true = simulated.truth("h_factor", "sdsm")
     monkeypatch.setattr(mission, "cached_part", lambda *_: pytest.fail("a mission was simulated"))
-    run_chapter("h_factor", tmp_path, sensor=name, method=method, data_dir=str(tmp_path))
-    h = io.read_netcdf(tmp_path / "h_factor.nc")
+    h = lunarlib.run("h_factor", sensor=name, method=method, data_dir=str(tmp_path))["h_factor"]
     assert h.attrs["sensor"] == name
     assert (rms_pct(h.h_factor / true.interp(time=h.time), "wavelength") < 0.2).all()
+
+
+@pytest.fixture(scope="module")
+def h_file(tmp_path_factory):
+    """The path of a simulated mission's ``h_factor.nc``, which is made once."""
+
+    @cache
+    def run(name, seed):
+        folder = tmp_path_factory.mktemp("h")
+        lunarlib.run("h_factor", sensor=name, seed=seed, output_dir=folder)
+        return str(folder / "h_factor.nc")
+
+    return run
 
 
 class TestViirs:
     @pytest.mark.parametrize(
         ("name", "seed"), [("snpp", 1), ("snpp", 2), ("noaa20", 3), ("noaa21", 4)]
     )
-    def test_h_and_f(self, tmp_path, name, seed):
-        run_chapter("h_factor", tmp_path, sensor=name, seed=seed)
-        h = io.read_netcdf(tmp_path / "h_factor.nc")
+    def test_h_and_f(self, tmp_path, h_file, name, seed):
+        h = io.read_netcdf(h_file(name, seed))
         for variable, keep in (("h_factor", "wavelength"), ("h_band", "band")):
             assert (
                 rms_pct(h[variable] / truth(name, seed, variable, "sdsm", h.time), keep) < 0.2
@@ -51,9 +66,10 @@ class TestViirs:
             tmp_path,
             sensor=name,
             seed=seed,
-            h_factor_file=str(tmp_path / "h_factor.nc"),
+            h_factor_file=h_file(name, seed),
         )
         lut = io.read_netcdf(tmp_path / "f_factor_lut.nc")
+        assert "warning" not in lut.finding_severity
         true = truth(name, seed, "f_factor", "sd", lut.time)
         error = lut.f_factor / true
         assert error.count() > 0.995 * true.count()
@@ -81,8 +97,10 @@ class TestViirs:
         step = error.sel(time=after).mean("time") / error.sel(time=before).mean("time")
         assert (rms_pct(step) < 0.1).all()
 
-    def test_table_3_removes_snpps_striping(self, tmp_path):
-        run = run_chapter("viirs_f_factor", tmp_path, seed=1, striping="published")
+    def test_table_3_removes_snpps_striping(self, tmp_path, h_file):
+        options = {"seed": 1, "striping": "published", "h_factor_file": h_file("snpp", 1)}
+        with without_figures("viirs_f_factor"):
+            run = run_chapter("viirs_f_factor", tmp_path, **options)
         assert np.ptp(run["late"][1].dropna("detector").values) < 0.002
 
 
@@ -91,16 +109,15 @@ class TestModis:
         ("name", "seed", "method"),
         [("aqua", 1, "obpg"), ("terra", 2, "obpg"), ("terra", 2, "mcst")],
     )
-    def test_m1_and_rvs(self, tmp_path, name, seed, method):
-        run_chapter("modis_gain", tmp_path, sensor=name, seed=seed, method=method)
-        lut = io.read_netcdf(tmp_path / "modis_lut.nc")
+    def test_m1_and_rvs(self, name, seed, method):
+        lut = lunarlib.run("modis_gain", sensor=name, seed=seed, method=method)["modis_lut"]
         true = {v: truth(name, seed, v, "sd", lut.time) for v in ("m1", "rvs", "open_over_closed")}
         land = ~lut.band.isin([str(band) for band in range(8, 17)])
         in_m1 = lut.m1 / true["m1"] / true["open_over_closed"].where(land & (method == "mcst"), 1)
         assert in_m1.count() > 0.995 * true["m1"].count()
         by_band = rms_pct(in_m1)
         assert (by_band**2).mean() ** 0.5 < 0.3
-        # MCST's recipe draws straight lines through a curved H, and allows no infrared loss.
+        # MCST draws straight lines through a curved H, and allows no infrared degradation.
         off_the_lines = ["5", "9", "10", "26"] if method == "mcst" else []
         assert (by_band.drop_sel(band=off_the_lines) < 0.3).all()
         assert (rms_pct(in_m1.mean(["detector", "subframe"]) * true["rvs"] / lut.rvs) < 0.7).all()
@@ -144,9 +161,8 @@ class TestMoon:
             {"sensor": "noaa20", "source": "counts"},
         ],
     )
-    def test_trends(self, tmp_path, options):
-        run_chapter("lunar_trending", tmp_path, seed=1, **options)
-        trend = io.read_netcdf(tmp_path / "lunar_trend.nc")
+    def test_trends(self, options):
+        trend = lunarlib.run("lunar_trending", seed=1, **options)["lunar_trend"]
         error = trend.fit / truth(
             options["sensor"], 1, "coefficient", "lunar_launch.csv", trend.time
         )

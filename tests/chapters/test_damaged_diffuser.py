@@ -1,23 +1,26 @@
 """Simulated diffuser records, damaged by hand: each result is right, or says that it is not."""
 
-import re
-import warnings
+from contextlib import nullcontext
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 
-from helpers import ROOT, rms_pct, run_chapter
-from lunarlib import diffuser, io, notebook
+import lunarlib
+from helpers import ROOT, rms_pct
+from lunarlib import io, notebook, qc
 from lunarlib.diffuser.events import Flag
-from lunarlib.errors import InputError, InputWarning
-from lunarlib.io.storage.products import write_netcdf
-from lunarlib.plots.chapters import viirs_f_factor as figures
+from lunarlib.errors import InputError
 from lunarlib.sensors import load_sensor
+from missions import CHAPTERS, without_figures
 
 BANDS = {"snpp": ["M1", "M3", "M5", "M7", "M8"], "aqua": ["8", "3", "17"]}
+PIXELS = {"snpp": {"detector": slice(16)}, "aqua": {"detector": slice(20), "subframe": slice(2)}}
+# The MODIS here has only its diffuser.
+OF_RVS = {"no_desert", "no_moon"}
 FAMILIES = pytest.mark.parametrize("name", BANDS)
 STEP = np.datetime64("2014-06-10")
 
@@ -29,17 +32,20 @@ def tidy():
     for name, bands in BANDS.items():
         sensor = load_sensor(name)
         mission, years = notebook.Mission(sensor, seed=1), slice(None, "2016")
-        variable = sensor.calibrator.equation
+        variable, pixels = sensor.calibrator.equation, PIXELS[name]
+        sd = io.open_events(mission.path("sd"), "sd", sensor, lazy=True)
         missions[name] = {
-            "sd": io.open_events(mission.path("sd"), "sd", sensor).sel(band=bands, time=years),
+            "sd": sd.sel(band=bands, time=years).isel(pixels).compute(),
             "sdsm": io.open_events(mission.path("sdsm"), "sdsm", sensor).sel(time=years),
             "tables": io.read_netcdf(mission.path("tables.nc")),
-            "truth": mission.truth(variable, "sd").sel(band=bands),
+            "truth": mission.truth(variable, "sd").sel(band=bands).isel(pixels),
             "true_h": mission.truth("h_factor", "sdsm"),
         }
         if name == "snpp":
             missions[name]["earth_view"] = io.read_netcdf(mission.path("earth_view.nc"))
             missions[name]["moon"] = pd.read_csv(mission.path("lunar_launch.csv"), comment="#")
+        else:
+            missions[name]["true_rvs"] = mission.truth("rvs", "sd")
     return missions
 
 
@@ -49,7 +55,14 @@ class Result:
     error: xr.DataArray
     status: xr.DataArray
     uncertainty: xr.DataArray
-    said: str
+    findings: list
+
+    def found(self, code):
+        return [one for one in self.findings if one.code == code]
+
+    @property
+    def codes(self):
+        return {one.code for one in self.findings} - OF_RVS
 
     def is_honest(self):
         within = (abs(self.error) < 2 * self.uncertainty).sum() / self.error.count()
@@ -57,56 +70,45 @@ class Result:
         return bool(within >= 0.9 and (measured < 0.5).all())
 
 
-def m1_product(sensor, folder, start_h=(), earlier_files=()):
-    """The diffuser's part of the ``modis_gain`` chapter."""
-    imager, mission = load_sensor(sensor), notebook.Mission(load_sensor(sensor), folder)
-    tables = io.read_calibrator_file(mission.path("tables.nc"), "tables", imager)
-    reduced = diffuser.sd_factor(io.open_events(folder / "sd", "sd", imager), tables, imager)
-    degradation = mission.h_factor(start_h=start_h, earlier=mission.earlier(earlier_files))
-    steps = diffuser.find_steps(reduced, imager)
-    imager = imager.select(reduced.band.values).with_steps(steps.step_time)
-    h_band, dates = diffuser.h_by_band(degradation, imager), imager.calibrator.gain_steps
-    reduced = diffuser.screen_events(reduced, dates)
-    reduced = diffuser.refine_azimuth(reduced, imager, mission.yaw("sd"), h_band)
-    events, closed = diffuser.m1_events(reduced.factor, h_band), reduced.screen_closed
-    stamps = diffuser.lut_times(reduced.time, 30, dates)
-    m1 = diffuser.m1_table(events, closed, imager, stamps, "obpg")
-    terms = diffuser.h_quality(degradation, imager, stamps), reduced.azimuth_uncertainty_pct
-    quality = diffuser.table_quality("m1", m1, events[closed.values], steps, *terms)
-    product = quality.assign(m1=m1, flag=reduced.flag.rename(time="event_time"))
-    return product.assign(steps).assign(diffuser.h_record(degradation))
-
-
-@pytest.fixture
-def calibrate(tidy, tmp_path, monkeypatch):
+@pytest.fixture(scope="module")
+def calibrate(tidy, tmp_path_factory):
     """Write a mission with some parts replaced, or left out as None, and calibrate it."""
 
     def run(name, sensor=None, options=None, draw=False, **changed):
-        parts, folder = tidy[name] | changed, tmp_path / str(len(list(tmp_path.iterdir())))
+        parts, folder = tidy[name] | changed, tmp_path_factory.mktemp(name)
         for key in parts.keys() & {"sd", "sdsm", "sd_yaw", "sdsm_yaw"}:
+            (folder / key).mkdir()
             for n, file in enumerate(parts[key] if isinstance(parts[key], list) else [parts[key]]):
-                write_netcdf(file, folder / key / f"{n}.nc")
+                file.drop_encoding().to_netcdf(folder / key / f"{n}.nc")
         for key in ("tables", "earth_view"):
             if parts.get(key) is not None:
-                write_netcdf(parts[key], folder / f"{key}.nc")
+                parts[key].drop_encoding().to_netcdf(folder / f"{key}.nc")
         if parts.get("moon") is not None:
             parts["moon"].to_csv(folder / "lunar_launch.csv", index=False)
-        options = {"sensor": sensor or name, **(options or {})}
-        with warnings.catch_warnings(record=True) as caught, monkeypatch.context() as patch:
-            warnings.simplefilter("always", InputWarning)
-            for key, value in vars(figures).items():
-                if not draw and getattr(value, "__module__", "") == figures.__name__:
-                    patch.setattr(figures, key, lambda *_: None)
-            if name == "snpp":
-                run_chapter("viirs_f_factor", folder, data_dir=str(folder), **options)
-                product = io.read_netcdf(folder / "f_factor_lut.nc")
-            else:
-                product = m1_product(folder=folder, **options)
+        chapter, table = CHAPTERS[load_sensor(name).instrument]
+        options = {"sensor": sensor or name, "data_dir": str(folder), **(options or {})}
+        with qc.collect() as found, nullcontext() if draw else without_figures(chapter):
+            product = lunarlib.run(chapter, **options)[table]
         key = parts["truth"].name
         error = 100 * (product[key] / parts["truth"].interp(time=product.time) - 1)
-        said = "\n".join(str(w.message) for w in caught if w.category is InputWarning)
         status, uncertainty = product[f"{key}_status"], product[f"{key}_uncertainty_pct"]
-        return Result(product, error, status, uncertainty, said)
+        return Result(product, error, status, uncertainty, found)
+
+    return run
+
+
+@pytest.fixture(scope="module")
+def undamaged(calibrate, tidy):
+    """Each mission's result, from files with different numbers of scans."""
+
+    @cache
+    def run(name):
+        files = {}
+        for kind in ("sd", "sdsm"):
+            whole = tidy[name][kind]
+            early, late = whole.sel(time=slice("2013")), whole.sel(time=slice("2014", None))
+            files[kind] = [early, late.isel(scan=slice(1, None))]
+        return calibrate(name, **files)
 
     return run
 
@@ -130,13 +132,9 @@ def sensor_file(tmp_path, name, old, new):
 
 
 @FAMILIES
-def test_a_tidy_record_raises_no_alarm_whatever_its_files_numbers_of_scans(calibrate, tidy, name):
-    files = {}
-    for kind in ("sd", "sdsm"):
-        early, late = (tidy[name][kind].sel(time=s) for s in (slice("2013"), slice("2014", None)))
-        files[kind] = [early, late.isel(scan=slice(1, None))]
-    found = calibrate(name, **files)
-    assert found.said == "" and found.is_honest()
+def test_an_undamaged_record_has_no_findings_whatever_its_numbers_of_scans(undamaged, name):
+    found = undamaged(name)
+    assert not found.codes and found.is_honest()
     assert (found.status.where(found.error.notnull()) > 0).mean() < 0.001
     assert (rms_pct(1 + found.error / 100) < 0.3).all()
 
@@ -145,17 +143,22 @@ def test_a_tidy_record_raises_no_alarm_whatever_its_files_numbers_of_scans(calib
 def test_a_late_record_needs_its_starting_values(calibrate, tidy, tmp_path, name):
     whole = tidy[name]
     late = {kind: whole[kind].sel(time=slice("2014", None)) for kind in ("sd", "sdsm")}
-    with pytest.raises(InputError, match=f"2014-01.*launch on {load_sensor(name).launch}"):
-        calibrate(name, **late)
+    values = {}
+    if name == "aqua":
+        rvs = whole["true_rvs"].interp(time=late["sd"].time[0]).rename(scan_angle="scan_angle_deg")
+        rvs.to_series().to_csv(tmp_path / "rvs.csv")
+        values["start_rvs"] = str(tmp_path / "rvs.csv")
+    with pytest.raises(InputError, match=f"2014-01.*launch on {load_sensor(name).launch}.*start_h"):
+        calibrate(name, options=values, **late)
 
-    values = {"start_h": whole["true_h"].interp(time=late["sdsm"].time[0]).values.tolist()}
+    values["start_h"] = whole["true_h"].interp(time=late["sdsm"].time[0]).values.tolist()
     if name == "snpp":
         unsure = calibrate(name, options=values, **late)
-        assert "give start_f" in unsure.said and unsure.is_honest()
+        assert "late_start" in unsure.codes and unsure.is_honest()
         first = whole["truth"].interp(time=late["sd"].time[0]).sel(gain="high")
         values["start_f"] = first.mean(["detector", "ham_side"]).values.tolist()
     earlier = calibrate(name, **{kind: whole[kind].sel(time=slice("2013")) for kind in late})
-    write_netcdf(earlier.product, tmp_path / "before.nc")
+    earlier.product.to_netcdf(tmp_path / "before.nc")
     for options in (values, {"earlier_files": [str(tmp_path / "before.nc")]}):
         found = calibrate(name, options=options, **late)
         assert (rms_pct(1 + found.error / 100) < 0.3).all() and found.is_honest()
@@ -172,8 +175,8 @@ def test_a_fall_too_slow_for_a_step_and_too_fast_for_the_table_is_named(calibrat
     sd, truth = tidy["aqua"]["sd"], tidy["aqua"]["truth"]
     truth = (truth / gain(truth.time)).rename("m1")
     found = calibrate("aqua", sd=scaled(sd, gain(sd.time)), truth=truth)
-    first, last = re.search(r"depart from the table .*? in (\S+) to (\S+)", found.said).groups()
-    assert "2013" < first < str(STEP) < last < "2016"
+    (misfit,) = found.found("table_misfit")
+    assert "2013" < misfit.start < str(STEP) < misfit.end < "2016" and "17" in misfit.bands
     error, status = (each.sel(band="17") for each in (abs(found.error), found.status))
     assert error.max() > 1.5 and error.where(status == 0).max() < 0.5
 
@@ -187,7 +190,9 @@ def test_six_months_without_events_are_bridged(calibrate, tidy, name):
     assert ((found.status == 1) | ~real).sel(inside).all()
     assert ((found.status == 0) | ~real).sel(time=slice("2012-08", None)).mean() > 0.999
     assert found.uncertainty.sel(time="2012-04").mean() > 2 * found.uncertainty[-1].min()
-    assert "no usable diffuser event" in found.said and "step" not in found.said
+    gaps = [one for one in found.found("gap") if one.bands]  # those of the SDSM name no band
+    assert any(one.start < "2012-02" and one.end > "2012-06" for one in gaps)
+    assert not found.codes & {"undeclared_step", "lunar_step", "table_misfit"}
 
 
 @FAMILIES
@@ -212,7 +217,9 @@ def test_a_step_of_gain_is_dated_and_never_crossed(calibrate, tidy, tmp_path, na
     assert step.step_earliest <= STEP <= step.step_latest and step.step_declared == declared
     assert step.step_latest - step.step_earliest < np.timedelta64(25, "D")
     np.testing.assert_allclose(step.step_pct, 3, atol=0.3)
-    assert ("does not declare lies between 2014-0" in found.said) != declared
+    warned = found.found("undeclared_step")
+    assert [one.start < str(STEP) < one.end for one in warned] == [True] * (not declared)
+    assert all(set(one.bands) == set(BANDS[name]) and 2.7 < one.size_pct < 4 for one in warned)
     beside = found.error.where(found.status == 0).sel(time=slice("2014-04", "2014-08"))
     others = set(beside.dims) - {"time", "band"}
     assert abs(beside.mean(others)).max() < 0.3 and beside.count() > 0 and found.is_honest()
@@ -232,9 +239,8 @@ def test_a_bad_event_and_a_noisy_detector_are_flagged_by_detector(calibrate, tid
     assert then.detector[then].values.tolist() == [3]
     share = (flag == Flag.NOISY_DETECTOR).mean("event_time")
     assert share.where(noisy).max() > 0.9 and share.where(~noisy).max() == 0
-    assert (
-        f"band {one} detector 3" in found.said and f"band {other} detector 7: noisy" in found.said
-    )
+    (outlier,), (scatter,) = found.found("outliers"), found.found("noisy_detector")
+    assert one in outlier.bands and scatter.bands == (other,) and 1.5 < scatter.size_pct < 2.5
     assert abs(found.error.where(~noisy)).max() < 0.6 and found.is_honest()
     assert rms_pct(1 + found.error.where(noisy) / 100).max() < 0.5
 
@@ -275,7 +281,7 @@ def test_tables_that_are_off_across_azimuth_are_refined(calibrate, tidy, name):
         brf_telescope=true.brf_telescope * (1 + tilt),
     )
     found = calibrate(name, tables=wrong)
-    assert "from the seasonal pattern alone" in found.said and found.is_honest()
+    assert "azimuth_pattern" in found.codes and found.is_honest()
     assert (rms_pct(1 + found.error / 100) < 0.3).all()
 
     # One year cannot show a seasonal pattern, so here the yaws do all the work.
@@ -283,7 +289,7 @@ def test_tables_that_are_off_across_azimuth_are_refined(calibrate, tidy, name):
     parts = {kind: tidy[name][kind].sel(time=slice(end)) for kind in ("sd", "sdsm")}
     yaws = {f"{kind}_yaw": yawed(parts[kind], true, kind) for kind in parts}
     unrefined, found = (calibrate(name, tables=wrong, **parts, **extra) for extra in ({}, yaws))
-    assert "from the yaw events" in found.said and found.is_honest()
+    assert "azimuth_pattern" in found.codes - unrefined.codes and found.is_honest()
     right, others = calibrate(name, **parts), set(found.error.dims) - {"time", "band"}
     before, after = (abs((r.error - right.error).mean(others)).max() for r in (unrefined, found))
     assert after < 0.3 < before
@@ -298,7 +304,7 @@ def test_a_drift_of_the_last_sdsm_detector_enters_the_uncertainty(calibrate, tid
     dark = sdsm.counts.where(sdsm.view == 2).mean(["scan", "sample"])
     counts = dark + (sdsm.counts - dark) * (1 + 0.005 * age * drifts)
     found = calibrate(name, sdsm=sdsm.assign(counts=counts))
-    assert "the SDSM's last detector" in found.said and found.is_honest()
+    assert "sdsm_drift" in found.codes and found.is_honest()
     assert abs(found.product.reference_drift_pct[-1]) > 0.4
 
 
@@ -308,20 +314,21 @@ def with_moon(moon, factor):
     return moon.assign(irradiance=moon.irradiance * factor(years))
 
 
-def test_a_yearly_term_in_the_moon_does_not_move_the_table(calibrate, tidy):
+def test_a_seasonal_term_in_the_moon_does_not_move_the_table(calibrate, undamaged, tidy):
     moon = tidy["snpp"]["moon"]
     size = 0.005 + 0.01 * (moon.band == "M1")
     moon = with_moon(moon, lambda years: 1 + size * np.cos(2 * np.pi * years - 0.5))
-    pair = moon.time[moon.kind == "scheduled"].unique()[20:22]  # two blunders, which are no step
+    pair = moon.time[moon.kind == "scheduled"].unique()[20:22]  # two outliers, which are no step
     moon["irradiance"] *= 1 - 0.03 * moon.time.isin(pair)
-    found, plain = calibrate("snpp", moon=moon), calibrate("snpp")
-    assert found.said == "" and abs(found.error - plain.error).max() < 0.15
+    found, plain = calibrate("snpp", moon=moon), undamaged("snpp")
+    assert found.codes <= {"seasonal_term"} and abs(found.error - plain.error).max() < 0.15
 
 
 def test_a_step_in_the_moon_alone_is_reported_and_enters_the_uncertainty(calibrate, tidy):
     moon = with_moon(tidy["snpp"]["moon"], lambda years: 1 + 0.02 * (years > 3.1))
     found = calibrate("snpp", moon=moon)
-    assert "steps against the diffuser's between 2015-0" in found.said and found.is_honest()
+    (step,) = found.found("lunar_step")
+    assert "2015" < step.start < step.end < "2015-10" and found.is_honest()
     assert (rms_pct(1 + found.error / 100) < 0.3).all()
     assert found.uncertainty.sel(time="2016").min() > 1 > found.uncertainty.sel(time="2014").max()
 
@@ -330,7 +337,8 @@ def test_an_sdsm_that_fails_harms_no_earlier_entry(calibrate, tidy):
     sdsm = tidy["snpp"]["sdsm"].sel(time=slice("2014"))
     lost = (sdsm.wavelength == 450) & (sdsm.time.dt.year == 2014)
     found = calibrate("snpp", sdsm=sdsm.assign(counts=sdsm.counts.where(~lost)))
-    assert "H is held" in found.said and "(wavelength 450" in found.said and found.is_honest()
+    (held,), (silent,) = found.found("extrapolated"), found.found("gap")
+    assert held.start > "2015" > silent.end > silent.start > "2013-12" and found.is_honest()
     assert (rms_pct(1 + found.error.sel(time=slice("2014")) / 100) < 0.3).all()
 
 
@@ -351,8 +359,10 @@ def test_a_step_that_a_gap_hides_enters_the_uncertainty(calibrate, tidy):
 def test_without_the_moon_or_the_earth_the_table_is_the_diffusers(calibrate, tidy, views):
     moon = tidy["snpp"]["moon"]
     few = moon[moon.time.isin(moon.time.unique()[:views])] if views else None
-    found = calibrate("snpp", moon=few, earth_view=None, draw=not views)
-    assert "from the diffuser alone" in found.said and "striping is not corrected" in found.said
+    sd = tidy["snpp"]["sd"].drop_vars([] if views else "counts_std")
+    found = calibrate("snpp", sd=sd, moon=few, earth_view=None, draw=not views)
+    assert ("snr" in found.product) == bool(views)
+    assert found.codes == {"too_few_observations", "striping_not_corrected"}
     assert found.product.corrections.endswith("lunar trend, striping") and found.is_honest()
     blue = {"band": "M1", "time": found.error.time[-1]}
     assert found.error.sel(blue).mean() < -5 and (found.status.sel(blue)[:16] == 2).all()

@@ -2,9 +2,10 @@ import pytest
 import xarray as xr
 from distributed import LocalCluster
 
-from helpers import run_chapter
+import lunarlib
 from lunarlib import InputError, diffuser, io, notebook
 from lunarlib.sensors import load_sensor
+from missions import without_figures
 
 
 @pytest.fixture(scope="module")
@@ -35,11 +36,14 @@ def test_a_cluster_gives_the_in_memory_result(address, name, kind):
     )
 
 
-def test_a_chapter_takes_a_scheduler_address(address, tmp_path):
-    runs = [
-        run_chapter("viirs_f_factor", tmp_path, sensor="noaa21", scheduler=s) for s in (address, "")
-    ]
-    xr.testing.assert_allclose(runs[0]["lut"], runs[1]["lut"])
+def test_a_chapter_takes_a_scheduler_address(address):
+    with without_figures("viirs_f_factor"):
+        there, here = (
+            lunarlib.run("viirs_f_factor", sensor="noaa21", scheduler=s) for s in (address, "")
+        )
+    names = ["f_factor", "c", "solar_irradiance"]
+    xr.testing.assert_allclose(there["f_factor_lut"][names], here["f_factor_lut"][names])
+    assert there.findings.equals(here.findings)
 
 
 def test_calibrator_files_are_checked(tmp_path):

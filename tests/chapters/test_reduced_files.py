@@ -2,7 +2,6 @@
 
 import os
 import shutil
-import warnings
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
@@ -12,12 +11,14 @@ import pytest
 import xarray as xr
 
 import lunarlib
-from lunarlib import InputError, InputWarning, diffuser, io, notebook
+from helpers import finds
+from lunarlib import InputError, diffuser, io, notebook
 from lunarlib.diffuser import pixels
 from lunarlib.io.formats import calibrator, lazy
 from lunarlib.io.storage import cache
 from lunarlib.notebook import reducing
 from lunarlib.sensors import load_sensor
+from lunarlib.settings import DEFAULT, load_settings
 from lunarlib.simulate.mission import instrument
 from missions import small_sensor
 
@@ -38,7 +39,7 @@ def source(tmp_path_factory):
 class Record:
     def __init__(self, folder, sensor, tables):
         self.folder, self.sensor, self.tables, self.reduced = folder, sensor, tables, []
-        self.cache = folder / "cache" / "reduced"
+        self.cache, self.settings = folder / "cache" / "reduced", DEFAULT
 
     def open(self, keep=True):
         return io.open_events(self.folder / "sd", "sd", self.sensor, keep=keep)
@@ -49,13 +50,15 @@ class Record:
 
     def reduce(self, events=None):
         events = self.open() if events is None else events
-        return notebook.reduce(diffuser.sd_factor, events, self.tables, self.sensor, "threads")
+        return notebook.reduce(
+            diffuser.sd_factor, events, self.tables, self.sensor, "threads", self.settings
+        )
 
     def check(self):
         """Hold a run to the plain reduction, and return the files that it had to reduce."""
         self.reduced.clear()
         events = self.open()
-        plain = diffuser.sd_factor(events.compute(), self.tables, self.sensor)
+        plain = diffuser.sd_factor(events.compute(), self.tables, self.sensor, self.settings)
         plain = plain.assign(factor=pixels.packed(plain.factor))
         xr.testing.assert_identical(self.reduce(events), plain.transpose("time", ...))
         return "".join(sorted(self.reduced))
@@ -134,9 +137,17 @@ def test_other_tables_sensor_or_library_reduce_all_again(record, monkeypatch):
     assert record.check() == "abc"
 
 
+def test_other_settings_reduce_all_again(record):
+    record.settings = load_settings({"diffuser": {"least_live_counts": 4000.0}})
+    assert record.check() == "abc"
+    assert (record.reduce().flag > 0).all()
+    record.settings = DEFAULT
+    assert record.check() == ""
+
+
 def test_code_that_changed_after_its_import_keeps_nothing(record, monkeypatch):
     monkeypatch.setattr(lunarlib, "_IMPORTED", -1.0)
-    with pytest.warns(InputWarning, match="changed since it was loaded"):
+    with finds("library_changed"):
         assert record.check() == "abc"
     assert len(record.results()) == 3
 
@@ -169,16 +180,17 @@ def test_a_file_rewritten_during_a_run_stops_it(record, monkeypatch):
     assert len(record.results()) == 3
 
 
-def test_a_files_warning_is_given_on_every_run(record):
+def test_a_files_findings_are_the_same_from_the_cache(record):
     with netCDF4.Dataset(record.folder / "sd" / "b.nc", "a") as file:
         file["time"].calendar = "noleap"
+    runs = []
     for reduced in (["b"], []):
         record.reduced.clear()
-        with warnings.catch_warnings(record=True) as given:
-            warnings.simplefilter("always", InputWarning)
+        with finds("time_assumed") as found:
             record.reduce()
-        assert record.reduced == reduced
-        assert sum("'noleap' is a model's" in str(each.message) for each in given) == 1
+        assert record.reduced == reduced and len(found) == 1
+        runs.append(found)
+    assert runs[0] == runs[1]
 
 
 def test_damaged_entries_are_made_again(record):

@@ -239,6 +239,9 @@ def test_the_forward_prediction_sees_only_the_last_18_months():
     np.testing.assert_allclose(ahead, 1.1 + 0.003 * np.arange(7))
     line = series(1 + 0.001 * np.arange(200), 10)
     np.testing.assert_allclose(diffuser.back_test(line, line / 1.01), 1)
+    assert not diffuser.back_test(line[:70], line, required=False).size
+    with pytest.raises(InputError, match="a back-test needs 1.5 years"):
+        diffuser.back_test(line[:70], line)
 
 
 def test_applying_a_table_by_hand():

@@ -2,10 +2,11 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from helpers import days, labelled, series
+from helpers import days, finds, labelled, series
 from lunarlib import InputError, diffuser
 from lunarlib.diffuser.events import Flag
 from lunarlib.sensors import load_sensor
+from lunarlib.settings import load_settings
 
 VIIRS_NM = [412.0, 450, 488, 555, 672, 746, 865, 935]
 MODIS_NM = [412.0, 466, 530, 554, 646, 747, 857, 904, 936]
@@ -95,7 +96,7 @@ def reduction(h, gain=7.0):
 
 
 def ageing(wavelengths, start):
-    """A loss that grows evenly to `law`'s in 600 days."""
+    """A degradation that grows evenly to `law`'s in 600 days."""
     growth = series(np.linspace(0, 1, 201), 3, start)
     return 1 - growth * (1 - law(wavelengths)[0].drop_vars("time"))
 
@@ -108,6 +109,21 @@ def test_the_modis_chain_cancels_a_ripple_and_names_an_outlier():
     np.testing.assert_allclose(found.h_factor, true, atol=5e-4)
     assert np.argwhere(found.flag.values).tolist() == [[100, 2]]
     assert found.flag[100, 2] == Flag.OUTLIER
+
+
+def test_an_undeclared_step_of_the_screen_is_dated_and_sized():
+    h = ageing(VIIRS_NM, "2011-10-28")
+    h[100:] *= 0.98
+    with finds("undeclared_step") as found:
+        diffuser.measured_h(reduction(h), load_sensor("snpp"))
+    assert (found[0].start[:10], found[0].end[:10]) == ("2012-08-20", "2012-08-23")
+    assert found[0].sensor == "snpp" and found[0].size_pct == pytest.approx(-2, abs=0.1)
+
+
+def test_a_setting_moves_what_counts_as_late():
+    snpp, longer = load_sensor("snpp"), load_settings({"diffuser": {"viirs_late_days": 200.0}})
+    assert diffuser.starts_late("2012-03-01", snpp)
+    assert not diffuser.starts_late("2012-03-01", snpp, longer)
 
 
 def test_a_viirs_record_is_1_at_launch_and_a_modis_record_at_its_first_event():
@@ -138,7 +154,7 @@ def test_each_familys_rule_for_the_bands_keeps_the_screens_step_grey():
 
 
 def leaky(share):
-    """Narrow responses, the first of which takes `share` of its signal from the last's place."""
+    """Narrow RSRs, the first of which takes `share` of its signal from the last's place."""
     wide = np.arange(380.0, 1000, 0.5)
     peaks = np.array(
         [
