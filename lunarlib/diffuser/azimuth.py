@@ -93,10 +93,8 @@ def _check_yaws(yaw: xr.DataArray, settings: Settings) -> None:
     days = days_of(yaw["time"])
     starts = np.flatnonzero(np.diff(days) > limits.manoeuvre_days) + 1
     sweeps = np.split(yaw["azimuth"].values, starts)
-    if not any(
-        len(sweep) >= limits.least_yaws and np.ptp(sweep) >= limits.least_yaw_deg
-        for sweep in sweeps
-    ):
+    spans = [np.ptp(sweep) for sweep in sweeps if len(sweep) >= limits.least_yaws]
+    if not any(span >= limits.least_yaw_deg for span in spans):
         raise InputError(
             f"the yaw events hold no manoeuvre: that takes {limits.least_yaws} usable events, "
             f"under {limits.manoeuvre_days:g} days apart, across at least "
@@ -131,23 +129,16 @@ def azimuth_pattern(
     loss = xr.zeros_like(values) if loss is None else stats.interpolate(loss, values["time"])
 
     def one(label: Any) -> tuple[np.ndarray, np.ndarray, Any]:
+        at = {dim: label}
         yawed, seasonal, error = np.zeros(len(grid)), np.zeros(len(grid)), np.inf
         if yaw is not None and label in yaw[dim]:
-            yawed, error = _from_yaws(
-                yaw.sel({dim: label}), smooth.sel({dim: label}), grid, settings
-            )
-        y = np.log(values.sel({dim: label}).values) - np.interp(azimuth, grid, yawed)
+            yawed, error = _from_yaws(yaw.sel(at), smooth.sel(at), grid, settings)
+        y = np.log(values.sel(at).values) - np.interp(azimuth, grid, yawed)
         used = np.isfinite(y) & (days > days[0] + limits.settling_days)
         if used.any() and np.ptp(days[used]) > limits.seasonal_years * YEAR_DAYS:
-            own = (loss.sel({dim: label}).values * (azimuth - REFERENCE_AZIMUTH_DEG))[used]
-            fit, left = _fit(
-                azimuth[used],
-                y[used],
-                _trend_terms(days[used], steps, settings),
-                grid,
-                own,
-                settings,
-            )
+            own = (loss.sel(at).values * (azimuth - REFERENCE_AZIMUTH_DEG))[used]
+            trend = _trend_terms(days[used], steps, settings)
+            fit, left = _fit(azimuth[used], y[used], trend, grid, own, settings)
             size = np.interp(azimuth, grid, fit).std()
             clear = size > limits.significant_sigmas * left
             seasonal = fit * clear
@@ -160,14 +151,9 @@ def azimuth_pattern(
 
     rows = mapped(one, values[dim].values, len(days))
     pattern, seasons, u_pct = map(np.array, zip(*rows, strict=True))
-    return xr.Dataset(
-        {
-            "pattern": ((dim, "azimuth"), pattern),
-            "seasonal": ((dim, "azimuth"), seasons),
-            "uncertainty_pct": (dim, u_pct),
-        },
-        {dim: values[dim].values, "azimuth": ("azimuth", grid, _AZIMUTH)},
-    )
+    coords = {dim: values[dim].values, "azimuth": ("azimuth", grid, _AZIMUTH)}
+    curves = {"pattern": ((dim, "azimuth"), pattern), "seasonal": ((dim, "azimuth"), seasons)}
+    return xr.Dataset(curves, coords).assign(uncertainty_pct=(dim, u_pct))
 
 
 def pattern_at(pattern: xr.DataArray, azimuth_deg: xr.DataArray) -> xr.DataArray:

@@ -71,15 +71,15 @@ def fit_direction(
     """
     limits = settings.diffuser
     centres = sensor.wavelength_nm[sensor.wavelength_nm < limits.fitted_below_nm].drop_attrs()
-    views = xr.zeros_like(centres, int) if ratio is None else ratio.count("time")
-    views = views.reindex(band=centres["band"], fill_value=0)
+    count = xr.zeros_like(centres, int) if ratio is None else ratio.count("time")
+    count = count.reindex(band=centres["band"], fill_value=0)
     least = limits.least_lunar_observations
-    enough = views >= least
+    enough = count >= least
     if ratio is None or not enough.any():
         qc.warn(
             "too_few_observations",
             f"no band has the {least} scheduled lunar observations that Eq. 8 needs (at most "
-            f"{views.values.max(initial=0)} are usable), so F is from the diffuser alone, and "
+            f"{count.values.max(initial=0)} are usable), so F is from the diffuser alone, and "
             "drifts as that degrades. Add them to lunar_launch.csv, or mind F's uncertainty",
             sensor=sensor.name,
             bands=centres["band"],
@@ -93,9 +93,8 @@ def fit_direction(
         ratio = ratio.sel(band=seen).dropna("time", how="all")
         own, pieces = (part.sel(band=seen) for part in (loss, sensor.by_band("piecewise")))
         fit = fit_ratio_model(ratio, own, azimuth_deg, alpha_h.sel(band=seen), pieces, settings)
-        fit = _with_errors(ratio, own, azimuth_deg, fit, pieces, settings).reindex(
-            band=centres["band"]
-        )
+        fit = _with_errors(ratio, own, azimuth_deg, fit, pieces, settings)
+        fit = fit.reindex(band=centres["band"])
         if not enough.all():
             few = centres["band"].values[~enough.values]
             words = f"band {first_few(few)}: under {least} usable lunar observations, so the "
@@ -145,9 +144,8 @@ def response_uncertainty(
     if not start["late"] or "f_factor" in start or "wavelength" in start.dims:
         return xr.zeros_like(sensor.wavelength_nm).assign_attrs(units="percent")
     first = stats.interpolate(mean, mean["time"][:2])
-    optics = throughput(
-        first.where(first["time"] > first["time"][0], 1.0), sensor.wavelength_nm, settings
-    )
+    since_launch = first.where(first["time"] > first["time"][0], 1.0)
+    optics = throughput(since_launch, sensor.wavelength_nm, settings)
     light = modulated_average(*band_weights(sensor), h.isel(time=0, drop=True), optics)
     change = light.isel(time=1, drop=True) / light.isel(time=0, drop=True) - 1
     return abs(100 * change).assign_attrs(units="percent")

@@ -42,11 +42,9 @@ def _refined(
         return ratio, xr.Dataset()
     azimuth, swept = reduced["solar_azimuth_deg"], None
     if yaw is not None:
-        swept = (
-            m1.relative_to_last_detector(yaw["ratio"], settings)
-            if _is_modis(sensor)
-            else yaw["ratio"]
-        )
+        swept = yaw["ratio"]
+        if _is_modis(sensor):
+            swept = m1.relative_to_last_detector(swept, settings)
         swept = swept.assign_coords(azimuth=yaw["solar_azimuth_deg"])
     found = azimuth_pattern(ratio.assign_coords(azimuth=azimuth), steps, swept, settings=settings)
     report_pattern(found, sensor, "sdsm", yaw is not None, settings)
@@ -123,10 +121,8 @@ def _with_gaps_filled(result: xr.Dataset, sensor: Sensor, settings: Settings) ->
     added = np.concatenate([np.arange(time[i] + step, time[i + 1] - step // 2, step) for i in gaps])
     screen = sdsm.screen_at(result, sensor, added)
     own = result["h_factor"] / result["screen_change"]
-    h = (
-        stats.bridged_fit(own, smoothing_days(sensor, settings), at=added, settings=settings)
-        * screen
-    )
+    window_days = smoothing_days(sensor, settings)
+    h = stats.bridged_fit(own, window_days, at=added, settings=settings) * screen
     flag = result["flag"].isel(time=0, drop=True).expand_dims(time=added) * 0 + int(Flag.NO_EVENT)
     filler = xr.Dataset({"h_factor": h, "screen_change": screen, "flag": flag.astype("int8")})
     return xr.concat([result, filler], "time").sortby("time")
@@ -142,7 +138,7 @@ def h_at_detectors(
     """H at the SDSM's wavelengths, bridged and smoothed, from `measured_h`'s result.
 
     VIIRS's is freed of the detectors' out-of-band light by `deconvolve`. MODIS's is multiplied
-    by `last_detector_h`, by the `method`. A gap gets an entry every ten days.
+    by the `method`'s `last_detector_h`. A gap gets an entry every ten days.
 
     Returns
     -------
@@ -159,9 +155,8 @@ def h_at_detectors(
         drift = h_uncertainty.modis_drift(relative, measured["ratio"], first, sensor, settings)
     else:
         sun = spectra.solar_spectrum(sensor.solar_spectrum)
-        solved = spectrum.deconvolve(
-            sdsm.fill_gaps(h / screen, settings), tables["sdsm_response"], sun, settings=settings
-        )
+        seen = sdsm.fill_gaps(h / screen, settings)
+        solved = spectrum.deconvolve(seen, tables["sdsm_response"], sun, settings=settings)
         h = stats.local_fit(solved["h_factor"], smoothing_days(sensor, settings)) * screen
         flag = flag.where(solved["flag"] == 0, solved["flag"])
         drift = h_uncertainty.viirs_drift(h / screen, sensor, settings)
@@ -200,9 +195,8 @@ def h_quality(
     To the detectors' uncertainty it adds that of the spectrum between and beyond them. Outside
     the SDSM's record H is held, so it is extrapolated, and uncertain by its likely change.
     """
-    own = degradation["h_factor"] / degradation["screen_change"]
-    h = h_by_band(degradation, sensor, method, settings) / degradation["screen_change"]
-    return h_uncertainty.in_bands(degradation, own, h, sensor, time, settings)
+    h_band = h_by_band(degradation, sensor, method, settings)
+    return h_uncertainty.in_bands(degradation, h_band, sensor, time, settings)
 
 
 def h_record(degradation: xr.Dataset) -> xr.Dataset:
@@ -228,6 +222,5 @@ def h_from_ratio(
 
     `reduced` is `sdsm_ratio`'s result. `method` applies to MODIS only.
     """
-    return h_at_detectors(
-        measured_h(reduced, sensor, start, yaw, settings), tables, sensor, method, settings
-    )
+    measured = measured_h(reduced, sensor, start, yaw, settings)
+    return h_at_detectors(measured, tables, sensor, method, settings)

@@ -18,11 +18,13 @@ from lunarlib.stats.smoothing import YEAR_DAYS, days_of
 
 
 def _drift(
-    over_model: xr.DataArray, noise_pct: float, most_pct: float, sensor: Sensor, settings: Settings
+    over_model: xr.DataArray, noise_pct: float, sensor: Sensor, settings: Settings
 ) -> xr.Dataset:
+    limits, modis = settings.diffuser, sensor.require_calibrator().equation == "m1"
+    most_pct = limits.modis_drift_pct if modis else limits.viirs_drift_pct
     drift = stats.local_fit(100 * (over_model - 1), YEAR_DAYS).fillna(0)
     worst = drift[abs(drift).argmax("time")]
-    beyond = abs(drift) > max(most_pct, settings.diffuser.drift_sigmas * noise_pct)
+    beyond = abs(drift) > max(most_pct, limits.drift_sigmas * noise_pct)
     if beyond.any():
         qc.warn(
             "sdsm_drift",
@@ -37,45 +39,29 @@ def _drift(
 
 
 def modis_drift(
-    relative: xr.DataArray,
-    ratio: xr.DataArray,
-    first: float,
-    sensor: Sensor,
-    settings: Settings = DEFAULT,
+    relative: xr.DataArray, ratio: xr.DataArray, first: float, sensor: Sensor, settings: Settings
 ) -> xr.Dataset:
     """Detector 9's own trend over the wavelength model [%], and what of that is not its ripple."""
-    limits = settings.diffuser
     own = model = m1.last_detector_h(relative, ratio, "mcst", first, settings)
     ripple = ratio.sel(wavelength=ratio["wavelength"].max(), drop=True) / own
     error = float(ripple.std() / ripple.mean() / ripple.count() ** 0.5)
     if spectrum.has_power_law(relative, settings):
         model = m1.last_detector_h(relative, ratio, "obpg", settings=settings)
-    return _drift(
-        own / model,
-        100 * limits.parabola_end_times * error,
-        limits.modis_drift_pct,
-        sensor,
-        settings,
-    )
+    return _drift(own / model, 100 * settings.diffuser.parabola_end_times * error, sensor, settings)
 
 
-def viirs_drift(h: xr.DataArray, sensor: Sensor, settings: Settings = DEFAULT) -> xr.Dataset:
+def viirs_drift(h: xr.DataArray, sensor: Sensor, settings: Settings) -> xr.Dataset:
     """The last detector's H over the power law through the other red ones [%]."""
     h = h.sortby("wavelength")
     own = model = h.isel(wavelength=-1, drop=True)
     if spectrum.has_power_law(others := h.isel(wavelength=slice(-1)), settings):
-        model = spectrum.h_spectrum(others, h["wavelength"][-1], settings=settings).squeeze(
-            "wavelength", drop=True
-        )
-    return _drift(own / model, 0.0, settings.diffuser.viirs_drift_pct, sensor, settings)
+        model = spectrum.h_spectrum(others, h["wavelength"][-1], settings=settings)
+        model = model.squeeze("wavelength", drop=True)
+    return _drift(own / model, 0.0, sensor, settings)
 
 
 def at_detectors(
-    result: xr.Dataset,
-    measured: xr.Dataset,
-    drift: xr.Dataset,
-    sensor: Sensor,
-    settings: Settings = DEFAULT,
+    result: xr.Dataset, measured: xr.Dataset, drift: xr.Dataset, sensor: Sensor, settings: Settings
 ) -> xr.Dataset:
     """H's status and uncertainty. In MODIS, the last detector's drift is in all the others."""
     limits = settings.diffuser
@@ -112,22 +98,16 @@ def while_monitored(
     values: xr.DataArray, degradation: xr.Dataset, settings: Settings = DEFAULT
 ) -> xr.DataArray:
     """`values`, blanked outside the SDSM's record, where H is only held."""
-    return values.where(
-        _cover(degradation, values["time"], settings)["status"] != Status.EXTRAPOLATED
-    )
+    status = _cover(degradation, values["time"], settings)["status"]
+    return values.where(status != Status.EXTRAPOLATED)
 
 
 def in_bands(
-    degradation: xr.Dataset,
-    own: xr.DataArray,
-    h: xr.DataArray,
-    sensor: Sensor,
-    time: Any,
-    settings: Settings = DEFAULT,
+    degradation: xr.Dataset, h_band: xr.DataArray, sensor: Sensor, time: Any, settings: Settings
 ) -> xr.Dataset:
-    """The status and uncertainty of `h`, by ``band``; `own` is H at the detectors."""
-    limits = settings.diffuser
-    own, centres = own.sortby("wavelength"), sensor.wavelength_nm
+    """The status and uncertainty of `h_band`, which is made from `degradation`, at any times."""
+    limits, centres, screen = settings.diffuser, sensor.wavelength_nm, degradation["screen_change"]
+    own, h = (degradation["h_factor"] / screen).sortby("wavelength"), h_band / screen
     nodes = own["wavelength"].values
     stated = degradation.get("h_factor_uncertainty_pct", xr.full_like(own, 2 * limits.h_floor_pct))
     matrix = spectra.interpolation_matrix(nodes, centres.values.clip(nodes[0], nodes[-1]))

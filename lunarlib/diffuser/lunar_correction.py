@@ -52,12 +52,10 @@ def azimuth_coefficient(
     late = f_factor["time"] > f_factor["time"][0] + np.timedelta64(limits.alpha_h_from_days, "D")
     seasonal = (loss * (azimuth_deg - REFERENCE_AZIMUTH_DEG)).where(f_factor.notnull())
     x, y = (part.where(late) for part in (seasonal, xr.ufuncs.log(f_factor)))
-    x, y = (
-        part - stats.local_fit(part, 2 * YEAR_DAYS, limits.alpha_h_degree, steps) for part in (x, y)
-    )
-    return described(
-        (x * y).sum("time") / ((x * x).sum("time") + limits.alpha_h_damping), "degree-1"
-    )
+    days, degree = 2 * YEAR_DAYS, limits.alpha_h_degree
+    x, y = (part - stats.local_fit(part, days, degree, steps) for part in (x, y))
+    alpha_h = (x * y).sum("time") / ((x * x).sum("time") + limits.alpha_h_damping)
+    return described(alpha_h, "degree-1")
 
 
 def remove_libration(
@@ -109,11 +107,8 @@ def lunar_over_diffuser(
     if not gaps:
         then = then.where(stats.coverage(f_diffuser, time, steps, settings)["status"] == 0)
     ratio = (f_moon / then).mean("ham_side")
-    ratio = ratio.where(
-        ~stats.outliers(
-            ratio, limits.lunar_outlier_days, floor=limits.lunar_outlier, settings=settings
-        )
-    )
+    days, floor = limits.lunar_outlier_days, limits.lunar_outlier
+    ratio = ratio.where(~stats.outliers(ratio, days, floor=floor, settings=settings))
     centres = sensor.wavelength_nm.sel(band=ratio["band"])
     ratio = remove_libration(ratio, geometry, centres, settings)
     fitted = ratio.sel(band=centres < limits.fitted_below_nm)
@@ -189,10 +184,9 @@ def h_at_telescope(
     """
     sensor = sensor.select(ratio["band"].values)
     weights, at_centres = band_weights(sensor)[0], ratio
+    last_nm = settings.diffuser.corrected_below_nm
     for _ in range(_ROUNDS):
-        curve = across_bands(
-            at_centres, sensor.wavelength_nm, settings.diffuser.corrected_below_nm, settings
-        )
+        curve = across_bands(at_centres, sensor.wavelength_nm, last_nm, settings)
         seen = modulated_average(weights, weights, curve, h * transmission)
         at_centres = at_centres * ratio / seen
     return described(equations.h_rta(h, curve))

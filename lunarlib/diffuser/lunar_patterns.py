@@ -46,9 +46,8 @@ def lunar_patterns(
     ratio = (stats.interpolate(f_diffuser, time, gain_steps).where(seen) / f_moon).mean("ham_side")
     window = ratio.rolling(time=settings.stats.median_points, center=True, min_periods=1)
     away = ratio / window.median() - 1
-    bad = abs(away) > (limits.lunar_outlier_sigmas * stats.robust_std(away)).clip(
-        limits.lunar_outlier
-    )
+    limit = limits.lunar_outlier_sigmas * stats.robust_std(away)
+    bad = abs(away) > limit.clip(limits.lunar_outlier)
     ratio = ratio.where(~bad & (bad.mean("band") < 0.5))  # a seasonal term can hide one
     ratios = geometry.drop_dims("band").sel(time=time).assign(ratio=ratio)
     ratios["flag"] = xr.full_like(ratio, "", dtype=str)

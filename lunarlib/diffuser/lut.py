@@ -60,10 +60,8 @@ def smooth_table(
             own.values[:, detector] = np.where(noisy[:, detector] & ~np.isnan(usual), steady, usual)
     own = pixels.padded(own)
     alive = stats.coverage(pixels.over(each, pooled), at, settings=settings)["status"]
-    band_gap = (
-        stats.coverage(mean.mean(set(pooled) & set(mean.dims)), at, steps, settings)["status"] > 0
-    )
-    missed = (alive == 1) | ((alive == 0) & band_gap)
+    band = stats.coverage(mean.mean(set(pooled) & set(mean.dims)), at, steps, settings)["status"]
+    missed = (alive == 1) | ((alive == 0) & (band > 0))
     if missed.any():
         own = own.where(~missed, stats.interpolate(own.where(~missed), at, steps))
     smooth = own * stats.bridged_fit(mean, window_days, degree, steps, at, settings)

@@ -158,9 +158,8 @@ def m1_table(
         return table
     ratio = open_over_closed(m1, closed, sensor, settings)
     level = stats.interpolate(stats.local_fit(ratio, YEAR_DAYS), at)
-    return described(
-        table * level.where(usable_when_open(ratio, settings)).fillna(1.0).astype("float32")
-    )
+    level = level.where(usable_when_open(ratio, settings)).fillna(1.0)
+    return described(table * level.astype("float32"))
 
 
 def m1_change(m1: xr.DataArray) -> xr.DataArray:

@@ -79,9 +79,9 @@ def _scatter_pct(events: xr.DataArray, table: xr.DataArray, settings: Settings) 
 
 def _departure(ratio: np.ndarray, settings: Settings) -> np.ndarray:
     """How far a run of events lies from 1, if beyond the noise, spread over those around it."""
-    limits = settings.diffuser
     from scipy.ndimage import maximum_filter1d
 
+    limits = settings.diffuser
     off = abs(running_median(ratio, settings.stats.median_points) - 1)
     noise = running_median(abs(np.gradient(ratio)), limits.misfit_noise_events)
     off[off < np.maximum(limits.most_measured_pct / 100, limits.outlier_sigmas * noise)] = 0
@@ -152,6 +152,7 @@ def table_quality(
         ``<name>_uncertainty_pct``, and ``<name>_status`` by ``time``, ``band`` and ``detector``.
         An entry that is uncertain by over 0.5% is never marked as measured.
     """
+    limits = settings.diffuser
     time, breaks = table["time"], list(steps["step_time"].values)
     events, pooled = pixels.packed(events), pooled_dims(table)
     own = stats.coverage(pixels.over(events, pooled), time, breaks, settings)
@@ -162,17 +163,15 @@ def table_quality(
     straight = stats.interpolate(mean.where(band["status"] == 0), time, breaks)
     level = detector_mean(events)
     departures = _departures_pct(level, detector_mean(table), breaks, sensor, settings)
-    most_days = settings.diffuser.most_unseen_years * YEAR_DAYS
+    most_days = limits.most_unseen_years * YEAR_DAYS
     own_days = (own["gap_days"] + own["beyond_days"]).clip(max=most_days)
     parts = [
         departures,
-        100
-        * settings.diffuser.step_share
-        * jumps_in_gaps(one_level(level), time, breaks, settings),
-        100 * settings.diffuser.bridge_share * (mean / straight - 1).fillna(0),
-        settings.diffuser.gap_pct_per_year * band["gap_days"] / YEAR_DAYS,
-        settings.diffuser.beyond_pct_per_year * band["beyond_days"].clip(max=most_days) / YEAR_DAYS,
-        settings.diffuser.detector_pct_per_year * own_days / YEAR_DAYS,
+        100 * limits.step_share * jumps_in_gaps(one_level(level), time, breaks, settings),
+        100 * limits.bridge_share * (mean / straight - 1).fillna(0),
+        limits.gap_pct_per_year * band["gap_days"] / YEAR_DAYS,
+        limits.beyond_pct_per_year * band["beyond_days"].clip(max=most_days) / YEAR_DAYS,
+        limits.detector_pct_per_year * own_days / YEAR_DAYS,
     ]
     status = own["status"]
     dates = np.transpose([steps[f"step_{key}"].values for key in ("time", "earliest", "latest")])
@@ -180,7 +179,7 @@ def table_quality(
         sides = table.mean(pooled).interp(time=[when - _SECOND, when])
         jump = (sides.isel(time=1, drop=True) / sides.isel(time=0, drop=True) - 1).fillna(0)
         undated = (time > earliest) & (time < latest)
-        parts.append(100 * settings.diffuser.step_share * jump * undated)
+        parts.append(100 * limits.step_share * jump * undated)
         status = status.where(~undated, Status.BRIDGED)
     for term in terms:
         if isinstance(term, xr.Dataset):
@@ -188,7 +187,7 @@ def table_quality(
         if isinstance(term, xr.DataArray) and "time" in term.dims:
             term = stats.interpolate(term, time)
         parts.append(term)
-    scatter = settings.diffuser.scatter_share * _scatter_pct(events, table, settings)
+    scatter = limits.scatter_share * _scatter_pct(events, table, settings)
     total = in_quadrature(scatter, *parts).astype("float32")
     total = total.where(table.notnull()).transpose(*table.dims)
     return graded(name, status.transpose("time", "band", "detector"), total, settings)

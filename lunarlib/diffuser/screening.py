@@ -31,9 +31,8 @@ def _bad_detectors(factor: xr.DataArray, settings: Settings) -> tuple[xr.Dataset
             limit = np.maximum(limits.outlier_sigmas * own[good], limits.detector_outlier)
             found[good] = abs(excess) > limit
     for _, band in pixels.groups(relative, ["detector"]):
-        limit = np.maximum(
-            limits.noisy_times_median * pixels.median_of(noise[band]), limits.noisy_scatter
-        )
+        limit = limits.noisy_times_median * pixels.median_of(noise[band])
+        limit = np.maximum(limit, limits.noisy_scatter)
         noisy[band] = (noise[band] > limit) & np.isfinite(values[band])
     masks = {"outlier": outlier, "noisy": noisy}
     dense = {k: pixels.padded(pixels.with_series(relative, m), False) for k, m in masks.items()}
@@ -54,9 +53,8 @@ def _blanked(factor: xr.DataArray, bad: xr.DataArray) -> xr.DataArray:
 def _bad_events(factor: xr.DataArray, steps: Sequence, settings: Settings) -> xr.DataArray:
     """Where a band's mean, on any side and in any gain, stands out from its trend."""
     days, floor = settings.diffuser.outlier_days, settings.diffuser.band_outlier
-    bad = stats.outliers(
-        detector_mean(factor), days, floor=floor, steps=steps, degree=2, settings=settings
-    )
+    mean = detector_mean(factor)
+    bad = stats.outliers(mean, days, floor=floor, steps=steps, degree=2, settings=settings)
     return bad.any([dim for dim in bad.dims if dim not in ("time", "band")])
 
 
@@ -82,9 +80,8 @@ def screen_events(
     for mask in light_levels(reduced):
         factor = pixels.packed(reduced["factor"], mask)
         part, scatter = _bad_detectors(factor, settings)
-        parts.append(
-            part.assign(event=_bad_events(_blanked(factor, part["outlier"]), steps, settings))
-        )
+        part["event"] = _bad_events(_blanked(factor, part["outlier"]), steps, settings)
+        parts.append(part)
         noise.append(scatter)
     found = xr.concat(parts, "time").reindex(time=reduced["time"])
     alone, noisy = found["outlier"] & ~found["event"], found["noisy"]

@@ -104,9 +104,8 @@ def h_spectrum(
     """
     h = h.sortby("wavelength").transpose("time", "wavelength")
     nodes, wanted = h["wavelength"].values, np.atleast_1d(np.asarray(wavelength_nm, dtype=float))
-    loss = (1 - h.values) @ _between_detectors(
-        nodes, 1 - h.values, wanted, interpolation, settings
-    ).T
+    matrix = _between_detectors(nodes, 1 - h.values, wanted, interpolation, settings)
+    loss = (1 - h.values) @ matrix.T
     beyond = wanted > nodes[-1]
     if infrared:
         beta, eta = (part[:, None] for part in _fit_power_law(h, False, settings))

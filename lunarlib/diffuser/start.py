@@ -106,9 +106,8 @@ def starting_h(
     else:
         response = tables["sdsm_response"].sel(wavelength=wavelength)
         weights = spectrum.sdsm_weights(response, spectra.solar_spectrum(sensor.solar_spectrum))
-        curve = spectrum.h_spectrum(
-            (h / screen).expand_dims(time=[first]), settings=settings
-        ).values[0]
+        own = (h / screen).expand_dims(time=[first])
+        curve = spectrum.h_spectrum(own, settings=settings).values[0]
         seen = h.copy(data=screen * equations.h_seen_by_sdsm(curve, weights))
     start = {"h_factor": h, "h_measured": seen, "screen_change": screen, "uncertainty_pct": u}
     return xr.Dataset(start).drop_attrs()
@@ -153,10 +152,8 @@ def starting_f(
             raise InputError(f"start_f needs an F-factor, {low:g} to {high:g}, for each of {names}")
         start["f_factor"] = xr.DataArray(list(values), {"band": bands})
     elif late and "f_factor" in earlier:
-        mean = value_at_start(
-            high_gain_mean(earlier["f_factor"]).rename("f_factor"), time, settings
-        )
-        mean = mean.mean("ham_side").reindex(band=bands)
+        mean = high_gain_mean(earlier["f_factor"]).rename("f_factor")
+        mean = value_at_start(mean, time, settings).mean("ham_side").reindex(band=bands)
         if mean.isnull().any():
             missing = first_few(mean["band"].values[mean.isnull().values])
             raise InputError(f"the earlier table has no F-factor in band {missing}")

@@ -49,9 +49,8 @@ def _search(
     mean: xr.DataArray, relative: xr.DataArray, known: tuple, settings: Settings
 ) -> list[Jump]:
     rows = np.vstack([mean.values.reshape(len(mean), -1).T, pixels.series(relative)])
-    return find_jumps(
-        xr.DataArray(rows.T, {"time": mean["time"]}, ("time", "series")), known, settings
-    )
+    series = xr.DataArray(rows.T, {"time": mean["time"]}, ("time", "series"))
+    return find_jumps(series, known, settings)
 
 
 def _report(jump: Jump, places: list[tuple[str, str]], sensor: Sensor) -> None:
@@ -98,9 +97,8 @@ def find_steps(
     factor = pixels.packed(reduced["factor"], light_levels(reduced)[0])
     known = (*calibrator.gain_steps, *calibrator.screen_steps)
     if degradation is not None:
-        factor = pixels.combined(
-            np.multiply, factor, screen_at(degradation, sensor, factor["time"])
-        )
+        screen = screen_at(degradation, sensor, factor["time"])
+        factor = pixels.combined(np.multiply, factor, screen)
     mean, relative = detector_mean(factor).transpose("time", "band", ...), among_detectors(factor)
     bands = mean["band"].values
     places = [(str(band), "") for band in np.repeat(bands, mean[0, 0].size)]
@@ -110,18 +108,15 @@ def find_steps(
     found = _search(mean, relative, known, settings)
     if found:
         azimuth = reduced["solar_azimuth_deg"].sel(time=mean["time"])
-        mean = _without_seasons(
-            mean, azimuth, [*known, *(str(jump.middle) for jump in found)], settings
-        )
+        dates = [*known, *(str(jump.middle) for jump in found)]
+        mean = _without_seasons(mean, azimuth, dates, settings)
         found = _search(mean, relative, known, settings)
     for jump in found:
         _report(jump, places, sensor)
     first, last = factor["time"].values[[0, -1]]
     declared = [t for step in calibrator.gain_steps if first < (t := as_times(step)[0]) <= last]
     rows = [(t, t, t) for t in declared] + [(j.middle, j.earliest, j.latest) for j in found]
-    time, earliest, latest = (
-        np.array([row[i] for row in sorted(rows)], "M8[ns]") for i in (0, 1, 2)
-    )
+    time, earliest, latest = np.array([*zip(*sorted(rows), strict=True)] or ([], [], []), "M8[ns]")
     sizes = _sizes_pct(one_level(mean), time, settings)
     about = {"units": "percent", "long_name": "change of the band's coefficient at the step"}
     return xr.Dataset(

@@ -19,7 +19,8 @@ from missions import CHAPTERS, without_figures
 
 BANDS = {"snpp": ["M1", "M3", "M5", "M7", "M8"], "aqua": ["8", "3", "17"]}
 PIXELS = {"snpp": {"detector": slice(16)}, "aqua": {"detector": slice(20), "subframe": slice(2)}}
-# The MODIS here has only its diffuser.
+# The MODIS here has no desert to check its diffuser. The allowance for that would hide faults.
+DIFFUSER_ALONE = {"rvs": {"direction_share": 0.0, "diffuser_drift": 0.0}}
 OF_RVS = {"no_desert", "no_moon"}
 FAMILIES = pytest.mark.parametrize("name", BANDS)
 STEP = np.datetime64("2014-06-10")
@@ -88,7 +89,7 @@ def calibrate(tidy, tmp_path_factory):
         chapter, table = CHAPTERS[load_sensor(name).instrument]
         options = {"sensor": sensor or name, "data_dir": str(folder), **(options or {})}
         with qc.collect() as found, nullcontext() if draw else without_figures(chapter):
-            product = lunarlib.run(chapter, **options)[table]
+            product = lunarlib.run(chapter, settings=DIFFUSER_ALONE, **options)[table]
         key = parts["truth"].name
         error = 100 * (product[key] / parts["truth"].interp(time=product.time) - 1)
         status, uncertainty = product[f"{key}_status"], product[f"{key}_uncertainty_pct"]
