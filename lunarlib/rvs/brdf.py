@@ -1,4 +1,4 @@
-"""A desert's dependence on the Sun's and the sensor's angles, told apart from the sensor's ageing.
+"""A desert's dependence on the Sun's and the view's angles, told from the sensor's degradation.
 
 All the overpasses are fitted together, so no view angle has to repeat, and the orbit may drift.
 """
@@ -38,7 +38,7 @@ def _geometry_terms(geometry: xr.Dataset) -> np.ndarray:
     return np.column_stack(terms)
 
 
-def ageing_terms(days: np.ndarray, angle_deg: np.ndarray, knot_years: float) -> np.ndarray:
+def degradation_terms(days: np.ndarray, angle_deg: np.ndarray, knot_years: float) -> np.ndarray:
     """A cubic spline in time for each power of the scan angle."""
     from scipy.interpolate import BSpline
 
@@ -61,7 +61,7 @@ def fit_brdf(
 ) -> xr.Dataset:
     """Fit ``ln(values) = B(Sun, view) + A(scan angle, time)`` to the overpasses in `keep`.
 
-    B is the BRDF. The ageing A is slow, so it is the seasons and the scan that fix B. With no
+    B is the BRDF. The degradation A is slow, so the seasons and the scan fix B. With no
     `geometry` there is no B.
 
     Returns
@@ -78,10 +78,10 @@ def fit_brdf(
     brdf = np.empty((len(days), 0))
     if geometry is not None:
         brdf = _geometry_terms(geometry.sel(time=time))
-    ageing, at_group = (
-        ageing_terms(days, np.where(placed, x, 0), limits.ageing_knot_years) for x in (own, group)
+    at_own, at_group = (
+        degradation_terms(days, np.where(placed, x, 0), limits.knot_years) for x in (own, group)
     )
-    design = np.hstack([brdf - brdf.mean(axis=0), ageing])
+    design = np.hstack([brdf - brdf.mean(axis=0), at_own])
     logs = np.log(values.where(values > 0).values).reshape(len(days), -1)
     used = np.isfinite(logs) & placed[:, None]
     used &= (xr.ones_like(values, bool) & keep).transpose(*values.dims).values.reshape(used.shape)

@@ -5,7 +5,7 @@ import xarray as xr
 
 from lunarlib import qc
 from lunarlib.errors import first_few
-from lunarlib.rvs.brdf import ageing_terms
+from lunarlib.rvs.brdf import degradation_terms
 from lunarlib.rvs.desert import side_mean
 from lunarlib.settings import DEFAULT, Settings
 from lunarlib.stats.smoothing import YEAR_DAYS, days_of
@@ -15,15 +15,14 @@ _RANK, _TINY = 1e-8, 1e-6  # these keep a degenerate fit finite
 
 
 def _slow_terms(days: np.ndarray, angle: np.ndarray, settings: Settings) -> np.ndarray:
-    """What is no step: each angle's level and ageing, and haze that changes from year to year."""
+    """What is no step: each angle's level and degradation, and haze that changes by the year."""
     years = (days - days.min()) / YEAR_DAYS
     haze = (1 - abs(years[:, None] - np.arange(years.max() + 1.0))).clip(0)
     # The fit of the seasons has taken a share of any step, which these terms give back.
     seasons = annual_terms(days), annual_terms(2 * days)
     levels = angle[:, None] == np.unique(angle)
-    return np.hstack(
-        [ageing_terms(days, angle, settings.rvs.ageing_knot_years), levels, haze, *seasons]
-    )
+    smooth = degradation_terms(days, angle, settings.rvs.knot_years)
+    return np.hstack([smooth, levels, haze, *seasons])
 
 
 def _sizes_at_each(
@@ -68,7 +67,7 @@ def desert_steps(
     """The steps in any band, by default of over 1.5% and seven standard errors. Each is warned of.
 
     `relative` is from `relative_to_atmosphere` or `relative_to_brdf`, and `angle` from
-    `angle_groups`. A step is fitted together with the slow ageing at every angle.
+    `angle_groups`. A step is fitted together with the slow degradation at every angle.
 
     Returns
     -------
@@ -94,7 +93,7 @@ def desert_steps(
             abs(when - other[0]) > np.timedelta64(limits.same_step_days, "D") for other in dates
         ):
             dates.append((when, earliest, latest))
-    when, earliest, latest = np.array([*zip(*sorted(dates), strict=True)] or [(), (), ()], "M8[ns]")
+    when, earliest, latest = (np.array([d[i] for d in sorted(dates)], "M8[ns]") for i in (0, 1, 2))
     size = np.zeros((len(when), len(bands)))
     for b, rows in enumerate(used):
         if len(when) and len(rows) > limits.step_reach_overpasses:

@@ -1,6 +1,7 @@
 """The change of RVS in time at one scan angle: the Moon's, or one of the desert's."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -59,7 +60,7 @@ def _within(
 
 
 def with_detector_m1(view: xr.Dataset, m1: xr.DataArray) -> xr.Dataset:
-    """A lunar view whose ``m1_launch`` has each detector's change against its band's mean.
+    """Lunar counts whose ``m1_launch`` has each detector's change against its band's mean.
 
     The Moon falls more on the middle detectors, so their drift against the others would pass for
     RVS (Lee et al. 2019, section 4.2). Integrate the result at the launch calibration:
@@ -159,20 +160,15 @@ def _before_early_knot(
 
 def _lunar_steps(updated: xr.Dataset, sensor: Sensor, settings: Settings) -> xr.Dataset:
     """The steps that m1 leaves in the Moon's record. Each is warned of, in place of the Moon's."""
-    with qc.collect():
+    with qc.collect() as found:
         steps = moon.find_steps(updated, settings=settings)
-    for first, last, pct in zip(
-        *(steps[f"step_{name}"].values for name in ("earliest", "latest", "pct")), strict=True
-    ):
-        qc.warn(
-            "undeclared_step",
-            f"with m1 applied, the Moon's record still steps between {first.astype('M8[D]')} and "
-            f"{last.astype('M8[D]')}. RVS follows it, and the step enters its uncertainty. Find "
-            "out whether the lunar observations or the diffuser changed there",
-            sensor=sensor.name,
-            times=[first, last],
-            size_pct=max(np.nan_to_num(pct), key=abs),
+    for step in (one for one in found if one.code == "undeclared_step"):
+        words = (
+            f"with m1 applied, the Moon's record still steps between {step.start[:10]} and "
+            f"{step.end[:10]}. RVS follows it, and the step enters its uncertainty. Find out "
+            "whether the lunar observations or the diffuser changed there"
         )
+        qc.report([replace(step, message=words, sensor=sensor.name)])
     return steps
 
 
@@ -205,9 +201,9 @@ def lunar_trend(
     Returns
     -------
     xarray.Dataset
-        ``trend``, 1 where the views begin: a one-year running mean, or for the bands that the
+        ``trend``, 1 at the first observation: a one-year running mean, or for the bands that the
         sensor's file marks piecewise, cubics that meet at the knots. It has a ``trend_status``
-        and a ``trend_uncertainty_pct``, and is NaN without six views over half a year. ``points``
+        and a ``trend_uncertainty_pct``, and is NaN without six of them over half a year. ``points``
         are the observations by ``lunar_time``, with their libration pattern and any seasonal
         term divided out. A step that m1 leaves in them is warned of, and enters the uncertainty.
     """

@@ -22,7 +22,7 @@ class RvsSettings(Section):
     cloud_texture: float = 2.0  #: [1] Spatial deviation over the usual, in cloud. Our choice.
     bluest_allowance: float = 1.5  #: [1] Widens the test of dust in one band alone. Our choice.
     least_scatter: float = 1e-4  #: [1] Our choice: a record without noise gets a finite weight.
-    ageing_knot_years: float = 2.0  #: [years] Our choice: the ageing must not follow the seasons.
+    knot_years: float = 2.0  #: [years] Our choice: degradation must not follow the seasons.
     seasonal_overpasses: int = 15  #: [1] Fewest for a group's seasonal term. Our choice.
     seasonal_years: float = 1.5  #: [years] And their span. Our choice, to tell it from a drift.
     least_overpasses: int = 180  #: [1] Fewest for RVS. Our choice: half a year of daily views.

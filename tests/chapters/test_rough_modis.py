@@ -60,7 +60,8 @@ class Record:
             self.cells = run_chapter(path, out, data_dir=str(self.folder), **parameters)
         self.codes = {finding.code for finding in self.findings}
         name = "modis_lut.nc" if chapter == "modis_gain" else "desert_trend.nc"
-        self.lut = io.read_netcdf(out / name)
+        with qc.collect():  # the product repeats them
+            self.lut = io.read_netcdf(out / name)
         if chapter == "modis_gain":
             true = self.truth.interp(time=self.lut.time)
             self.m1, self.rvs = self.lut.m1 / true.m1, self.lut.rvs / true.rvs
