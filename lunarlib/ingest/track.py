@@ -16,7 +16,7 @@ from lunarlib.geometry.view import MOON_RADIUS_KM
 from lunarlib.io.formats.level1.facts import unconfirmed
 from lunarlib.io.formats.level1.granule import GRANULE_LENGTHS, TAI93, Granule, States
 from lunarlib.io.parsing.counts import tai_minus_utc, to_utc
-from lunarlib.moon.sums import EARTH_SPIN_RAD_S
+from lunarlib.moon.scans import EARTH_SPIN_RAD_S
 from lunarlib.planning import STALE_DAYS, spacecraft_axes
 from lunarlib.sensors import Sensor
 

@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.polynomial import Chebyshev, Polynomial
 
 from lunarlib import equations, qc, spectra
 from lunarlib.errors import InputError
+from lunarlib.geometry import phase_sweep
 from lunarlib.io import read_netcdf
 from lunarlib.io.formats.records import IRRADIANCE_UNITS
 from lunarlib.models import rolo
@@ -23,6 +25,10 @@ _LAYOUT = {
     "wavelength_nm": ("branch", "band"),
     "rolo_weights": ("branch", "band", "rolo_node"),
 }
+# The degree and bins that `times_rolo` stores, and the grid that they are fitted on.
+_DEGREE, _BINS, _PHASES = 18, 24, 200
+_LIBRATIONS_DEG = np.meshgrid(np.linspace(-7, 7, 5), np.linspace(-6, 6, 5), [-1.3, 0, 1.3])
+_FULL_LATITUDE_DEG = 8  # at a smaller phase, the two latitudes cannot be so far apart
 
 
 def libration_terms(geometry: xr.Dataset) -> np.ndarray:
@@ -80,6 +86,36 @@ def _parts(branch: xr.Dataset, geometry: xr.Dataset) -> tuple[np.ndarray, np.nda
     return theta, np.sum(effects, axis=0)
 
 
+def times_rolo(branch: xr.Dataset, sensor: Sensor) -> xr.Dataset:
+    """A branch that was fitted to the ratio to ROLO, as a branch for the irradiance itself.
+
+    It has a polynomial of high degree and close bins of libration, so every model is read alike.
+    """
+    ratio = branch.isel(branch=0)
+    limits = ratio["phase_limits_deg"].values
+
+    def irradiance(at: xr.Dataset) -> np.ndarray:
+        parts = _parts(ratio, at.assign(phase_deg=at["phase_deg"].clip(*limits)))
+        return equations.empirical_irradiance(*parts) * rolo.Rolo().standard_irradiance(at, sensor)
+
+    phase = np.linspace(limits[0], limits[1], _PHASES)
+    x = scaled_phase(phase, limits)
+    curves = [
+        Chebyshev.fit(x, curve, _DEGREE, [-1, 1], w=1 / curve).convert(kind=Polynomial).coef
+        for curve in irradiance(phase_sweep(phase)).T
+    ]
+    bins, libration = np.sort(np.geomspace(limits[0], limits[1], _BINS)), []
+    lon, lat, sun = _LIBRATIONS_DEG
+    for one in bins:
+        room = min(1, abs(one) / _FULL_LATITUDE_DEG)
+        at = phase_sweep(one, lon, room * lat, room * sun)
+        excess = irradiance(at) / irradiance(phase_sweep(one)) - 1
+        libration.append(np.linalg.lstsq(libration_terms(at), excess)[0].T)
+    result = make_branch(sensor, limits, curves, bins, libration)
+    others = branch.drop_vars([*result.data_vars, "power", "bin"])
+    return result.merge(others).assign_attrs(fitted_to="the ratio to ROLO")
+
+
 class EmpiricalModel:
     r"""A lunar model fitted to one sensor's record: :math:`I = \Theta(\phi) (1 + L)`.
 
@@ -89,10 +125,8 @@ class EmpiricalModel:
 
     def __init__(self, coefficients: xr.Dataset, name: str = "fitted") -> None:
         self.coefficients = coefficients.transpose("branch", "bin", "band", ...)
-        self.name = name
-        self.attrs = {
-            k: v for k, v in coefficients.attrs.items() if k in ("input_files", "data_kind")
-        }
+        self.name, about = name, coefficients.attrs
+        self.attrs = {key: about[key] for key in ("input_files", "data_kind") if key in about}
         self.phase_ranges_deg = tuple(map(tuple, coefficients["phase_limits_deg"].values.tolist()))
         centres = coefficients["wavelength_nm"]
         self.wavelength_range_nm = (float(centres.min()), float(centres.max()))
@@ -120,13 +154,11 @@ class EmpiricalModel:
         values = np.full((2, geometry.sizes["time"], self.coefficients.sizes["band"]), np.nan)
         for branch, rows, part in self._each_branch(geometry):
             values[:, rows] = _parts(branch, part)
-        return xr.Dataset(
-            {
-                "phase_curve": (("time", "band"), values[0], {"units": IRRADIANCE_UNITS}),
-                "libration": (("time", "band"), values[1], {"units": "1"}),
-            },
-            {**geometry["phase_deg"].coords, "band": self.coefficients["band"].values},
-        )
+        coords = {**geometry["phase_deg"].coords, "band": self.coefficients["band"].values}
+        result = xr.Dataset(coords=coords)
+        result["phase_curve"] = ("time", "band"), values[0], {"units": IRRADIANCE_UNITS}
+        result["libration"] = ("time", "band"), values[1], {"units": "1"}
+        return result
 
     def _between(self, nodes_nm: np.ndarray, sensor: Sensor) -> np.ndarray:
         """The matrix from the ratio to ROLO in the model's bands to that in a sensor's."""

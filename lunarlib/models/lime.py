@@ -1,5 +1,6 @@
 """LIME, ESA's lunar model, from a copy of its coefficients."""
 
+from collections.abc import Iterable
 from functools import lru_cache
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import xarray as xr
 
 from lunarlib import equations, qc, spectra
 from lunarlib.errors import InputError
+from lunarlib.geometry import phase_sweep
 from lunarlib.io.formats import netcdf
 from lunarlib.io.storage import provenance
 from lunarlib.models import rolo
@@ -23,37 +25,21 @@ _POLARISATION = ("dolp_coeff_pos", "dolp_coeff_neg", "aolp_coeff")
 _FILL_IN = np.array([(440, 2.5, 25), (1020, 0.9, 30), (1640, 3.9, 160), (np.inf, 4.0, 500)])
 
 
-def _is_swapped(coefficients: np.ndarray) -> bool:
-    """Whether c1 and c3 go with longitude, as in ESA's ``20231120_V01``.
-
-    The term in latitude is negative and that in longitude positive, in ROLO as in ESA's other
-    files. The signs tell, whatever the file is called.
-    """
-    return bool(coefficients[7].mean() > 0 > coefficients[8].mean())
-
-
 @lru_cache(maxsize=32)
-def _band_weights(sensor: Sensor, nodes_nm: tuple[float, ...]) -> np.ndarray:
-    """Weights (LIME's wavelength, band, ROLO's wavelength) on ratio times ROLO's reflectance."""
-    sun, weights = spectra.solar_spectrum("tsis1"), []
+def _in_bands(sensor: Sensor, nodes_nm: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """The weights on ratio times ROLO's reflectance, and each band's uncertainty of fill-in [%].
+
+    The weights are by LIME's wavelength, band and ROLO's wavelength.
+    """
+    sun, weights, fill_in = spectra.solar_spectrum("tsis1"), [], []
     for band in sensor.bands:
         grid, quadrature = spectra.quadrature(sensor.responses[band], sun)
-        shares = spectra.interpolation_matrix(np.array(nodes_nm), grid).T
-        weights.append(
-            [spectra.onto_nodes(rolo.wavelengths_nm(), grid, quadrature * s) for s in shares]
-        )
-    return equations.disk_irradiance(np.ascontiguousarray(np.swapaxes(weights, 0, 1)))
-
-
-@lru_cache(maxsize=32)
-def _fill_in_pct(sensor: Sensor, nodes_nm: tuple[float, ...]) -> np.ndarray:
-    sun, averages = spectra.solar_spectrum("tsis1"), []
-    for band in sensor.bands:
-        grid, weights = spectra.quadrature(sensor.responses[band], sun)
+        shares = spectra.interpolation_matrix(np.array(nodes_nm), grid).T * quadrature
+        weights.append([spectra.onto_nodes(rolo.wavelengths_nm(), grid, one) for one in shares])
         _, size, reach = _FILL_IN[np.searchsorted(_FILL_IN[:, 0], grid)].T
         apart = np.abs(np.subtract.outer(grid, nodes_nm)).min(axis=1)
-        averages.append(np.average(size * np.minimum(apart / reach, 1), weights=weights))
-    return np.array(averages)
+        fill_in.append(np.average(size * np.minimum(apart / reach, 1), weights=quadrature))
+    return equations.disk_irradiance(np.stack(weights, axis=1)), np.array(fill_in)
 
 
 class Lime:
@@ -63,11 +49,8 @@ class Lime:
     ROLO is linear, so the spectrum takes ROLO's shape. Beyond 440 and 1640 nm the ratio is held,
     as ESA's toolbox holds its own.
 
-    Parameters
-    ----------
-    coefficients
-        ESA's file, such as ``LIME_MODEL_COEFS_20251010_V01.nc`` from the LIME Toolbox. One with
-        latitude and longitude swapped, as ``20231120_V01`` has, is corrected.
+    `coefficients` is ESA's file, such as ``LIME_MODEL_COEFS_20251010_V01.nc`` from the LIME
+    Toolbox. One with latitude and longitude swapped, as ``20231120_V01`` has, is corrected.
     """
 
     name = "lime"
@@ -87,9 +70,8 @@ class Lime:
         shape = (_COEFFICIENTS, len(self.wavelength_nm))
         found = (self._values.shape, percent.shape, correlation.shape)
         if found != (shape, shape, (shape[0] * shape[1],) * 2):
-            raise InputError(
-                f"{path}: expected {shape} coefficients and their errors, found {found}"
-            )
+            expected = f"expected {shape} coefficients and their errors"
+            raise InputError(f"{path}: {expected}, found {found}")
         if np.isnan(self._values).any():
             raise InputError(f"{path}, variable 'coeff': holds fill values")
         if np.isnan(percent).any() or np.isnan(correlation).any():
@@ -97,7 +79,8 @@ class Lime:
             qc.warn("model_uncertainty_missing", f"{message}; use another of ESA's files")
         sigma = np.abs(self._values * percent / 100).ravel()
         covariance = (correlation * np.outer(sigma, sigma)).reshape(*shape, *shape)
-        if _is_swapped(self._values):
+        # In ROLO as in ESA's other files, the term in latitude is negative and the next positive.
+        if self._values[7].mean() > 0 > self._values[8].mean():
             message = "its libration terms have latitude and longitude swapped, and are put right"
             qc.info("input_repaired", f"{path}: {message}")
             self._values = self._values[_LIBRATION_SWAP]
@@ -106,18 +89,15 @@ class Lime:
         self._to_nodes = spectra.interpolation_matrix(rolo.wavelengths_nm(), self.wavelength_nm)
         self.attrs = provenance.origin([path], "")
 
-    def _terms(self, angles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _terms(self, angles: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The reflectance at the six wavelengths, and its smooth and opposition terms."""
         phase, sun, lon, lat = angles
-        opposition = equations.opposition_terms(phase, self._values[14:, :, None])
-        return np.array(equations.smooth_terms(phase, sun, lat, lon)), np.array(opposition)
+        smooth = np.array(equations.smooth_terms(phase, sun, lat, lon))
+        surge = np.array(equations.opposition_terms(phase, self._values[14:, :, None]))
+        log = self._values[:11].T @ smooth + (self._values[11:14, :, None] * surge).sum(axis=0)
+        return np.exp(log), smooth, surge
 
-    def _reflectance(self, smooth: np.ndarray, opposition: np.ndarray) -> np.ndarray:
-        surge = (self._values[11:14, :, None] * opposition).sum(axis=0)
-        return np.exp(self._values[:11].T @ smooth + surge)
-
-    def _log_covariance(
-        self, phase: np.ndarray, smooth: np.ndarray, surge: np.ndarray
-    ) -> np.ndarray:
+    def _covariances(self, phase: np.ndarray, smooth: np.ndarray, surge: np.ndarray) -> np.ndarray:
         """The covariance of ln A between wavelengths, J C J', of shape (6, 6, n)."""
         d1, d2, d3, p1, p2, p3, p4 = self._values[11:, :, None]
         big_g, count = np.abs(phase), len(self.wavelength_nm)
@@ -135,16 +115,16 @@ class Lime:
         return result
 
     def _bands(self, geometry: xr.Dataset, sensor: Sensor, uncertainty: bool) -> np.ndarray:
-        weights = _band_weights(sensor, tuple(self.wavelength_nm))
+        weights, _ = _in_bands(sensor, tuple(self.wavelength_nm))
         result = np.empty((1 + uncertainty, geometry["phase_deg"].size, len(sensor.bands)))
         for block, angles in angle_blocks(geometry):
-            terms, shape = self._terms(angles), rolo.node_reflectance(angles)
-            ratio = self._reflectance(*terms) / (self._to_nodes @ shape)
+            (reflectance, *terms), shape = self._terms(angles), rolo.node_reflectance(angles)
+            ratio = reflectance / (self._to_nodes @ shape)
             parts = (weights @ shape) * ratio[:, None]  # what each of the six adds to each band
             total = parts.sum(axis=0)
             result[0, block] = total.T
             if uncertainty:
-                covariance = self._log_covariance(angles[0], *terms)
+                covariance = self._covariances(angles[0], *terms)
                 spread = np.einsum("jkn,kbn->jbn", covariance, parts)
                 variance = np.einsum("jbn,jbn->bn", spread, parts)
                 result[1, block] = (100 * np.sqrt(variance) / total).T
@@ -156,7 +136,7 @@ class Lime:
 
     def fill_in_uncertainty(self, sensor: Sensor) -> xr.DataArray:
         """The standard uncertainty [%] from the spectrum's shape away from the six wavelengths."""
-        values = _fill_in_pct(sensor, tuple(self.wavelength_nm)).copy()
+        values = _in_bands(sensor, tuple(self.wavelength_nm))[1].copy()
         return sensor.wavelength_nm.copy(data=values).assign_attrs(units="percent")
 
     def band_uncertainty(self, geometry: xr.Dataset, sensor: Sensor) -> xr.DataArray:
@@ -173,21 +153,18 @@ class Lime:
         """``reflectance`` [1] and its ``uncertainty_pct`` at LIME's own wavelengths."""
         values = np.empty((2, geometry["phase_deg"].size, len(self.wavelength_nm)))
         for block, angles in angle_blocks(geometry):
-            terms = self._terms(angles)
-            values[0, block] = self._reflectance(*terms).T
-            values[1, block] = 100 * np.sqrt(np.diagonal(self._log_covariance(angles[0], *terms)))
+            reflectance, *terms = self._terms(angles)
+            values[0, block] = reflectance.T
+            values[1, block] = 100 * np.sqrt(np.diagonal(self._covariances(angles[0], *terms)))
         values[:, ~in_phase_range(self, geometry)] = np.nan
-        return self._labelled(
-            geometry, reflectance=(values[0], "1"), uncertainty_pct=(values[1], "percent")
-        )
+        return self._labelled(geometry, values, reflectance="1", uncertainty_pct="percent")
 
-    def _labelled(self, geometry: xr.Dataset, **variables: tuple[np.ndarray, str]) -> xr.Dataset:
-        """Values with their units, by time and by LIME's wavelengths."""
-        dims = ("time", "wavelength")
-        return xr.Dataset(
-            {name: (dims, values, {"units": units}) for name, (values, units) in variables.items()},
-            {**geometry["phase_deg"].coords, "wavelength": self.wavelength_nm},
-        )
+    def _labelled(self, geometry: xr.Dataset, arrays: Iterable, **units: str) -> xr.Dataset:
+        """Arrays by time and by LIME's wavelengths, with each one's name and units."""
+        result = xr.Dataset({}, {**geometry["phase_deg"].coords, "wavelength": self.wavelength_nm})
+        for name, values in zip(units, arrays, strict=True):
+            result[name] = ("time", "wavelength"), values, {"units": units[name]}
+        return result
 
     def _polynomial(self, name: str, phase_deg: np.ndarray) -> np.ndarray:
         terms = self._polarisation.get(name, np.empty(0))
@@ -202,12 +179,9 @@ class Lime:
 
         with g the signed phase [deg], and one set of c for each side of full Moon.
 
-        Returns
-        -------
-        xarray.Dataset
-            By ``time`` and ``wavelength``: the degree ``dolp`` [1], which is negative near full
-            Moon, and the angle ``aolp_deg``, whose reference direction ESA does not document.
-            The angle is NaN for the files of 2023, which have none.
+        It gives the degree ``dolp`` [1], which is negative near full Moon, and the angle
+        ``aolp_deg``, whose reference direction ESA does not document. The files of 2023 have no
+        angle, so it is then NaN.
         """
         phase = geometry["phase_deg"].values
         phase = np.where(in_phase_range(self, geometry), phase, np.nan)
@@ -217,4 +191,29 @@ class Lime:
             raise InputError(f"{self.file}: its polarisation is over 1; is it in percent?")
         has_angle = "aolp_coeff" in self._polarisation
         angle = self._polynomial("aolp_coeff", phase) if has_angle else np.nan * waning
-        return self._labelled(geometry, dolp=(degree, "1"), aolp_deg=(angle, "degree"))
+        return self._labelled(geometry, (degree, angle), dolp="1", aolp_deg="degree")
+
+
+def polarisation_bound(lime: Lime, sensor: Sensor, assumed_pct: float = np.nan) -> xr.Dataset:
+    r"""The most that polarisation can change each band's reading of the Moon.
+
+    .. math:: |\Delta I / I| = |a P \cos 2(\chi - \delta)| \le a |P|
+
+    a is the band's ``polarisation_pct``, or `assumed_pct` if it has none. P is LIME's degree of
+    polarisation: linear between its wavelengths, and held beyond them. It is taken in the middle
+    of the sensor's window for rolls; a sensor with none gets the phase where P is largest.
+
+    It gives ``phase_deg``; by band, ``dolp_pct``, ``sensitivity_pct``, ``assumed``, ``bound_pct``.
+    """
+    view = sensor.space_view
+    phases = np.array([np.mean(view.phase_deg)]) if view else np.r_[-90.0:-1, 2:91]
+    dolp = lime.polarisation(phase_sweep(phases))["dolp"].values
+    index, centres = np.abs(dolp).max(axis=1).argmax(), sensor.wavelength_nm
+    in_bands = spectra.interpolation_matrix(lime.wavelength_nm, centres.values) @ dolp[index]
+    stated = sensor.by_band("polarisation_pct")
+    sizes = {"dolp_pct": centres.copy(data=100 * in_bands)}
+    sizes["sensitivity_pct"] = stated.fillna(assumed_pct)
+    sizes["bound_pct"] = sizes["sensitivity_pct"] * np.abs(in_bands)
+    result = xr.Dataset({name: size.assign_attrs(units="percent") for name, size in sizes.items()})
+    result["assumed"] = stated.isnull()
+    return result.assign(phase_deg=((), phases[index], {"units": "degree"}))

@@ -75,9 +75,8 @@ def modis_model(repaired: bool = True) -> EmpiricalModel:
             coefficients = (quartic * _TABLE_UNIT).convert(domain=limits).coef
             scaled.append(np.pad(coefficients, (0, 5 - len(coefficients))))
         libration = librations.loc[name].loc[list(sensor.bands)].to_numpy()[None]
-        branches.append(
-            make_branch(sensor, limits, scaled, [np.copysign(55, limits[0])], libration)
-        )
+        bin_deg = np.copysign(55, limits[0])
+        branches.append(make_branch(sensor, limits, scaled, [bin_deg], libration))
     model = _ModisModel(xr.concat(branches, "branch"), "modis" if repaired else "modis-printed")
     model.wavelength_range_nm = (412.0, 940.0)
     return model

@@ -57,22 +57,10 @@ def available_models(coefficients: str | Path | None = None) -> dict[str, LunarM
 def band_irradiance(
     geometry: xr.Dataset, sensor: str | Path | Sensor, model: str | Path | LunarModel = "rolo"
 ) -> xr.DataArray:
-    """The Moon's irradiance in each band of a sensor.
+    """The Moon's irradiance [W m-2 um-1], by ``time`` and by a sensor's ``band``.
 
-    Parameters
-    ----------
-    geometry
-        From `lunarlib.geometry.view_geometry`.
-    sensor
-        A sensor, its name or its file.
-    model
-        A model, or what `load_model` takes.
-
-    Returns
-    -------
-    xarray.DataArray
-        Irradiance [W m-2 um-1] by ``time`` and ``band``. It is NaN wherever the phase or the
-        band is outside the model's range.
+    `geometry` is from `lunarlib.geometry.view_geometry`. The `sensor` and `model` may be names or
+    files. The result is NaN wherever the phase or the band is outside the model's range.
     """
     sensor, model = load_sensor(sensor), load_model(model)
     if "time" not in geometry.dims:

@@ -2,7 +2,6 @@
 
 from lunarlib._compat.moon import judged, mask_damage, over_each, unseen_scatter
 from lunarlib.moon.bad_pixels import fill_lost, mask_bad_pixels
-from lunarlib.moon.confidence import curve_status, curve_uncertainty
 from lunarlib.moon.excluding import exclude
 from lunarlib.moon.fitting import fit_binned, fit_joint, fit_libration, standard_irradiance
 from lunarlib.moon.image import (
@@ -33,18 +32,18 @@ from lunarlib.moon.ratios import (
 )
 from lunarlib.moon.scans import (
     band_counts,
+    detector_irradiance,
     lunar_radiance,
+    oversampling_from_geometry,
     pixel_size_mrad,
     restore_saturated,
     subtract_background,
-)
-from lunarlib.moon.sums import (
-    detector_irradiance,
-    oversampling_from_geometry,
     whole_disk_irradiance,
     whole_disk_scans,
 )
 from lunarlib.moon.trending import (
+    curve_status,
+    curve_uncertainty,
     lunar_coefficient,
     normalise_to_diffuser,
     normalise_to_first,

@@ -5,6 +5,7 @@ one scan) depends only on the line's place on the disk, which other detectors se
 """
 
 import numpy as np
+import scipy
 import xarray as xr
 
 from lunarlib.moon.scans import sky_samples
@@ -33,10 +34,8 @@ def _lit_samples(signal: np.ndarray, limits: MoonSettings) -> np.ndarray:
 
     They are the brightest run, and reach to any other that is lit in the same lines.
     """
-    from scipy import ndimage
-
     profile = signal.sum(axis=(0, 1))
-    runs, count = ndimage.label(profile > limits.lit_sample_share * profile.max())
+    runs, count = scipy.ndimage.label(profile > limits.lit_sample_share * profile.max())
     lit = runs == np.bincount(runs, profile.clip(0)).argmax()
     main = signal[..., lit].sum(axis=2)
     for run in range(1, count + 1):
@@ -45,7 +44,7 @@ def _lit_samples(signal: np.ndarray, limits: MoonSettings) -> np.ndarray:
         shared = main[bright] > limits.faint_share * main.max()
         if len(shared) >= limits.patch_lines and shared.mean() > limits.patch_overlap:
             lit |= runs == run
-    return ndimage.binary_dilation(ndimage.binary_fill_holes(lit))
+    return scipy.ndimage.binary_dilation(scipy.ndimage.binary_fill_holes(lit))
 
 
 def _holes(light: np.ndarray, least: float, limits: MoonSettings) -> np.ndarray:
@@ -56,9 +55,7 @@ def _holes(light: np.ndarray, least: float, limits: MoonSettings) -> np.ndarray:
 
 def _stray_pixels(signal: np.ndarray, noise: float, limits: MoonSettings) -> np.ndarray:
     """Pixels far above all their neighbours, far below the dark level, or bright in the sky."""
-    from scipy import ndimage
-
-    neighbours = ndimage.maximum_filter(signal, footprint=_AROUND, mode="constant")
+    neighbours = scipy.ndimage.maximum_filter(signal, footprint=_AROUND, mode="constant")
     stray = signal > limits.hot_pixel_factor * neighbours.clip(0) + noise
     rest = np.where(stray, 0, signal)
     lit = _lit_samples(rest, limits)
@@ -79,7 +76,7 @@ def _places(lines: np.ndarray, left: np.ndarray, f_os: float, limits: MoonSettin
     light = left.clip(0)
     total = light.sum(axis=0)
     dark_ends = light[[0, -1]].max(axis=0) < limits.faint_share * light.max()
-    usual = abs(total - np.median(total)) < limits.passage_tolerance * np.median(total)
+    usual = abs(total - np.median(total)) < limits.detector_spread * np.median(total)
     complete = np.isfinite(lines).all(axis=0) & dark_ends & usual
     if complete.sum() >= limits.passage_detectors:
         passage = (light * scan).sum(axis=0)[complete] / total[complete]
@@ -92,13 +89,11 @@ def _bad_lines(
     lines: np.ndarray, side: np.ndarray, place: np.ndarray, limits: MoonSettings
 ) -> np.ndarray:
     """Lines, detectors and scans that disagree with the others at the same place on the disk."""
-    from scipy.ndimage import median_filter
-
-    expected = lines.copy()
+    expected, size = lines.copy(), limits.median_lines
     for one in np.unique(side):
         known = np.flatnonzero(np.isfinite(lines) & (side == one)[:, None])
         known = known[np.argsort(place.flat[known])]
-        expected.flat[known] = median_filter(lines.flat[known], limits.median_lines, mode="nearest")
+        expected.flat[known] = scipy.ndimage.median_filter(lines.flat[known], size, mode="nearest")
     seen, due = np.nansum(lines, axis=0), np.nansum(expected, axis=0)
     weak = abs(seen - due) > limits.detector_tolerance * due
     weak &= due > limits.bright_share * due.max()

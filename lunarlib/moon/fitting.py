@@ -4,19 +4,19 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
+import scipy
 import xarray as xr
-from numpy.polynomial.polynomial import polyvander
+from numpy.polynomial.polynomial import Polynomial, polyvander
 
 from lunarlib import equations, qc, spectra
 from lunarlib.errors import InputError
 from lunarlib.geometry import distance_factor, phase_sweep
 from lunarlib.io.storage import provenance
 from lunarlib.models import EmpiricalModel, Rolo
-from lunarlib.models.empirical import TERMS, libration_terms, make_branch, scaled_phase
+from lunarlib.models.empirical import TERMS, libration_terms, make_branch, scaled_phase, times_rolo
 from lunarlib.moon.ratios import usable
-from lunarlib.moon.restating import needs_rolo, times_rolo
 from lunarlib.sensors import Sensor
-from lunarlib.settings import DEFAULT, MoonSettings, Settings
+from lunarlib.settings import DEFAULT, Settings
 from lunarlib.stats.smoothing import YEAR_DAYS, days_of, least_squares
 
 PAPER_BIN_EDGES_DEG = (56.0, 64.5, 72.5)
@@ -30,53 +30,31 @@ def standard_irradiance(ratios: xr.Dataset) -> xr.DataArray:
     return irradiance.transpose("time", "band").assign_attrs(ratios["irradiance_model"].attrs)
 
 
-def _check(
-    design: np.ndarray, names: Sequence[str], what: str, advice: str, limits: MoonSettings
-) -> None:
+def _check(design: np.ndarray, names: list, what: str, advice: str, settings: Settings) -> None:
     """Refuse a fit with too few points, or with a term that the others can imitate."""
-    if len(design) < (least := limits.observations_per_term * len(names)):
+    if len(design) < (least := settings.stats.points_per_term * len(names)):
         raise InputError(
             f"too few observations for {what}: {len(design)}, and its {len(names)} terms need "
             f"{least}; {advice}"
         )
     unit = design / np.maximum(np.linalg.norm(design, axis=0), _TINY)
     inflation = np.diag(np.linalg.inv(unit.T @ unit + _TINY * np.eye(len(names))))
-    if inflation.max() > limits.most_inflation * len(names):
+    if inflation.max() > settings.moon.most_inflation * len(names):
         raise InputError(
             f"the record is too narrow for {what}: it cannot tell {names[int(inflation.argmax())]} "
             f"from the other terms; {advice}"
         )
 
 
-def _phase_design(
-    phase: np.ndarray, degree: int, limits: MoonSettings
-) -> tuple[np.ndarray, np.ndarray]:
-    """The range of phase [deg] that the curve holds for, and the powers of the scaled phase."""
-    ends = np.array([phase.min() - limits.phase_margin_deg, phase.max() + limits.phase_margin_deg])
-    design = polyvander(scaled_phase(phase, ends), degree)
-    what, advice = f"a phase curve of degree {degree}", "lower the degree, or add unscheduled views"
-    _check(design, [f"a{power}" for power in range(degree + 1)], what, advice, limits)
-    variance = np.sum((polyvander(_INNER_PHASES, degree) @ np.linalg.pinv(design)) ** 2, axis=1)
-    unsure = degree > 1 and variance.max() > limits.most_curve_variance
-    if unsure or np.ptp(phase) < limits.phase_span_deg * (degree - 1):
-        raise InputError(
-            f"the record is too narrow for {what}: its phases span {np.ptp(phase):.1f} deg, "
-            f"with gaps of up to {np.diff(np.sort(phase)).max():.1f}; {advice}"
-        )
-    return ends, design
-
-
-def _libration_design(
-    geometry: xr.Dataset, what: str, advice: str, limits: MoonSettings
-) -> np.ndarray:
-    design = np.insert(libration_terms(geometry), 0, 1, axis=1)
-    _check(design, ["the level", *TERMS], what, advice, limits)
+def _libration_design(at: xr.Dataset, what: str, advice: str, settings: Settings) -> np.ndarray:
+    design, limits = np.insert(libration_terms(at), 0, 1, axis=1), settings.moon
+    _check(design, ["the level", *TERMS], what, advice, settings)
     spreads = dict.fromkeys(["observer_lon_deg", "observer_lat_deg"], limits.least_libration_deg)
     for name, least in (spreads | {"sun_lat_deg": limits.least_sun_latitude_deg}).items():
-        if geometry[name].std() < least:
+        if at[name].std() < least:
             raise InputError(
                 f"the record is too narrow for {what}: {name} varies by only "
-                f"{float(geometry[name].std()):.2f}, and needs {least}; use a longer record"
+                f"{float(at[name].std()):.2f}, and needs {least}; use a longer record"
             )
     return design
 
@@ -92,61 +70,13 @@ def fit_libration(
     `relative` is irradiance over the phase curve, of shape (time, band). Its level at zero
     libration is fitted too, and divided out.
     """
-    design = _libration_design(geometry, what, "use fewer bins or a longer record", settings.moon)
+    design = _libration_design(geometry, what, "use fewer bins or a longer record", settings)
     solution = least_squares(design, relative)
     return (solution[1:] / solution[0]).T
 
 
-def _merged(index: np.ndarray, least: int, sensor: Sensor) -> np.ndarray:
-    """Each observation's bin, once any bin with under `least` has been joined to a neighbour."""
-    before = len(np.unique(index))
-    while True:
-        bins, counts = np.unique(index, return_counts=True)
-        thin = int(counts.argmin())
-        if len(bins) == 1 or counts[thin] >= least:
-            break
-        neighbour = thin + 1 if thin + 1 < len(bins) else thin - 1
-        index = np.where(index == bins[thin], bins[neighbour], index)
-    if len(bins) < before:
-        message = f"some bins of phase are too thin, so {before} are joined into {len(bins)}"
-        qc.info("few_observations", message, sensor=sensor.name)
-    return index
-
-
-def _binned(
-    values: np.ndarray,
-    geometry: xr.Dataset,
-    sensor: Sensor,
-    degree: int,
-    edges: Sequence[float],
-    merge: bool,
-    settings: Settings,
-) -> xr.Dataset:
-    phase, limits = geometry["phase_deg"].values, settings.moon
-    ends, design = _phase_design(phase, degree, limits)
-    index = np.searchsorted(np.sort(edges), np.abs(phase))
-    if merge:
-        index = _merged(index, limits.observations_per_term * (len(TERMS) + 1), sensor)
-    bins = sorted((index == one for one in np.unique(index)), key=lambda rows: phase[rows].mean())
-    centres = np.array([phase[rows].mean() for rows in bins])
-    between, terms = spectra.interpolation_matrix(centres, phase), libration_terms(geometry)
-    rolo = Rolo().standard_irradiance
-    factor = rolo(geometry, sensor) / rolo(phase_sweep(phase), sensor)
-    for _ in range(limits.binned_rounds):
-        relative, libration = values / (design @ least_squares(design, values / factor)), []
-        for rows, centre in zip(bins, centres, strict=True):
-            what = f"the libration terms in the bin at {centre:.0f} deg"
-            part = geometry.isel(time=rows)
-            libration.append(fit_libration(relative[rows], part, what, settings))
-        effects = [equations.libration_effect(terms, c) for c in libration]
-        factor = 1 + np.einsum("nk,knb->nb", between, effects)
-    return make_branch(sensor, ends, least_squares(design, values / factor).T, centres, libration)
-
-
 def _fit_product(y: np.ndarray, designs: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     """Fit y = (X0 a)(1 + X1 c)(1 + X2 d) in relative error: coefficients and their covariance."""
-    from scipy import optimize
-
     edges = np.cumsum([design.shape[1] for design in designs])
 
     def factors(p: np.ndarray) -> list[np.ndarray]:
@@ -160,82 +90,133 @@ def _fit_product(y: np.ndarray, designs: list[np.ndarray]) -> tuple[np.ndarray, 
 
     start = np.zeros(edges[-1])
     start[: edges[0]] = np.linalg.lstsq(designs[0] / y[:, None], np.ones(len(y)))[0]
-    p = optimize.least_squares(deviance, start, method="lm", x_scale="jac", ftol=_TINY).x
+    p = scipy.optimize.least_squares(deviance, start, method="lm", x_scale="jac", ftol=_TINY).x
     jacobian = np.hstack([x / f[:, None] for x, f in zip(designs, factors(p), strict=True)])
     inverse, error = np.linalg.pinv(jacobian), y / np.prod(factors(p), axis=0) - 1
     return p, inverse @ inverse.T * (error @ error) / (len(y) - len(p))
 
 
-def _joint(
-    values: np.ndarray,
-    geometry: xr.Dataset,
-    sensor: Sensor,
-    degree: int,
-    drift: bool,
-    limits: MoonSettings,
-) -> xr.Dataset:
-    phase, days = geometry["phase_deg"].values, days_of(geometry["time"])
-    ends, curve = _phase_design(phase, degree, limits)
-    terms = _libration_design(geometry, "the libration terms", "use a longer record", limits)[:, 1:]
-    inner = np.percentile(phase, [limits.wide_phase_percentile, 100 - limits.wide_phase_percentile])
-    nodes = ends if np.ptp(inner) > limits.wide_phase_deg else np.array([phase.mean()])
-    shares = spectra.interpolation_matrix(nodes, phase)
-    libration = np.hstack([share[:, None] * terms for share in shares.T])
-    if drift and np.ptp(days) < limits.least_span_years * YEAR_DAYS:
-        span = f"under {limits.least_span_years:g} years"
-        raise InputError(f"the record is too short for a drift: {span}, libration mimics it")
-    designs = [curve, libration, ((days - days.mean()) / YEAR_DAYS)[:, None][:, : int(drift)]]
-    names = [f"a{power}" for power in range(degree + 1)]
-    names += [f"{term} at bin {node}" for node in range(len(nodes)) for term in TERMS]
-    names += ["drift"] * drift
-    fits, advice = [], "lower the degree, or drop the drift"
-    for band, y in zip(sensor.bands, values.T, strict=True):
-        good = [design[np.isfinite(y)] for design in designs]
-        _check(np.hstack(good), names, f"a joint fit of band {band}", advice, limits)
-        fits.append(_fit_product(y[np.isfinite(y)], good))
-    p, covariance = (np.array(part) for part in zip(*fits, strict=True))
-    c = p[:, degree + 1 : degree + 1 + libration.shape[1]].reshape(len(p), len(nodes), len(TERMS))
-    branch = make_branch(sensor, ends, p[:, : degree + 1], nodes, c.swapaxes(0, 1))
-    branch["covariance"] = (("branch", "band", "parameter", "parameter_2"), covariance[None])
-    if drift:
-        dims, rate = ("branch", "band"), {"units": "percent year-1"}
-        way = {"comment": "positive when the sensor's reading of the Moon rises"}
-        branch["drift_pct_per_year"] = dims, 100 * p[None, :, -1], rate | way
-        branch["drift_std_pct_per_year"] = dims, 100 * covariance[None, :, -1, -1] ** 0.5, rate
-    return branch.assign_coords(parameter=names, parameter_2=names)
+class _Side:
+    """The observations on one side of full Moon, and the two ways to fit values at them."""
+
+    def __init__(self, at: xr.Dataset, sensor: Sensor, degree: int, settings: Settings) -> None:
+        self.at, self.sensor, self.degree, self.settings = at, sensor, degree, settings
+        limits, margin = settings.moon, settings.moon.phase_margin_deg
+        self.phase = phase = at["phase_deg"].values
+        self.powers = [f"a{power}" for power in range(degree + 1)]
+        self.ends = np.array([phase.min() - margin, phase.max() + margin])
+        self.curve = polyvander(scaled_phase(phase, self.ends), degree)
+        what = f"a phase curve of degree {degree}"
+        advice = "lower the degree, or add unscheduled views"
+        _check(self.curve, self.powers, what, advice, settings)
+        weights = polyvander(_INNER_PHASES, degree) @ np.linalg.pinv(self.curve)
+        unsure = degree > 1 and np.sum(weights**2, axis=1).max() > limits.most_curve_variance
+        if unsure or np.ptp(phase) < limits.phase_span_deg * (degree - 1):
+            raise InputError(
+                f"the record is too narrow for {what}: its phases span {np.ptp(phase):.1f} deg, "
+                f"with gaps of up to {np.diff(np.sort(phase)).max():.1f}; {advice}"
+            )
+
+    def needs_rolo(self) -> bool:
+        """Whether phases come so near full Moon that a polynomial misses ROLO's own curve."""
+        limits = self.settings.moon
+        if abs(self.phase).min() > limits.polynomial_phase_deg or not np.ptp(self.phase):
+            return False
+        phase = np.linspace(self.phase.min(), self.phase.max(), 100 + self.degree)
+        curve = Rolo().standard_irradiance(phase_sweep(phase), self.sensor)[:, 0]
+        misfit = np.abs(Polynomial.fit(phase, curve, self.degree)(phase) / curve - 1)
+        return bool(misfit.max() > limits.polynomial_misfit)
+
+    def _bins(self, edges: Sequence[float], merge: bool) -> list[np.ndarray]:
+        """Each bin's rows, in order of phase. With `merge`, a thin one joins its neighbour."""
+        index = np.searchsorted(np.sort(edges), np.abs(self.phase))
+        bins = [index == one for one in np.unique(index)]
+        before, least = len(bins), self.settings.stats.points_per_term * (len(TERMS) + 1)
+        while merge and len(bins) > 1 and (counts := np.sum(bins, axis=1)).min() < least:
+            thin = bins.pop(place := counts.argmin())
+            bins[min(place, len(bins) - 1)] |= thin
+        if len(bins) < before:
+            message = f"some bins of phase are too thin, so {before} are joined into {len(bins)}"
+            qc.info("few_observations", message, sensor=self.sensor.name)
+        return sorted(bins, key=lambda rows: self.phase[rows].mean())
+
+    def binned(self, values: np.ndarray, edges: Sequence[float], merge: bool) -> xr.Dataset:
+        bins, terms = self._bins(edges, merge), libration_terms(self.at)
+        centres = np.array([self.phase[rows].mean() for rows in bins])
+        between = spectra.interpolation_matrix(centres, self.phase)
+        rolo = Rolo().standard_irradiance
+        factor = rolo(self.at, self.sensor) / rolo(phase_sweep(self.phase), self.sensor)
+        for _ in range(self.settings.moon.binned_rounds):
+            relative, c = values / (self.curve @ least_squares(self.curve, values / factor)), []
+            for rows, centre in zip(bins, centres, strict=True):
+                what = f"the libration terms in the bin at {centre:.0f} deg"
+                part = self.at.isel(time=rows)
+                c.append(fit_libration(relative[rows], part, what, self.settings))
+            effects = [equations.libration_effect(terms, one) for one in c]
+            factor = 1 + np.einsum("nk,knb->nb", between, effects)
+        polynomial = least_squares(self.curve, values / factor).T
+        return make_branch(self.sensor, self.ends, polynomial, centres, c)
+
+    def joint(self, values: np.ndarray, drift: bool) -> xr.Dataset:
+        phase, days, limits = self.phase, days_of(self.at["time"]), self.settings.moon
+        what, advice = "the libration terms", "use a longer record"
+        terms = _libration_design(self.at, what, advice, self.settings)[:, 1:]
+        inner = np.percentile(phase, [limits.wide_percentile, 100 - limits.wide_percentile])
+        nodes = self.ends if np.ptp(inner) > limits.wide_phase_deg else np.array([phase.mean()])
+        shares = spectra.interpolation_matrix(nodes, phase)
+        libration = np.hstack([share[:, None] * terms for share in shares.T])
+        if drift and np.ptp(days) < limits.least_span_years * YEAR_DAYS:
+            span = f"under {limits.least_span_years:g} years"
+            raise InputError(f"the record is too short for a drift: {span}, libration mimics it")
+        years = ((days - days.mean()) / YEAR_DAYS)[:, None][:, : int(drift)]
+        in_bins = [f"{term} at bin {node}" for node in range(len(nodes)) for term in TERMS]
+        names = self.powers + in_bins + ["drift"] * drift
+        fits, advice = [], "lower the degree, or drop the drift"
+        for band, y in zip(self.sensor.bands, values.T, strict=True):
+            good = [design[np.isfinite(y)] for design in (self.curve, libration, years)]
+            _check(np.hstack(good), names, f"a joint fit of band {band}", advice, self.settings)
+            fits.append(_fit_product(y[np.isfinite(y)], good))
+        p, covariance = (np.array(part) for part in zip(*fits, strict=True))
+        a, c, d = np.split(p, np.cumsum([len(self.powers), len(in_bins)]), axis=1)
+        c = c.reshape(len(p), len(nodes), len(TERMS)).swapaxes(0, 1)
+        branch = make_branch(self.sensor, self.ends, a, nodes, c)
+        branch["covariance"] = (("branch", "band", "parameter", "parameter_2"), covariance[None])
+        if drift:
+            dims, rate = ("branch", "band"), {"units": "percent year-1"}
+            way = {"comment": "positive when the sensor's reading of the Moon rises"}
+            branch["drift_pct_per_year"] = dims, 100 * d.T, rate | way
+            branch["drift_std_pct_per_year"] = dims, 100 * covariance[None, :, -1, -1] ** 0.5, rate
+        return branch.assign_coords(parameter=names, parameter_2=names)
 
 
 def _each_side(
-    ratios: xr.Dataset,
-    sensor: Sensor,
-    degree: int,
-    fit: Callable[..., xr.Dataset],
-    limits: MoonSettings,
+    ratios: xr.Dataset, sensor: Sensor, degree: int, fit: Callable, settings: Settings
 ) -> EmpiricalModel:
     irradiance = standard_irradiance(ratios)
     counts = irradiance.count("time")
     if not counts.any():
         raise InputError("too few observations: none is usable")
-    enough = counts >= limits.least_band_share * counts.max()
+    enough = counts >= settings.moon.least_band_share * counts.max()
     if sparse := list(counts["band"].values[((counts > 0) & ~enough).values]):
         message = f"band(s) {', '.join(sparse)} miss too many observations, and are not fitted"
         qc.warn("band_left_out", f"{message}; fit them apart", sensor=sensor.name, bands=sparse)
     irradiance = irradiance.isel(band=enough)
     sensor = sensor.select(irradiance["band"].values)
     branches, failures = [], []
-    for side, sign in (("waning", 1), ("waxing", -1)):
+    for name, sign in (("waning", 1), ("waxing", -1)):
         rows = ((sign * ratios["phase_deg"] > 0) & irradiance.notnull().any("band")).values
         if not rows.any():
             continue
         values, part = irradiance.values[rows], ratios.isel(time=rows)
         try:
-            if needs_rolo(part["phase_deg"].values, sensor, degree, limits):
+            side = _Side(part, sensor, degree, settings)
+            if side.needs_rolo():
                 over_rolo = equations.model_ratio(values, Rolo().standard_irradiance(part, sensor))
-                branches.append(times_rolo(fit(over_rolo, part, sensor, degree), sensor))
+                branches.append(times_rolo(fit(side, over_rolo), sensor))
             else:
-                branches.append(fit(values, part, sensor, degree))
+                branches.append(fit(side, values))
         except InputError as error:
-            failures.append(f"{side} Moon: {error}")
+            failures.append(f"{name} Moon: {error}")
     if not branches:
         raise InputError("; ".join(failures))
     for failure in failures:
@@ -259,21 +240,14 @@ def fit_binned(
 ) -> EmpiricalModel:
     """Fit Sun and Xiong's model as they did: the phase curve, then Eq. 6 in bins of phase.
 
-    Parameters
-    ----------
-    ratios
-        A calibrated record from `measured_over_model`. Flagged values are left out, and waxing
-        and waning observations are fitted apart.
-    degree
-        Of the phase curve, Eq. 7. Near full Moon, where so low a degree cannot follow the Moon,
-        it is that of the ratio to ROLO.
-    bin_edges_deg
-        The absolute phases at which one bin gives way to the next; empty for a single bin.
-    merge_bins
-        Join a bin with too few observations to its neighbour, and do not stop.
+    `ratios` is a calibrated record from `measured_over_model`. Flagged values are left out, and
+    waxing and waning observations are fitted apart. `degree` is that of the phase curve, Eq. 7; or,
+    near full Moon, where that cannot follow the Moon, of the ratio to ROLO. `bin_edges_deg` are
+    absolute phases, and empty for a single bin. `merge_bins` joins a bin with too few observations
+    to its neighbour, and does not stop.
     """
-    fit = partial(_binned, edges=bin_edges_deg, merge=merge_bins, settings=settings)
-    return _each_side(ratios, sensor, degree, fit, settings.moon)
+    fit = partial(_Side.binned, edges=bin_edges_deg, merge=merge_bins)
+    return _each_side(ratios, sensor, degree, fit, settings)
 
 
 def fit_joint(
@@ -291,5 +265,4 @@ def fit_joint(
     model's ``coefficients`` but is not part of its Moon. Their ``covariance`` takes the errors
     as independent, so it is a lower bound where the noise is correlated.
     """
-    fit = partial(_joint, drift=drift, limits=settings.moon)
-    return _each_side(ratios, sensor, degree, fit, settings.moon)
+    return _each_side(ratios, sensor, degree, partial(_Side.joint, drift=drift), settings)

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import scipy
 import xarray as xr
 
 from lunarlib import equations, qc
@@ -11,7 +12,7 @@ from lunarlib.errors import InputError
 from lunarlib.geometry import observation_geometry
 from lunarlib.geometry.view import MOON_RADIUS_KM
 from lunarlib.io import read_glod_image, read_observations
-from lunarlib.moon.sums import MRAD_PER_RAD
+from lunarlib.moon.scans import MRAD_PER_RAD
 from lunarlib.settings import DEFAULT, MoonSettings, Settings
 
 _ONE_SIGMA_PERCENTILE = 68
@@ -34,22 +35,20 @@ def disk_mask(image: np.ndarray, margin: int = 3, settings: Settings = DEFAULT) 
     They are the convex hull of the brightest connected patch that stands clear of the sky, so
     stars and hot pixels are left out and dark maria are kept.
     """
-    from scipy import ndimage
-    from scipy.spatial import Delaunay
-
     limits = settings.moon
     signal = np.nan_to_num(image - np.nanpercentile(image, limits.image_sky_percentile))
-    peak = ndimage.median_filter(signal, _NEIGHBOURHOOD).max()
+    peak = scipy.ndimage.median_filter(signal, _NEIGHBOURHOOD).max()
     noise = np.nanpercentile(np.abs(np.diff(image, axis=1)), _ONE_SIGMA_PERCENTILE) / np.sqrt(2)
     lit = signal > max(limits.disk_peak_share * peak, limits.disk_sigmas * noise)
-    labels, _ = ndimage.label(lit)
+    labels, _ = scipy.ndimage.label(lit)
     patch = lit & (labels == np.bincount(labels.ravel(), (signal * lit).ravel()).argmax())
     if patch.sum() < limits.least_disk_pixels or peak <= 0:
         raise InputError("no Moon stands out from the sky in this image")
-    rim = np.argwhere(patch & ~ndimage.binary_erosion(patch))
+    rim = np.argwhere(patch & ~scipy.ndimage.binary_erosion(patch))
     pixels = np.indices(image.shape).reshape(2, -1).T
-    hull = (Delaunay(rim, qhull_options="QJ").find_simplex(pixels) >= 0).reshape(image.shape)
-    return ndimage.binary_dilation(hull | patch, iterations=margin) if margin else hull | patch
+    hull = scipy.spatial.Delaunay(rim, qhull_options="QJ").find_simplex(pixels) >= 0
+    disk = patch | hull.reshape(image.shape)
+    return scipy.ndimage.binary_dilation(disk, iterations=margin) if margin else disk
 
 
 def _sky_level(image: np.ndarray, disk: np.ndarray, star_sigmas: float) -> np.ndarray:
@@ -89,9 +88,7 @@ def limb_diameters(
     Half a limb cannot fix both, so give either their ratio or the diameter in `columns`. The
     ellipse may lean, as it does when the Moon moves along the scan between one line and the next.
     """
-    from scipy.optimize import least_squares
-
-    disk = disk_mask(image, 0, settings)
+    disk, scatter = disk_mask(image, 0, settings), settings.moon.limb_scatter_pixels
     points, extent = _limb_points(image, disk, settings.moon), np.argwhere(disk)
 
     def diameters(free: float) -> np.ndarray:
@@ -104,8 +101,8 @@ def limb_diameters(
 
     span = np.ptp(extent, axis=0) + 1
     guess = span[0] if columns else max(span[0], span[1] * (rows_over_columns or 1))
-    start = least_squares(distance, [*extent.mean(axis=0), guess, 0.0], loss="soft_l1").x
-    fit = least_squares(distance, start, loss="cauchy", f_scale=settings.moon.limb_scatter_pixels)
+    start = scipy.optimize.least_squares(distance, [*extent.mean(0), guess, 0], loss="soft_l1").x
+    fit = scipy.optimize.least_squares(distance, start, loss="cauchy", f_scale=scatter)
     rows, across = diameters(fit.x[2])
     return float(rows), float(across)
 
@@ -140,13 +137,8 @@ def agency_sums(images: xr.Dataset) -> xr.Dataset:
     above = images["counts"] >= images["moon_pix_thld"]
     total = images["radiance"].where(above).sum(["row", "col"])
     irradiance = total * (images["pix_solid_ang"] / images["ovrsamp_fa"])
-    return xr.Dataset(
-        {
-            "pixels": above.sum(["row", "col"]).drop_attrs(),
-            "irradiance_threshold": irradiance.assign_attrs(images["irr_obs"].attrs),
-        },
-        attrs=images.attrs,
-    )
+    result = xr.Dataset({"pixels": above.sum(["row", "col"]).drop_attrs()}, attrs=images.attrs)
+    return result.assign(irradiance_threshold=irradiance.assign_attrs(images["irr_obs"].attrs))
 
 
 def integrate_glod(images: xr.Dataset, settings: Settings = DEFAULT) -> xr.Dataset:

@@ -12,7 +12,7 @@ from lunarlib import equations, qc
 from lunarlib.errors import InputError, first_few
 from lunarlib.io.formats.records import IRRADIANCE_UNITS, LEAK_CORRECTED, VIEW_FLAGS
 from lunarlib.io.storage import provenance
-from lunarlib.moon import bad_pixels, marks, scans, sums
+from lunarlib.moon import bad_pixels, marks, scans
 from lunarlib.qc.finding import Extent, passing_over
 from lunarlib.sensors import Sensor
 from lunarlib.settings import DEFAULT, Settings
@@ -20,6 +20,7 @@ from lunarlib.stats.known import known_mean
 from lunarlib.support.progress import progress
 
 _SUMS = ("whole_disk", "one_detector", "all_detectors")
+_SHARES = ("restored_share", "repaired_share", "extra_uncertainty_pct")
 _LEFT_OUT = {
     "partial_disk": "the sector's edge or the end of the detectors cuts the Moon; give more of it",
     "saturated": "there is nothing to restore them from; give a saturation_reference band",
@@ -33,7 +34,7 @@ class _View:
     def __init__(self, event: xr.Dataset, sensor: Sensor, settings: Settings) -> None:
         self.event, self.sensor, self.settings = event, sensor, settings
         self.source = ", ".join(provenance.input_files(event)) or "lunar event"
-        self._step_mrad = sums.moon_step_mrad(event, sensor)
+        self._step_mrad = scans.moon_step_mrad(event, sensor)
         self.counts, self.lost = cache(self._counts), cache(self._lost)
         self.pixels = cache(self._pixels)
 
@@ -61,10 +62,8 @@ class _View:
         lost = np.isnan(radiance.values)
         reference = self.sensor.bands[band].saturation_reference
         if saturated.any() and reference and not self.lost(reference):
-            guide, *_ = self.pixels(reference, at_launch)
-            radiance = scans.restore_saturated(
-                radiance, counts.copy(data=saturated), guide, settings
-            )
+            clipped, guide = counts.copy(data=saturated), self.pixels(reference, at_launch)[0]
+            radiance = scans.restore_saturated(radiance, clipped, guide, settings)
         elif saturated.any():
             return radiance.where(~saturated), saturated, lost
         filled = bad_pixels.fill_lost(radiance, self.oversampling(band), settings)
@@ -77,11 +76,11 @@ class _View:
         radiance, saturated, lost = self.pixels(band, at_launch)
         omega = equations.pixel_solid_angle(*scans.pixel_size_mrad(self.event, self.sensor, band))
         f_os, limits = self.oversampling(band), self.settings.moon
-        by_scan = sums.whole_disk_irradiance(radiance, omega, self.settings).values
-        by_detector = sums.detector_irradiance(radiance, omega, f_os, self.settings).values
+        by_scan = scans.whole_disk_irradiance(radiance, omega, self.settings).values
+        by_detector = scans.detector_irradiance(radiance, omega, f_os, self.settings).values
         # An undersampled detector skips strips of the Moon, so alone it cannot be trusted.
         alone = by_detector[len(by_detector) // 2] if f_os > 1 else np.nan
-        light = np.nan_to_num(radiance.values)
+        light, mirror = np.nan_to_num(radiance.values), radiance["side"].values
         restored, repaired = (light[where].sum() / light.sum() for where in (saturated, lost))
         if np.isnan(by_scan).all() or repaired > limits.most_repaired_share:
             if np.isnan(radiance.values[lost]).any() or np.isfinite(by_scan).any():
@@ -89,9 +88,7 @@ class _View:
             return {"flag": "saturated" if np.isnan(radiance.values).any() else "partial_disk"}
         return {
             "irradiance": [known_mean(by_scan), alone, known_mean(by_detector)],
-            "irradiance_by_side": [
-                known_mean(by_scan[radiance["side"].values == s]) for s in sides
-            ],
+            "irradiance_by_side": [known_mean(by_scan[mirror == side]) for side in sides],
             "whole_disk_scans": np.isfinite(by_scan).sum(),
             "restored_share": restored,
             "repaired_share": repaired,
@@ -102,8 +99,8 @@ class _View:
     def integrate(self, at_launch: bool, include_crosstalk: bool = False) -> xr.Dataset:
         side = self.sensor.require_calibrator().side
         sides, rows = self.event[side].values, []
-        empty = dict.fromkeys(("restored_share", "repaired_share", "extra_uncertainty_pct"), 0.0)
         blank = {"irradiance": [np.nan] * len(_SUMS), "irradiance_by_side": [np.nan] * len(sides)}
+        blank |= {"whole_disk_scans": 0} | dict.fromkeys(_SHARES, 0.0)
         bands = [self.sensor.band(band) for band in self.event["band"].values]
         for band in bands:
             corrected = marks.marked(self.event.sel(band=band), LEAK_CORRECTED)
@@ -114,8 +111,7 @@ class _View:
                 row |= {"oversampling": self.oversampling(band)}
             except InputError as error:
                 raise InputError(f"{self.source}, band {band}: {error}") from None
-            row |= {"flag": "crosstalk"} if crosstalk else {}
-            rows.append(blank | {"whole_disk_scans": 0} | empty | row)
+            rows.append(blank | row | ({"flag": "crosstalk"} if crosstalk else {}))
         dims = {"irradiance": ("band", "summed_by"), "irradiance_by_side": ("band", side)}
         result = xr.Dataset(
             {name: (dims.get(name, "band"), [row[name] for row in rows]) for name in rows[0]},
@@ -134,7 +130,7 @@ def _faults(view: _View, result: xr.Dataset, at_launch: bool) -> list[tuple[str,
     """The flag, time and band of each fault in one view; ``disagree`` if its sums do."""
     limits, summed = view.settings.moon, result["irradiance"].values
     whole = result["irradiance_by_side"].values.mean(axis=1) if at_launch else summed[:, 0]
-    alone = limits.one_detector_tolerance if at_launch else limits.sums_tolerance
+    alone = limits.detector_spread if at_launch else limits.sums_tolerance
     apart = (abs(summed[:, 1:] / whole[:, None] - 1) > [alone, limits.sums_tolerance]).any(axis=1)
     masks = {flag: result["flag"].values == flag for flag in VIEW_FLAGS} | {"disagree": apart}
     time, bands = view.event["time"].values[()], result["band"].values
@@ -184,12 +180,8 @@ def integrate_event(
     ``oversampling``, the shares of the light that were restored from saturation and repaired, the
     extra uncertainty of restoring, and a ``flag``. A band flagged ``partial_disk``, ``saturated``
     or ``damaged`` is NaN, and so is one with ``crosstalk`` unless `include_crosstalk`. One flagged
-    ``restored`` or ``repaired`` can be used.
-
-    Warns
-    -----
-    InputWarning
-        Of bands that are left out, and if the three sums disagree.
+    ``restored`` or ``repaired`` can be used. It warns of bands that are left out, and if the
+    three sums disagree.
     """
     view = _View(event, sensor, settings)
     result = view.integrate(at_launch, include_crosstalk)

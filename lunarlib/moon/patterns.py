@@ -10,13 +10,14 @@ from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
+import scipy
 import xarray as xr
 
 from lunarlib import qc
 from lunarlib.errors import InputError, first_few
 from lunarlib.io.parsing.times import as_times
 from lunarlib.moon.ratios import geometry_terms, usable
-from lunarlib.settings import DEFAULT, MoonSettings, Settings
+from lunarlib.settings import DEFAULT, Settings
 from lunarlib.stats.components import ComponentFit, Design, Size
 from lunarlib.stats.smoothing import YEAR_DAYS, days_of
 from lunarlib.stats.trends import annual_terms
@@ -68,29 +69,45 @@ class _Band:
 
     def drop_spikes(self, edges: np.ndarray) -> None:
         """Leave out one or two outliers in a row, which a seasonal term hides from other tests."""
-        from scipy.ndimage import median_filter
-
         limits, fit = self.settings.moon, self.fit(edges[:0], edges)
         fast = slice(fit.columns["geometry"].start, None)
         slow = self.y - fit.design.matrix[:, fast] @ fit.coefficients[fast]
-        away = abs(slow - median_filter(slow, self.settings.stats.spike_points, mode="nearest"))
-        kept = away < max(limits.spike_least_pct, limits.significant_sigmas * fit.scatter(0))
+        usual = scipy.ndimage.median_filter(slow, self.settings.stats.spike_points, mode="nearest")
+        noise = limits.significant_sigmas * fit.scatter(0)
+        kept = abs(slow - usual) < max(limits.outlier_floor_pct, noise)
         self.y, self.days, self.geometry = self.y[kept], self.days[kept], self.geometry[kept]
         self.first, self.last = self.first[kept], self.last[kept]
 
+    def step_near(self, index: int, steps: np.ndarray, edges: np.ndarray) -> tuple:
+        """The two observations on either side of a further step near a row; empty if none."""
+        limits, trials = self.settings.moon, []
+        margin, taken = limits.step_side_observations, np.searchsorted(self.days, days_of(steps))
+        for row in range(max(index - 1, margin), min(index + 1, len(self.y) - margin) + 1):
+            if (abs(row - taken) >= margin).all():
+                tried = np.append(steps, self.first[row])
+                size, error = _sizes(self.fit(tried, edges))[:, -1]
+                # A sharp turn nearby could pass for a small step, or for a large one in a gap.
+                kinks = self.days[row] + YEAR_DAYS * np.array([-1, -0.5, 0, 0.5, 1])
+                kinked = _sizes(self.fit(tried, edges, kinks))[:, -1]
+                if abs(size) < limits.sure_step_pct or kinked[0] / size < limits.sure_step_share:
+                    size, error = kinked
+                trials.append((abs(size) / error, abs(size), row))
+        score, largest, row = max(trials, default=(0, 0, 0))
+        kept = score > limits.step_sigmas and largest > limits.least_step_pct
+        return (self.last[row - 1], self.first[row]) if kept else ()
 
-def _bands(ratios: xr.Dataset, among: Any, settings: Settings) -> dict[str, _Band]:
-    """The bands that have enough observations to be fitted."""
+
+def _bands(ratios: xr.Dataset, among: Any, settings: Settings) -> dict[int, _Band]:
+    """The bands that have enough observations to be fitted, by their place in the record."""
     least = settings.moon.pattern_observations
     ratio = usable(ratios).where(among).transpose("band", "time")
     used = ratio.notnull().any("band").values
     if used.sum() < least:
         return {}
-    time, geometry = ratios["time"].values[used], geometry_terms(ratios.isel(time=used))
-    geometry = np.nan_to_num(geometry)
-    rows = zip(ratio["band"].values, ratio.values[:, used], strict=True)
-    bands = {str(name): _Band(row, time, geometry, settings) for name, row in rows}
-    bands = {name: band for name, band in bands.items() if len(band.y) >= least}
+    time = ratios["time"].values[used]
+    geometry = np.nan_to_num(geometry_terms(ratios.isel(time=used)))
+    every = (_Band(row, time, geometry, settings) for row in ratio.values[:, used])
+    bands = {column: band for column, band in enumerate(every) if len(band.y) >= least}
     for band in bands.values():
         band.drop_spikes(_periods(time, settings.moon.step_period_years))
     return bands
@@ -105,40 +122,9 @@ def _periods(time: np.ndarray, years: float) -> np.ndarray:
     return time.min() + np.arange(count + 1) * (span // count)
 
 
-def _sizes(fit: ComponentFit) -> tuple[np.ndarray, np.ndarray]:
-    """The steps, and their standard errors."""
-    columns = fit.columns["steps"]
-    return fit.coefficients[columns], np.sqrt(np.diag(fit.covariance)[columns])
-
-
-def _next_step(
-    bands: dict[str, _Band],
-    fits: dict[str, ComponentFit],
-    steps: np.ndarray,
-    periods: np.ndarray,
-    limits: MoonSettings,
-) -> tuple[np.datetime64, np.datetime64] | None:
-    """The two observations between which the clearest further step lies, if there is one."""
-    margin = limits.step_side_observations
-    best = {name: fit.best_step(0, margin) for name, fit in fits.items()}
-    for name in sorted(best, key=lambda name: -best[name][1])[: limits.step_trial_bands]:
-        band, (index, score), trials = bands[name], best[name], []
-        taken = np.searchsorted(band.days, days_of(steps))
-        for row in range(max(index - 1, margin), min(index + 1, len(band.y) - margin) + 1):
-            if score > limits.step_trial_sigmas and (abs(row - taken) >= margin).all():
-                tried = np.append(steps, band.first[row])
-                size, error = _sizes(band.fit(tried, periods))
-                # A sharp turn nearby could pass for a small step, or for a large one in a gap.
-                kinks = band.days[row] + YEAR_DAYS * np.array([-1, -0.5, 0, 0.5, 1])
-                kinked = _sizes(band.fit(tried, periods, kinks))
-                small = abs(size[-1]) < limits.sure_step_pct
-                if small or kinked[0][-1] / size[-1] < limits.sure_step_share:
-                    size, error = kinked
-                trials.append((abs(size[-1]) / error[-1], abs(size[-1]), row))
-        score, largest, row = max(trials, default=(0, 0, 0))
-        if score > limits.step_kept_sigmas and largest > limits.least_step_pct:
-            return band.last[row - 1], band.first[row]
-    return None
+def _sizes(fit: ComponentFit) -> np.ndarray:
+    """The steps and their standard errors, as two rows."""
+    return np.array([fit.coefficients, np.sqrt(np.diag(fit.covariance))])[:, fit.columns["steps"]]
 
 
 def find_steps(
@@ -158,17 +144,21 @@ def find_steps(
     earliest = latest = declared
     while True:
         times = earliest + (latest - earliest) // 2
-        fits = {name: band.fit(times, periods) for name, band in bands.items()}
-        room = len(times) < len(declared) + limits.most_undeclared_steps
-        if not (more := room and _next_step(bands, fits, times, periods, limits)):
+        fits = {column: band.fit(times, periods) for column, band in bands.items()}
+        if len(times) >= len(declared) + limits.most_undeclared_steps:
+            break
+        best = {c: fit.best_step(0, limits.step_side_observations) for c, fit in fits.items()}
+        clearest = sorted(best, key=lambda c: -best[c][1])[: limits.step_trial_bands]
+        hinted = (c for c in clearest if best[c][1] > limits.step_trial_sigmas)
+        trials = (bands[c].step_near(best[c][0], times, periods) for c in hinted)
+        if not (more := next(filter(None, trials), None)):
             break
         earliest, latest = np.append(earliest, more[0]), np.append(latest, more[1])
     names = ratios["band"].values
     size, error = np.full((2, len(times), len(names)), np.nan)
-    for column, name in enumerate(names):
-        if name in fits:
-            inside = (times > bands[name].first[0]) & (times < bands[name].last[-1])
-            size[:, column], error[:, column] = np.where(inside, _sizes(fits[name]), np.nan)
+    for column, band in bands.items():
+        inside = (times > band.first[0]) & (times < band.last[-1])
+        size[:, column], error[:, column] = np.where(inside, _sizes(fits[column]), np.nan)
     size = 100 * np.expm1(size / 100)
     for row in range(len(declared), len(times)):
         clear = np.flatnonzero(abs(size[row]) > limits.significant_sigmas * error[row])
@@ -184,24 +174,24 @@ def find_steps(
             times=[earliest[row], latest[row]],
             size_pct=size[row, np.nan_to_num(abs(size[row])).argmax()],
         )
-    pct = {"units": "percent"}
     about = {
-        "step_time": (times, "time taken for the step in gain", {}),
-        "step_earliest": (earliest, "earliest time of the step", {}),
-        "step_latest": (latest, "latest time of the step", {}),
-        "step_declared": (np.arange(len(times)) < len(declared), "the step was declared", {}),
-        "step_pct": (size, "rise of the lunar coefficient at the step", pct),
-        "step_uncertainty_pct": (error, "standard uncertainty of the step", pct),
+        "step_time": (times, "time taken for the step in gain"),
+        "step_earliest": (earliest, "earliest time of the step"),
+        "step_latest": (latest, "latest time of the step"),
+        "step_declared": (np.arange(len(times)) < len(declared), "the step was declared"),
+        "step_pct": (size, "rise of the lunar coefficient at the step"),
+        "step_uncertainty_pct": (error, "standard uncertainty of the step"),
     }
     return _described(about, "step", names).isel(step=np.argsort(times))
 
 
 def _described(about: dict[str, tuple], dim: str, bands: np.ndarray) -> xr.Dataset:
-    variables = {
-        name: ((dim, "band")[: values.ndim], values, {"long_name": meaning, **attrs})
-        for name, (values, meaning, attrs) in about.items()
-    }
-    return xr.Dataset(variables, {"band": bands})
+    """Values with their long names, along `dim`. Those that are also by band are in percent."""
+    result = xr.Dataset(coords={"band": bands})
+    for name, (values, meaning) in about.items():
+        units = {"units": "percent"} if values.ndim == 2 else {}
+        result[name] = (dim, "band")[: values.ndim], values, {"long_name": meaning, **units}
+    return result
 
 
 def annual_term(
@@ -227,10 +217,10 @@ def annual_term(
     wave, passed = annual_terms(days), np.column_stack([np.ones(len(days)), _ramps(days, periods)])
     halfway = _ramps(days_of(starts + (ends - starts) // 2), periods)
     at_middles = np.kron(np.column_stack([np.ones(len(starts)), halfway]), np.eye(2))
-    for name, band in _bands(ratios, among, settings).items():
+    for column, band in _bands(ratios, among, settings).items():
         if np.ptp(band.days) < settings.moon.least_span_years * YEAR_DAYS:
             continue
-        fit, column = band.fit(np.asarray(steps), periods), list(names).index(name)
+        fit = band.fit(np.asarray(steps), periods)
         part = slice(fit.columns["annual"].start, None)
         terms = (at_middles @ fit.coefficients[part]).reshape(-1, 2)
         variance = np.diag(at_middles @ fit.covariance[part, part] @ at_middles.T)
@@ -240,12 +230,11 @@ def annual_term(
         if (amplitude[:, column] > settings.moon.significant_sigmas * error[:, column]).any():
             at_times = passed @ fit.coefficients[part].reshape(-1, 2)
             factor[:, column] = np.exp((wave * at_times).sum(axis=1) / 100)
-    pct = {"units": "percent"}
     about = {
-        "period_start": (starts, "start of the period", {}),
-        "period_end": (ends, "end of the period", {}),
-        "annual_amplitude_pct": (amplitude, "amplitude of the seasonal term", pct),
-        "annual_uncertainty_pct": (error, "standard uncertainty of that amplitude", pct),
+        "period_start": (starts, "start of the period"),
+        "period_end": (ends, "end of the period"),
+        "annual_amplitude_pct": (amplitude, "amplitude of the seasonal term"),
+        "annual_uncertainty_pct": (error, "standard uncertainty of that amplitude"),
     }
     attrs = {"units": "1", "long_name": "seasonal term, taken out before the fit"}
     result = _described(about, "period", names).assign_coords(time=time)

@@ -147,13 +147,13 @@ class Mission:
             raise InputError(f"{files[0].parent}: none of the files can be read")
 
     def diffuser_coefficient(self, file: str) -> xr.DataArray:
-        """The high-gain F-factor in a ``f_factor_lut.nc``, or m1 in a ``modis_lut.nc``."""
+        """The high-gain F-factor in a ``f_factor_lut.nc``, m1 in a ``modis_lut.nc``, or nothing."""
+        if not file:
+            return xr.DataArray([], {"time": _NO_TIMES})
         table = read_netcdf(file, sensor=self.sensor)
-        if "f_factor" in table:
-            return table["f_factor"].sel(gain="high", drop=True)
-        if "m1" not in table:
+        if not table.sizes.get("time") or not {"f_factor", "m1"} & set(table):
             raise InputError(f"{file}: holds neither f_factor nor m1")
-        return table["m1"]
+        return table["f_factor"].sel(gain="high", drop=True) if "f_factor" in table else table["m1"]
 
     def desert_table(self) -> Path:
         """``desert.csv``, or else the only table in its ``desert`` folder or in the folder."""

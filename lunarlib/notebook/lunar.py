@@ -8,8 +8,6 @@ from typing import Any
 import xarray as xr
 
 from lunarlib import io, models, moon, sensors, stats
-from lunarlib.io.formats.records import SIDES
-from lunarlib.io.storage.long_names import long_name
 from lunarlib.notebook.files import Mission
 from lunarlib.sensors import Sensor
 from lunarlib.settings import Settings
@@ -87,15 +85,6 @@ def declared_steps(sensor: Sensor, breaks: list[str]) -> list[str]:
     return [*breaks, *(sensor.calibrator.gain_steps if sensor.calibrator else ())]
 
 
-def tied_to_diffuser(
-    coefficient: xr.DataArray, mission: Mission, file: str, among: xr.DataArray
-) -> xr.DataArray:
-    """`moon.normalise_to_diffuser` with the table in `file`. With no file, nothing changes."""
-    if not file:
-        return coefficient
-    return moon.normalise_to_diffuser(coefficient, mission.diffuser_coefficient(file), among=among)
-
-
 def smooth_curve(
     p: SimpleNamespace, points: xr.DataArray, steps: Any, sensor: Sensor
 ) -> xr.DataArray:
@@ -104,13 +93,3 @@ def smooth_curve(
         return moon.running_curve(points, p.window_days, steps, p.settings)
     knots = p.knots or (sensor.calibrator.knots if sensor.calibrator else [])
     return stats.piecewise_fit(points, degree=3, knots=knots, steps=steps, settings=p.settings)
-
-
-def side_ratio(coefficient: xr.DataArray) -> xr.DataArray:
-    """`moon.side_ratio`, which is empty for a record that is not by mirror side."""
-    return moon.side_ratio(coefficient) if set(SIDES) & set(coefficient.dims) else coefficient[:0]
-
-
-def labelled(**variables: xr.DataArray) -> dict[str, xr.DataArray]:
-    """Those that are not empty, each with its own ``long_name`` in place of an operand's."""
-    return {k: v.assign_attrs(long_name=long_name(k)) for k, v in variables.items() if v.size}

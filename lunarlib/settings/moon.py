@@ -29,7 +29,7 @@ class MoonSettings(Section):
     # Bad pixels, and their repair
     hot_pixel_factor: float = 2.0  #: [1] Over all its neighbours: the optics blur any real peak.
     hole_share: float = 0.2  #: [1] Of the light on both sides: no mare is so dark.
-    passage_tolerance: float = 0.05  #: [1] Detectors this alike saw all of the Moon's passage.
+    detector_spread: float = 0.05  #: [1] Sound detectors, however aged, sum the Moon this alike.
     passage_detectors: int = 4  #: [1] Fewer cannot measure the Moon's step in a scan.
     median_lines: int = 5  #: [1] A running median of lines, which ignores two bad ones.
     detector_tolerance: float = 0.15  #: [1] Further from the others is dead, and not just aged.
@@ -41,7 +41,6 @@ class MoonSettings(Section):
     least_unsaturated: int = 10  #: [1] Lit pixels needed for a firm slope on the reference band.
     saturation_uncertainty_pct: float = 0.5  #: [%] Xiong et al. 2022, section 4.
     sums_tolerance: float = 0.01  #: [1] Between the three sums; sound counts agree more closely.
-    one_detector_tolerance: float = 0.05  #: [1] The same at launch, as detectors age differently.
 
     # The disk in an image
     image_sky_percentile: float = 20.0  #: [%] The sky's level, even if the Moon fills the most.
@@ -66,13 +65,12 @@ class MoonSettings(Section):
     noise_prior: tuple[float, float, float] = (0.2, 2.5, 0.03)  #: [%, 1, %] Noise, and its floor.
     pattern_observations: int = 12  #: [1] Fewer cannot part a step from a trend and a cycle.
     same_day_days: float = 0.5  #: [days] Closer observations share their errors, and count once.
-    spike_least_pct: float = 1.0  #: [%] A smaller spike may be the model's error, and is kept.
     significant_sigmas: float = 3.0  #: [1] The usual test, for a spike, a cycle or a band's step.
     step_period_years: float = 3.0  #: [yr] Periods of the seasonal term while steps are sought.
     step_side_observations: int = 2  #: [1] On each side: one alone may be an outlier.
     step_trial_bands: int = 3  #: [1] The clearest bands are tried, to bound the time.
     step_trial_sigmas: float = 2.5  #: [1] A weaker hint is not worth a full fit.
-    step_kept_sigmas: float = 5.0  #: [1] High, since every date and band is tried.
+    step_sigmas: float = 5.0  #: [1] High, since every date and band is tried.
     least_step_pct: float = 0.7  #: [%] A smaller step may be the model's error.
     sure_step_pct: float = 2.0  #: [%] A smaller step must also stand with a kink beside it.
     sure_step_share: float = 0.75  #: [1] So must one of which a kink leaves less than this.
@@ -92,7 +90,6 @@ class MoonSettings(Section):
     bridged_rate_share: float = 0.25  #: [1] Of the local rate: a bridge is held at both ends.
 
     # Fitted models
-    observations_per_term: int = 3  #: [1] Fewer would let the fit follow the noise.
     least_band_share: float = 0.5  #: [1] Of the fullest band's observations, for a band's fit.
     least_libration_deg: float = 1.5  #: [deg] The spread needed to fit the observer's terms.
     least_sun_latitude_deg: float = 0.25  #: [deg] The spread needed to fit the Sun's term.
@@ -101,7 +98,7 @@ class MoonSettings(Section):
     most_curve_variance: float = 2.0  #: [1] Of one observation's: the curve must be about as sure.
     phase_margin_deg: float = 0.5  #: [deg] A model holds only this far past its observations.
     wide_phase_deg: float = 10.0  #: [deg] A span that can show how libration changes with phase.
-    wide_phase_percentile: float = 10.0  #: [%] Left off each end of that span, to ignore strays.
+    wide_percentile: float = 10.0  #: [%] Left off each end of that span, to ignore strays.
     binned_rounds: int = 12  #: [1] The paper's one round leaves ROLO's libration in the curve.
     polynomial_phase_deg: float = 40.0  #: [deg] Sun and Xiong 2021 keep further from full Moon.
     polynomial_misfit: float = 0.001  #: [1] Nearer, a polynomial must follow ROLO this closely.

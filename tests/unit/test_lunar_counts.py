@@ -4,7 +4,7 @@ import xarray as xr
 
 from helpers import labelled
 from lunarlib import InputError, moon
-from lunarlib.moon import sums
+from lunarlib.moon import scans
 from lunarlib.sensors import load_sensor
 from lunarlib.simulate import lunar_counts, mission, world
 
@@ -82,7 +82,7 @@ def test_the_moons_rate_by_hand():
     expected = (
         2e3 * np.pi * 14.5625 / 86400 * abs(np.cos(np.radians(98.425 - event.roll_deg.item())))
     )
-    assert sums.moon_rate_mrad_s(event) == pytest.approx(expected, abs=0.025)
+    assert scans.moon_rate_mrad_s(event) == pytest.approx(expected, abs=0.025)
 
 
 def test_limb_and_mask_of_a_leaning_half_disk_beside_a_star():

@@ -59,6 +59,11 @@ def test_help_imports_nothing_heavy():
     assert not re.search(r"xarray|matplotlib|jupyter|numpy|papermill|IPython", run.stderr)
 
 
+def test_the_moon_s_earlier_names_can_be_imported_first():
+    code = "from lunarlib._compat.moon import judged as a; from lunarlib.moon import judged as b"
+    subprocess.run([sys.executable, "-c", f"{code}; assert a is b"], check=True)
+
+
 def tags(cell):
     return set(cell.metadata.get("tags", ()))
 
