@@ -51,9 +51,10 @@ def kind_by(route, text, record, folder):
 def test_kinds_are_whole_words_in_any_case(route, record, tmp_path):
     for text in ("Simulated", "PUBLISHED", "measured and simulated"):
         assert kind_by(route, text, record, tmp_path) == text.lower()
-    unstated = "of unstated origin" if route in ("python", "netcdf") else "measured"
-    for text in ("", "of unstated origin"):
-        assert kind_by(route, text, record, tmp_path) == unstated
+    unstated = "of unstated origin"
+    assert kind_by(route, unstated, record, tmp_path) == unstated
+    blank = unstated if route in ("python", "netcdf") else "measured"
+    assert kind_by(route, "", record, tmp_path) == blank
     place = "a.csv, line 2, column" if route in ("table", "rvs") else "(csv|nc), attribute"
     for text in ("synthetic", "unpublished", "not measured"):
         words = f"{place} 'data_kind': .*'{text}'.* measured, published, simulated"

@@ -113,7 +113,7 @@ def glod_rows(path: Path, has_orbit: bool = False) -> dict[str, np.ndarray]:
         labels = {
             "sensor": _owner(file).strip(),
             "kind": getattr(file, "observation_kind", ""),
-            "data_kind": file_kind(path, file.__dict__),
+            "data_kind": file_kind(path, file.__dict__, blank=""),
             "file": path,
         }
         if _FINDINGS in file.ncattrs():

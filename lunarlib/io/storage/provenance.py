@@ -14,19 +14,20 @@ _UNSTATED = "of unstated origin"
 
 
 def parse_kind(text: object, where: str = "") -> str:
-    """The `KINDS` that a text names, as in ``measured and simulated``; empty if it names none."""
-    words = set(re.findall(r"[^\s,;+&/]+", str(text).lower().replace(_UNSTATED, " ")))
+    """The `KINDS` that a text names, as in ``measured and simulated``; empty for a blank."""
+    stated, unstated = re.subn(_UNSTATED, " ", str(text).lower())
+    words = set(re.findall(r"[^\s,;+&/]+", stated))
     if words - {*KINDS, "and"}:
         cause = f"unknown kind of data {text!r}; the kinds are {', '.join(KINDS)}"
         raise InputError(f"{where}: {cause}" if where else cause)
-    return " and ".join(kind for kind in KINDS if kind in words)
+    return " and ".join(kind for kind in KINDS if kind in words) or (_UNSTATED if unstated else "")
 
 
-def file_kind(path: str | Path, attrs: Mapping[Any, Any]) -> str:
+def file_kind(path: str | Path, attrs: Mapping[Any, Any], blank: str = _UNSTATED) -> str:
     """A file's kind by its attributes ``data_kind`` and ``simulated``. With neither, measured."""
     kind = parse_kind(attrs.get("data_kind", "measured"), f"{path}, attribute 'data_kind'")
     marked = str(attrs.get("simulated", "false")).strip().lower() not in ("false", "no", "0")
-    return "simulated" if marked and not is_simulated(kind) else kind or _UNSTATED
+    return "simulated" if marked and not is_simulated(kind) else kind or blank
 
 
 def origin(paths: Iterable[str | Path], kind: str = "measured") -> dict[str, str]:
