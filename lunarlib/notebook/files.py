@@ -20,8 +20,7 @@ from lunarlib.io import (
     write_observations,
     write_product,
 )
-from lunarlib.io.formats.calibrator import netcdf_files
-from lunarlib.io.formats.earlier import read_earlier
+from lunarlib.io.formats.calibrator import netcdf_files, read_earlier
 from lunarlib.io.storage import provenance
 from lunarlib.io.storage.downloads import fetched_among
 from lunarlib.io.storage.paths import inputs_in

@@ -13,8 +13,8 @@ from lunarlib._compat.sensors import OLD_KEYS
 from lunarlib.errors import InputError, first_few, suggest
 from lunarlib.geometry.orbits import NominalOrbit
 from lunarlib.io.formats.responses import Paths, describe, read_curves
+from lunarlib.io.parsing.cells import read_lines
 from lunarlib.io.parsing.names import band_name
-from lunarlib.io.parsing.text import read_lines
 from lunarlib.io.parsing.times import as_times
 from lunarlib.io.storage import downloads, provenance
 from lunarlib.sensors.curves import check_response, is_solar, with_responses, with_shipped

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lunarlib import InputError, io, qc
-from lunarlib.io.parsing import clean
+from lunarlib.io.parsing import cells as parser
 from lunarlib.io.storage.csv_text import csv_blocks
 
 HEADER = ["time", "x_km", "y_km", "z_km", "frame", "band", "irradiance"]
@@ -28,8 +28,8 @@ def rows():
 
 def outcome(path, least_bytes):
     with pytest.MonkeyPatch.context() as patch, qc.collect() as found:
-        patch.setattr(clean, "LEAST_BYTES", least_bytes)
-        patch.setattr(clean, "_PIECE_BYTES", 150)  # three rows
+        patch.setattr(parser, "LEAST_BYTES", least_bytes)
+        patch.setattr(parser, "_PIECE_BYTES", 150)  # three rows
         try:
             result = repr(io.read_observations(path).to_dict())
         except InputError as error:
@@ -41,8 +41,8 @@ def outcome(path, least_bytes):
 def test_a_clean_file_takes_the_parser(tmp_path, monkeypatch, mark):
     lines = ["A title, with a µ", *(mark.join(row) for row in [HEADER, *rows()]), ""]
     (tmp_path / "t.csv").write_text("\r\n".join(lines), "utf-8-sig", newline="")
-    monkeypatch.setattr(clean, "LEAST_BYTES", 0)
-    grid = clean.read_clean(tmp_path / "t.csv", HEADER.__eq__)
+    monkeypatch.setattr(parser, "LEAST_BYTES", 0)
+    grid = parser.read_clean(tmp_path / "t.csv", HEADER.__eq__)
     assert np.transpose(grid.columns).tolist() == rows() and list(grid.lines) == [3, 4, 5, 6, 7, 8]
 
 

@@ -6,9 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lunarlib import InputError
-from lunarlib.io.parsing.names import band_name
+from lunarlib.io.parsing.names import band_name, unit_factor
 from lunarlib.io.parsing.times import parse_times, period
-from lunarlib.io.parsing.units import unit_factor
 
 
 @pytest.mark.parametrize(
@@ -101,3 +100,10 @@ def test_band_spellings():
     assert {band_name(name) for name in (8, "08", "B8", "Band 8", "band_08", "8.0")} == {"8"}
     assert {band_name(name) for name in ("m1", "M01", "Band M1")} == {"M1"}
     assert band_name("VIS006") == "VIS006"
+
+
+def test_only_a_named_hemisphere_turns_a_latitude():
+    for unit in ("degrees", "(Degrees)", "[DEGREES]", "deg", "degrees_north", "°N"):
+        assert unit_factor(unit, "latitude") == 1
+    for unit in ("degrees S", "degree_S", "degree_south", "degrees_south", "°S", "positive south"):
+        assert unit_factor(unit, "latitude") == -1

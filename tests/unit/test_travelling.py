@@ -8,7 +8,7 @@ import xarray as xr
 
 from helpers import finds
 from lunarlib import InputError, io, qc
-from lunarlib.io.formats.earlier import read_earlier
+from lunarlib.io.formats.calibrator import read_earlier
 from lunarlib.notebook import Mission
 from lunarlib.sensors import load_sensor
 

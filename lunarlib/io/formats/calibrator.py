@@ -1,6 +1,5 @@
-"""The calibrators' netCDF files: lunar counts, SDSM and diffuser events, and prelaunch tables."""
+"""The calibrators' netCDF files: lunar counts, SDSM and diffuser events, and their tables."""
 
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,12 +9,19 @@ import xarray as xr
 
 from lunarlib import qc
 from lunarlib.errors import InputError, first_few
-from lunarlib.io.formats.lazy import EVENTS_PER_CHUNK, Piece, Source, chunked, remember, split
+from lunarlib.io.formats.lazy import (
+    EVENTS_PER_CHUNK,
+    Piece,
+    Source,
+    chunked,
+    outline,
+    remember,
+    split,
+)
 from lunarlib.io.formats.netcdf import read_netcdf
-from lunarlib.io.formats.outlines import outline
 from lunarlib.io.formats.records import position_fault
 from lunarlib.io.parsing import limits
-from lunarlib.io.parsing.units import stated_factor
+from lunarlib.io.parsing.names import format_table, stated_factor
 from lunarlib.io.storage import provenance
 from lunarlib.io.storage.cache import key_of, library_hash
 from lunarlib.io.storage.paths import Paths, listed, reading
@@ -23,89 +29,28 @@ from lunarlib.qc.carrying import stripped
 from lunarlib.support.progress import progress
 from lunarlib.support.threads import mapped
 
-Layout = dict[str, tuple[str, ...]]
-_SCANS = ("time", "scan")
-_ANGLES = ("elevation", "azimuth")
+_LAYOUTS = format_table("layouts")
+_ANGLES = "solar_elevation_deg", "solar_azimuth_deg", "elevation", "azimuth", "scan_angle"
 _CODES = {"view": 3, "low_gain": 2, "screen_closed": 2}  # how many, from 0
 _ONE_EVENT = np.timedelta64(10, "s")
 
 
-def _detector_dims(sensor: Any) -> tuple[str, ...]:
-    modis = sensor.require_calibrator().equation == "m1"
-    return ("band", "detector", "subframe") if modis else ("band", "detector")
-
-
-def layout(kind: str, sensor: Any) -> Layout:
+def layout(kind: str, sensor: Any) -> dict[str, tuple[str, ...]]:
     """The variables, with their dimensions, that a kind of file needs for this sensor."""
     calibrator = sensor.require_calibrator()
-    side, pixel = calibrator.side, _detector_dims(sensor)
-    sun = {"solar_elevation_deg": _SCANS, "solar_azimuth_deg": _SCANS}
-    shared: dict[str, Layout] = {
-        "sdsm": {"counts": (*_SCANS, "wavelength", "sample"), "view": _SCANS, **sun},
-        "sd": {
-            "counts": (*_SCANS, *pixel),
-            "space_counts": (*_SCANS, *pixel),
-            "side": _SCANS,
-            **sun,
-        },
-        "tables": {
-            "sd_screen": _ANGLES,
-            "sun_screen": _ANGLES,
-            "brf_sdsm": ("wavelength", *_ANGLES),
-            "brf_telescope": ("band", *_ANGLES),
-        },
-        "lunar_counts": {
-            "counts": ("band", "scan", "detector", "sample"),
-            "side": ("scan",),
-            "position_km": ("xyz",),
-            "velocity_km_s": ("xyz",),
-            "rvs": ("band", side),
-            **dict.fromkeys(("time", "frame", "kind", "saturation_counts"), ()),
-        },
-    }
-    own: dict[str, Layout]
-    if calibrator.equation == "m1":
-        own = {
-            "sdsm": {"screen_closed": ("time",)},
-            "sd": {"screen_closed": ("time",), "temperature_k": ("time",)},
-            "tables": {
-                "temperature_coefficient": ("band",),
-                "reference_temperature_k": (),
-                "saturation_counts": (),
-                "rvs_prelaunch": ("band", side, "scan_angle"),
-            },
-            "lunar_counts": {
-                "m1": (*pixel, side),
-                "m1_launch": (*pixel, side),
-                "rvs_launch": ("band", side),
-            },
-        }
-    else:
-        own = {
-            "sd": {"low_gain": _SCANS},
-            "tables": {
-                "sdsm_response": ("wavelength", "response_wavelength"),
-                "c": (*pixel, side, "gain", "order"),
-                "rvs_sd": ("band", side),
-                "typical_radiance": ("band", "gain"),
-                "saturation_counts": (),
-            },
-            "lunar_counts": {
-                "c": (*pixel, side, "order"),
-                "f_factor": (*pixel, side),
-                **({"aggregation": ("band",)} if calibrator.aggregation else {}),
-            },
-            "earth_view": {"dn": ("time", *pixel, side)},
-        }
-    if kind not in shared | own:
+    modis = calibrator.equation == "m1"
+    needed = _LAYOUTS["both"].get(kind, {}) | _LAYOUTS["modis" if modis else "viirs"].get(kind, {})
+    if not needed:
         raise InputError(f"{sensor.name} has no {kind!r} files")
-    return shared.get(kind, {}) | own.get(kind, {})
+    if not calibrator.aggregation:
+        needed.pop("aggregation", None)
+    own = {"side": calibrator.side, "pixel": "band detector subframe" if modis else "band detector"}
+    return {name: tuple(dims.format(**own).split()) for name, dims in needed.items()}
 
 
 def _convert_units(path: Path, data: xr.Dataset) -> xr.Dataset:
     quantities = dict.fromkeys(("wavelength", "response_wavelength"), "wavelength")
-    angles = "solar_elevation_deg", "solar_azimuth_deg", *_ANGLES, "scan_angle"
-    quantities |= dict.fromkeys(angles, "angle") | {"position_km": "length"}
+    quantities |= dict.fromkeys(_ANGLES, "angle") | {"position_km": "length"}
     for name in quantities.keys() & data.variables.keys():
         unit, where = data[name].attrs.get("units", ""), f"{path}, variable {name!r}"
         factor = stated_factor(unit, quantities[name], where)
@@ -203,20 +148,13 @@ def _kept(files: list[Path], kind: str, sensor: Any) -> tuple[list[xr.Dataset], 
 
 
 def _concatenated(parts: list[xr.Dataset]) -> xr.Dataset:
-    join: Callable[..., Any] = partial(xr.concat, dim="time", data_vars="minimal", coords="minimal")
-    join = partial(join, compat="override", join="exact")
     try:
-        return join(parts)
+        return xr.concat(parts, "time", "minimal", "minimal", compat="override", join="exact")
     except ValueError as error:
-        pair, cause = parts, error
-    for part in parts[1:]:
-        try:
-            join([parts[0], part])
-        except ValueError as error:
-            pair, cause = [parts[0], part], error
-            break
-    files = " and ".join(provenance.input_files(*pair)[:2])
-    raise InputError(f"{files}: the files differ in shape or labels ({cause})")
+        for part in parts[1:] if len(parts) > 2 else ():
+            _concatenated([parts[0], part])  # to name a pair that differs
+        files = " and ".join(provenance.input_files(*parts)[:2])
+        raise InputError(f"{files}: the files differ in shape or labels ({error})") from None
 
 
 def open_events(
@@ -256,3 +194,27 @@ def open_events(
     if keep:
         remember(events, pieces)
     return events
+
+
+def read_earlier(paths: Paths, sensor: Any) -> dict[str, xr.DataArray]:
+    """The tables by ``time`` in earlier products, from which a record that starts late goes on."""
+    found = {}
+    for path in listed(paths):
+        data = read_netcdf(path, sensor=sensor)
+        names = [name for name in _LAYOUTS["earlier"] if name in data]
+        if not names:
+            raise InputError(f"{path}: holds none of h_factor, f_factor, m1 and rvs")
+        for name in names:
+            times = [dim for dim in data[name].dims if data[dim].dtype.kind == "M"]
+            others = sorted(_LAYOUTS["earlier"][name].split())
+            if len(times) != 1 or set(data[name].dims) - set(times) != set(others):
+                wanted = ", ".join(["time", *others])
+                raise InputError(f"{path}, variable {name!r}: needs the dimensions {wanted}")
+            if not data.sizes[times[0]]:
+                raise InputError(f"{path}, variable {name!r}: has no times")
+            for key in {name, f"{name}_uncertainty_pct"} & set(data.data_vars):
+                labels = {times[0]: "time", "grid_wavelength": "wavelength"}
+                labels = {k: v for k, v in labels.items() if k in data[key].dims and k != v}
+                table = data[key].rename(labels).sortby("time")
+                found[str(key)] = table.assign_attrs(provenance.inherit(data))
+    return found

@@ -11,7 +11,7 @@ from lunarlib import qc
 from lunarlib.errors import InputError, first_few
 from lunarlib.io.formats import omm
 from lunarlib.io.formats.tle import Entry, two_line_sets
-from lunarlib.io.parsing.text import read_lines
+from lunarlib.io.parsing.cells import read_lines
 from lunarlib.io.storage.paths import Paths, listed
 from lunarlib.support.catalog import squeeze
 
@@ -71,21 +71,6 @@ def _checked(entry: Entry) -> Satrec:
     return satellite
 
 
-def _check_motion(entries: list[Entry], sets: list[Satrec], sensor: Any) -> None:
-    """A mean motion far from the sensor's is in another unit, or is another satellite's."""
-    orbit = getattr(sensor, "orbit", None)
-    for entry, one in zip(entries, sets, strict=True):
-        per_day = one.no_kozai * 1440 / (2 * np.pi)
-        if orbit and abs(per_day / orbit.orbits_per_day - 1) > 0.1:
-            qc.warn(
-                "elements_suspect",
-                f"{entry.where}: the mean motion is {per_day:.4g} rev/day, but the sensor's is "
-                f"{orbit.orbits_per_day:.4g}; are the unit and the satellite right?",
-                sensor=sensor.name,
-            )
-            return
-
-
 def read_elements(paths: Paths, sensor: Any = None) -> list[Satrec]:
     """Read one satellite's element sets from TLE or OMM files, in order of epoch.
 
@@ -107,7 +92,17 @@ def read_elements(paths: Paths, sensor: Any = None) -> list[Satrec]:
         cause = f"several satellites ({first_few(satellites)})" if sets else "no elements"
         remedy = ", or its norad_id in the sensor's file" if sensor else ""
         raise InputError(f"{first_few(files)}: {cause}; give the elements of one satellite{remedy}")
-    _check_motion(entries, sets, sensor)
+    orbit = getattr(sensor, "orbit", None)
+    for entry, one in zip(entries, sets, strict=True):
+        per_day = one.no_kozai * 1440 / (2 * np.pi)
+        if orbit and abs(per_day / orbit.orbits_per_day - 1) > 0.1:
+            qc.warn(
+                "elements_suspect",
+                f"{entry.where}: the mean motion is {per_day:.4g} rev/day, but the sensor's is "
+                f"{orbit.orbits_per_day:.4g}; are the unit and the satellite right?",
+                sensor=sensor.name,
+            )
+            break
     unsure = [entry.where for entry, one in zip(entries, sets, strict=True) if one.ephtype]
     if unsure:
         qc.warn(

@@ -1,7 +1,8 @@
-"""Dask arrays over netCDF variables, with no file left open between reads."""
+"""Files of events with their counts left on disk, and no file left open between reads."""
 
+import json
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,8 +11,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from lunarlib import qc
 from lunarlib.errors import InputError
 from lunarlib.io.parsing import limits
+from lunarlib.io.storage.cache import ArrayCache
 from lunarlib.io.storage.paths import open_dataset, reading
 from lunarlib.io.storage.products import checksum
 
@@ -146,3 +149,26 @@ def pieces_of(events: xr.Dataset) -> list[Piece]:
     from dask.base import tokenize
 
     return events.encoding["pieces"] if tokenize(events) == events.encoding["pieces_of"] else []
+
+
+def outline(source: Source, key: str, read: Callable[[], xr.Dataset]) -> xr.Dataset:
+    """What `read` gives, through the cache, with zeros that take no memory for its large variables.
+
+    A file with a finding is not kept, so that it reports it again. Nor is one with no `key`.
+    """
+    cache = ArrayCache()
+    entry = cache.get(key) if key else None
+    if entry is None:
+        with reading(source.path), qc.collect() as given, read() as data:
+            entry = {"form": np.array(json.dumps(data.to_dict(data=False), default=str))}
+            entry |= {f"values {n}": v.values for n, v in data.variables.items() if not is_large(v)}
+        qc.report(given)
+        source.check()
+        if key and not given and not any(values.dtype.hasobject for values in entry.values()):
+            cache.put(key, entry)
+    form = json.loads(entry["form"].item())
+    for name, own in (form["coords"] | form["data_vars"]).items():
+        if (values := entry.get(f"values {name}")) is None:
+            values = np.broadcast_to(np.zeros((), own["dtype"]), own["shape"])
+        own["data"] = values
+    return xr.Dataset.from_dict(form)

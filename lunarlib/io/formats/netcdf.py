@@ -12,12 +12,10 @@ import xarray as xr
 
 from lunarlib import qc
 from lunarlib.errors import InputError
-from lunarlib.io.formats.classic import check_whole
 from lunarlib.io.parsing import limits
 from lunarlib.io.parsing.counts import AHEAD_OF_TAI_S, counted_times, named_count
-from lunarlib.io.parsing.names import band_name
+from lunarlib.io.parsing.names import band_name, stated_factor
 from lunarlib.io.parsing.times import parse_times
-from lunarlib.io.parsing.units import stated_factor
 from lunarlib.io.storage.paths import open_dataset, open_file, reading
 from lunarlib.io.storage.provenance import FORMAT_VERSION, file_kind, origin
 
@@ -33,20 +31,54 @@ def is_netcdf(path: Path) -> bool:
         return stream.read(4) in (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 
 
+def _field(size: int) -> int:
+    """A count, and then bytes up to a multiple of four."""
+    return 4 + size + -size % 4
+
+
+def _attributes(owner: Any) -> int:
+    return 8 + sum(
+        _field(len(name)) + 4 + _field(len(own) if isinstance(own, str) else np.asarray(own).nbytes)
+        for name, own in owner.__dict__.items()
+    )
+
+
+def _check_whole(path: Path, file: netCDF4.Dataset) -> None:
+    """Refuse a netCDF-3 file that is too short: the library reads on as if zeros followed.
+
+    The sizes are those of Unidata's classic format. Its two later variants have longer headers.
+    """
+    if file.disk_format != "NETCDF3":
+        return
+    least = 24 + _attributes(file) + sum(_field(len(name)) + 4 for name in file.dimensions)
+    for name, variable in file.variables.items():
+        least += _field(len(name)) + _field(4 * variable.ndim) + _attributes(variable) + 12
+        least += int(variable.size) * variable.dtype.itemsize
+    if (size := path.stat().st_size) < least:
+        raise InputError(
+            f"{path}: cut short, at {size:,} bytes of at least {least:,}; copy it again"
+        )
+
+
 @contextmanager
 def raw(path: Path) -> Iterator[netCDF4.Dataset]:
     """A netCDF file whose failures, on opening or on reading, become an `InputError`."""
     limits.check_file(path)
     with reading(path), open_file(path) as file:
-        check_whole(path, file)
+        _check_whole(path, file)
         yield file
+
+
+def place(file: netCDF4.Dataset, name: str) -> str:
+    """A variable's place, for a message."""
+    return f"{file.filepath()}, variable {name!r}"
 
 
 def _stored(file: netCDF4.Dataset, name: str, limit: int) -> tuple[Any, dict[str, Any]]:
     if name not in file.variables:
         raise InputError(f"{file.filepath()}: no variable {name!r}")
     variable = file.variables[name]
-    limits.check_shape(f"{file.filepath()}, variable {name!r}", variable.shape, limit)
+    limits.check_shape(place(file, name), variable.shape, limit)
     variable.set_auto_maskandscale(False)
     variable.set_auto_chartostring(False)
     return variable[...], variable.__dict__
@@ -65,9 +97,7 @@ def numbers(file: netCDF4.Dataset, name: str, quantity: str = "", limit: int = _
         if key in attrs:
             fill |= values == float(attrs[key])
     values = values * attrs.get("scale_factor", 1.0) + attrs.get("add_offset", 0.0)
-    factor = stated_factor(
-        attrs.get("units", ""), quantity, f"{file.filepath()}, variable {name!r}"
-    )
+    factor = stated_factor(attrs.get("units", ""), quantity, place(file, name))
     return np.where(fill, np.nan, values * factor)
 
 
@@ -75,14 +105,12 @@ def shaped(file: netCDF4.Dataset, name: str, quantity: str, shape: tuple[int, ..
     """`numbers` in a given shape, with time first."""
     values = numbers(file, name, quantity)
     if values.size != np.prod(shape):
-        raise InputError(
-            f"{file.filepath()}, variable {name!r}: has shape {values.shape}, not {shape}"
-        )
+        raise InputError(f"{place(file, name)}: has shape {values.shape}, not {shape}")
     time_last = values.ndim == 2 and file[name].dimensions[1] in ("date", "time", "number_obs")
     return (values.T if time_last else values).reshape(shape)
 
 
-def decoded_times(values: np.ndarray, attrs: Mapping[Any, Any], stored: Any, place: str) -> Any:
+def decoded_times(values: np.ndarray, attrs: Mapping[Any, Any], stored: Any, where: str) -> Any:
     """UTC times from a variable's numbers, by its attributes; `stored` is its type on disk."""
     units, calendar = str(attrs.get("units", "")), str(attrs.get("calendar", ""))
     if "since" not in units.lower():
@@ -92,25 +120,25 @@ def decoded_times(values: np.ndarray, attrs: Mapping[Any, Any], stored: Any, pla
     scale = str(attrs.get("time_scale", attrs.get("time_system", ""))).strip().lower()
     if scale in AHEAD_OF_TAI_S and calendar.lower() in ("", "standard", "gregorian"):
         calendar = scale
-    time = counted_times(values, units, calendar, lambda _: place)
+    time = counted_times(values, units, calendar, lambda _: where)
     if stored == np.float32 and values.size:
         beside = np.nextafter(np.float32(values), np.float32(0))
-        step = counted_times(beside, units, calendar, lambda _: place) - time
+        step = counted_times(beside, units, calendar, lambda _: where) - time
         coarse = np.abs(step[~np.isnat(step)] / np.timedelta64(1, "s")).max(initial=0)
         if coarse > 30:
-            words = f"{place}: single precision holds these times only to {coarse:.0f} s"
+            words = f"{where}: single precision holds these times only to {coarse:.0f} s"
             qc.warn("time_assumed", f"{words}; store them in double precision", times=time)
     return time
 
 
 def _decode_times(data: xr.Dataset, path: Path) -> None:
     for name, variable in list(data.variables.items()):
-        units, place = str(variable.attrs.get("units", "")), f"{path}, variable {name!r}"
+        units, where = str(variable.attrs.get("units", "")), f"{path}, variable {name!r}"
         counted = re.search(r"(?i)\ssince\s+-?\d", units) or (name == "time" and units)
         if variable.dtype.kind in "fiu" and counted:
-            limits.check_shape(place, variable.shape)
+            limits.check_shape(where, variable.shape)
             stored = variable.encoding.get("dtype")
-            time = decoded_times(variable.values, variable.attrs, stored, place)
+            time = decoded_times(variable.values, variable.attrs, stored, where)
         elif name == "time" and variable.dtype.kind in "OSU":
             texts = list(variable.values.astype(str).ravel())
             time = parse_times(texts, where=lambda _: f"{path}, variable 'time'")
@@ -119,17 +147,6 @@ def _decode_times(data: xr.Dataset, path: Path) -> None:
         used = ("units", "calendar", "units_metadata", "time_scale", "time_system")
         attrs = {key: value for key, value in variable.attrs.items() if key not in used}
         data[name] = (variable.dims, time.reshape(variable.shape), attrs)
-
-
-def _dataset(path: Path, lazy: bool) -> xr.Dataset:
-    spans = xr.coders.CFTimedeltaCoder(decode_via_units=False)
-    with reading(path), ExitStack() as stack:
-        data = stack.enter_context(open_dataset(path, decode_times=False, decode_timedelta=spans))
-        _decode_times(data, path)
-        if not lazy:
-            return data.load()
-        stack.pop_all()
-        return data
 
 
 def strings(file: netCDF4.Dataset, name: str) -> list[str]:
@@ -174,7 +191,14 @@ def read_netcdf(
                 f"{path}: format version {version} is not one that this release reads "
                 f"(up to {FORMAT_VERSION}); upgrade lunarlib"
             )
-    data = _dataset(path, lazy)
+    spans = xr.coders.CFTimedeltaCoder(decode_via_units=False)
+    with reading(path), ExitStack() as stack:
+        data = stack.enter_context(open_dataset(path, decode_times=False, decode_timedelta=spans))
+        _decode_times(data, path)
+        if lazy:
+            stack.pop_all()
+        else:
+            data.load()
     for name, dims in (variables or {}).items():
         if name not in data.variables:
             raise InputError(f"{path}: no variable {name!r}; expected {name}({', '.join(dims)})")

@@ -20,7 +20,7 @@ from lunarlib.io.parsing.cells import runs
 from lunarlib.io.parsing.fields import DAY_S
 from lunarlib.io.parsing.names import at_standard
 from lunarlib.io.parsing.stamps import table_times
-from lunarlib.io.parsing.tables import Column, Table, is_blank, read_table
+from lunarlib.io.parsing.tables import Column, is_blank, read_table
 from lunarlib.io.storage import provenance
 from lunarlib.io.storage.paths import Paths, inputs_in, listed
 from lunarlib.io.storage.products import write_csv
@@ -45,16 +45,6 @@ _MISSION = (
     "lunar_launch.csv", "lunar_counts", "tables.nc", "sd", "sdsm", "desert.csv", "matchups.csv",
     "desert_launch.csv", "earth_view.nc", "earlier.nc", "truth.nc",
 )  # fmt: skip
-
-
-def _same(text: str, count: int) -> np.ndarray:
-    return np.broadcast_to(np.array(text, dtype=object), count)
-
-
-def _has_findings(table: Table) -> bool:
-    """Whether a column of that name is lunarlib's, and not a user's own remarks."""
-    cells = table.cells.get("findings", ())
-    return len(cells) > 0 and ("format_version" in table or any("[{" in cell for cell in cells))
 
 
 def _table_rows(path: Path, date_order: str, sensor: Any, has_orbit: bool) -> Columns:
@@ -88,7 +78,7 @@ def _table_rows(path: Path, date_order: str, sensor: Any, has_orbit: bool) -> Co
         rows["band"] = table.bands()
     for name in {"irradiance", *SIDES} & set(table.cells):
         rows[name] = table.numbers(name)
-    rows |= dict.fromkeys(("kind", "sensor"), _same("", len(table)))
+    rows |= dict.fromkeys(("kind", "sensor"), np.broadcast_to(np.array("", object), len(table)))
     rows["data_kind"] = table.kinds()
     for name in {"kind", "sensor", "flag", "calibration"} & set(table.cells):
         rows[name] = table.texts(name, str if name == "sensor" else str.lower)
@@ -97,28 +87,22 @@ def _table_rows(path: Path, date_order: str, sensor: Any, has_orbit: bool) -> Co
             rows["sensor"] = table.cells[key]
     if "distances" in table:
         rows["standard_distances"] = table.texts("distances", at_standard, float)
-    if _has_findings(table):
+    cells = table.cells.get("findings", ())  # lunarlib's, or else a user's own remarks
+    if len(cells) and ("format_version" in table or any("[{" in cell for cell in cells)):
         rows["findings"] = table.texts("findings", lambda c: "" if is_blank(c) else joined(c))
-    return rows | {"file": _same(str(path), len(table)), "line": table.lines}
+    rows["file"] = np.broadcast_to(np.array(str(path), object), len(table))
+    return rows | {"line": table.lines}
 
 
-def _files(paths: list[Path]) -> list[Path]:
-    files = []
-    for path in paths:
-        if not path.is_dir():
-            files.append(path)
-            continue
-        found = [
-            item
-            for item in inputs_in(path)
-            if item.suffix.lower() in _SUFFIXES and not item.name.startswith((".", "~$"))
-        ]
-        if (path / "observations.csv").is_file() and any((path / n).exists() for n in _MISSION):
-            found = [path / "observations.csv"]  # a mission folder holds other records too
-        if not found:
-            raise InputError(f"{path}: the folder has no {', '.join(_SUFFIXES)} file")
-        files += found
-    return list(dict.fromkeys(files))
+def _files(path: Path) -> list[Path]:
+    if not path.is_dir():
+        return [path]
+    if (path / "observations.csv").is_file() and any((path / n).exists() for n in _MISSION):
+        return [path / "observations.csv"]  # a mission folder holds other records too
+    shown = (item for item in inputs_in(path) if not item.name.startswith((".", "~$")))
+    if not (found := [item for item in shown if item.suffix.lower() in _SUFFIXES]):
+        raise InputError(f"{path}: the folder has no {', '.join(_SUFFIXES)} file")
+    return found
 
 
 def _join(parts: list[Columns]) -> pd.DataFrame:
@@ -159,11 +143,9 @@ def _own_rows(rows: pd.DataFrame, sensor: Any) -> pd.DataFrame:
         return rows
     if owners and sensor.mistaken_for(owners[0]):
         raise InputError(f"{rows['file'].iloc[0]}: holds {owners[0]!r}, not {sensor.name!r}")
-    if owners and sensor.instrument:
+    if owners and sensor.instrument and not sensor.answers_to(owners[0]):
         ours = [sensor.name, sensor.instrument, *sensor.aliases]
-        if not sensor.answers_to(owners[0]) and not any(
-            squeeze(name) in squeeze(owners[0]) for name in ours
-        ):
+        if not any(squeeze(name) in squeeze(owners[0]) for name in ours):
             words = f"{rows['file'].iloc[0]}: holds {owners[0]!r}, taken as {sensor.name!r}"
             qc.warn("sensor_assumed", f"{words}; check that they are the same instrument")
     if "band" not in rows:
@@ -199,18 +181,11 @@ def _on_track(rows: pd.DataFrame, track: Any) -> pd.DataFrame:
     return rows
 
 
-def _tried(part: Columns, check: Callable[[xr.Dataset], object] | None) -> Columns:
-    """One file's rows, if `check` finds no fault in the angles that they state."""
-    if check and ANGLES.keys() & part.keys() and located(rows := _join([part])).any():
-        with qc.collect():  # its findings come again with the whole record
-            check(assemble(rows))
-    return part
-
-
 def _read(paths: Paths, rows_of: Callable[[Path], Columns], skip_broken: bool) -> pd.DataFrame:
     """The rows of all the files that can be read."""
     given, parts, skipped = listed(paths), [], []
-    for path in progress(_files(given), "Reading observations"):
+    files = dict.fromkeys(file for path in given for file in _files(path))
+    for path in progress(list(files), "Reading observations"):
         try:
             parts.append(rows_of(path))
         except InputError as error:
@@ -265,9 +240,13 @@ def read_observations(
     """
 
     def rows_of(path: Path) -> Columns:
-        if netcdf.is_netcdf(path):
-            return _tried(glod_rows(path, track is not None), check if skip_broken else None)
-        return _table_rows(path, date_order, sensor, track is not None)
+        if not netcdf.is_netcdf(path):
+            return _table_rows(path, date_order, sensor, track is not None)
+        part = glod_rows(path, track is not None)
+        if skip_broken and check and ANGLES.keys() & part and located(own := _join([part])).any():
+            with qc.collect():  # its findings come again with the whole record
+                check(assemble(own))
+        return part
 
     try:
         with qc.collect() as found:

@@ -157,10 +157,8 @@ def _check_centre(table: Table, position: np.ndarray, time: np.ndarray) -> None:
 
 def table_positions(table: Table, time: np.ndarray, sensor: Any, has_orbit: bool) -> Columns:
     """The `POSITION` columns and ``frame``; NaN where an orbit must give the position."""
-    position, frames = (
-        np.full((len(table), 3), np.nan),
-        np.array(["ITRF"], object).repeat(len(table)),
-    )
+    position = np.full((len(table), 3), np.nan)
+    frames = np.array(["ITRF"], object).repeat(len(table))
     if "x" in table:
         missing = [name for name in (*"yz", "frame") if name not in table]
         if missing:

@@ -15,9 +15,8 @@ from lunarlib.io.formats.srf.blocks import sheet_blocks, text_blocks
 from lunarlib.io.formats.srf.columns import Columns
 from lunarlib.io.formats.srf.headings import band_in_name, platform_in_name
 from lunarlib.io.formats.srf.samples import Samples, response
-from lunarlib.io.parsing.cells import read_sheets
+from lunarlib.io.parsing.cells import read_lines, read_sheets
 from lunarlib.io.parsing.names import band_name
-from lunarlib.io.parsing.text import read_lines
 from lunarlib.io.storage.paths import Paths, inputs_in, listed
 
 _NOT_DATA = re.compile(
@@ -42,15 +41,12 @@ def describe(paths: Paths) -> str:
     return first_few(listed(paths), 2)
 
 
-def _files(paths: Paths) -> Iterator[Path]:
-    for path in listed(paths):
-        if path.is_dir():
-            inside = [one for one in inputs_in(path) if not _NOT_DATA.search(one.name)]
-            yield from sorted(
-                inside, key=lambda one: re.sub(r"\d+", lambda n: n[0].zfill(9), one.name)
-            )
-        else:
-            yield path
+def _files(path: Path) -> list[Path]:
+    """A file, or a folder's files with their numbers in order."""
+    if not path.is_dir():
+        return [path]
+    inside = [one for one in inputs_in(path) if not _NOT_DATA.search(one.name)]
+    return sorted(inside, key=lambda one: re.sub(r"\d+", lambda n: n[0].zfill(9), one.name))
 
 
 def _compare_names(files: list[Path]) -> None:
@@ -83,16 +79,14 @@ def _from_gsics(path: Path) -> Iterator[Samples]:
 def _from_tables(path: Path, alone: bool) -> Iterator[Samples]:
     sheets = read_sheets(path)
     if sheets is None:
-        parts = {"": text_blocks(path, read_lines(path))}
+        sheets, parts = {}, {"": text_blocks(path, read_lines(path))}
     else:
         parts = {name: sheet_blocks(f"{path}, sheet {name}", rows) for name, rows in sheets.items()}
     if not any(parts.values()):
         raise InputError(
             f"{path}: no header row has a wavelength or a wavenumber, over rows of numbers"
         )
-    left_out = [
-        f"sheet {name!r}" for name, rows in (sheets or {}).items() if rows and not parts[name]
-    ]
+    left_out = [f"sheet {name!r}" for name, rows in sheets.items() if rows and not parts[name]]
     unused: list[str] = []
     # What follows the last dot is no file type in a name such as "rsr.8".
     stem = path.name if path.suffix[1:].isdigit() else path.stem
@@ -115,15 +109,14 @@ def _from_tables(path: Path, alone: bool) -> Iterator[Samples]:
         words = f"{path}: not taken as RSRs, and left out: {first_few(dict.fromkeys(left_out))}"
         qc.warn("band_left_out", f"{words}; name each for its band, or remove it")
     if unused:
-        qc.info(
-            "input_unused", f"{path}: no RSRs, and left out: {first_few(dict.fromkeys(unused))}"
-        )
+        words = f"{path}: no RSRs, and left out: {first_few(dict.fromkeys(unused))}"
+        qc.info("input_unused", words)
 
 
 def read_curves(paths: Paths, is_ours: Callable[[str], bool] | None = None) -> list[Curve]:
     """One sensor's curves. Of several sensors', those whose platform `is_ours` are taken."""
     found: list[tuple[Path, Samples]] = []
-    files = list(dict.fromkeys(_files(paths)))
+    files = list(dict.fromkeys(file for path in listed(paths) for file in _files(path)))
     _compare_names(files)
     for path in files:
         gsics = netcdf.is_netcdf(path)

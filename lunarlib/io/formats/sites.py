@@ -29,11 +29,7 @@ def _complete(table: Table, rows: pd.DataFrame, needed: list[str], keys: list[st
     """Leave out, and count, the rows that lack a needed value or repeat an earlier row."""
     lost, repeated = rows[needed].isna().any(axis=1).to_numpy(), rows.duplicated().to_numpy()
     if lost.any():
-        what = f"{lost.sum()} row(s) with a missing value left out"
-        words = (
-            f"{table.path}: {what} (line {first_few(table.lines[lost])}); complete or remove them"
-        )
-        qc.warn("rows_left_out", words, **extent(rows[lost]))
+        qc.warn("rows_left_out", table.left_out(lost), **extent(rows[lost]))
     if (repeated := repeated & ~lost).any():
         what = f"{repeated.sum()} row(s) repeated, and used once"
         words = f"{table.path}: {what} (line {first_few(table.lines[repeated])})"

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 from sgp4.alpha5 import from_alpha5
 from sgp4.api import Satrec
@@ -51,8 +52,7 @@ class Entry:
     build: Callable[[], Satrec]
 
 
-@dataclass(frozen=True)
-class _Line:
+class _Line(NamedTuple):
     kind: str
     satellite: int
     number: int

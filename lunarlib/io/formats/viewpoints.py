@@ -11,8 +11,7 @@ from lunarlib.errors import InputError
 from lunarlib.io.formats import netcdf
 from lunarlib.io.formats.positions import is_fill
 from lunarlib.io.formats.records import OBSERVER, POSITION, Columns
-from lunarlib.io.parsing.names import frame_name
-from lunarlib.io.parsing.units import unit_factor
+from lunarlib.io.parsing.names import frame_name, unit_factor
 from lunarlib.support.catalog import squeeze
 
 # Each one's name in the selenographic extension, its name in the LIME Toolbox's results, and its
@@ -53,7 +52,7 @@ def _angle(file: netCDF4.Dataset, name: str, column: str, count: int, stated: Co
     low, high = SELENOGRAPHIC[column][2:]
     for value in values[(values < low) | (values > high)][:1]:
         raise InputError(
-            f"{file.filepath()}, variable {name!r}: {value:.6g} {column.split('_')[-1]} is "
+            f"{netcdf.place(file, name)}: {value:.6g} {column.split('_')[-1]} is "
             f"outside {low:g} to {high:g}; is its unit right?"
         )
     return values

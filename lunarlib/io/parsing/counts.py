@@ -12,36 +12,14 @@ import numpy as np
 
 from lunarlib import qc
 from lunarlib.errors import InputError
+from lunarlib.io.parsing.names import format_table
 from lunarlib.io.parsing.times import FIRST_YEAR, LAST_YEAR, parse_times
 
 UNIX = "seconds since 1970-01-01T00:00:00Z"
 UTC_NAMES = ("", "utc", "ut", "ut1", "gmt", "z", "zulu", "utcg")
 AHEAD_OF_TAI_S = {"tai": 0.0, "gps": -19.0} | dict.fromkeys(("tt", "tdt", "tdb"), erfa.TTMTAI)
-STEPS_US = {
-    spelling: step
-    for spellings, step in {
-        "days day d": 86400e6,
-        "hours hour hrs hr h": 3600e6,
-        "minutes minute mins min": 60e6,
-        "seconds second secs sec s": 1e6,
-        "milliseconds millisecond millisecs millisec millis msecs msec ms": 1e3,
-        "microseconds microsecond microsecs microsec usec us": 1.0,
-        "nanoseconds nanosecond nsec ns": 1e-3,
-    }.items()
-    for spelling in spellings.split()
-}
-# By the words that name it: a count's step, origin and calendar. The first match wins.
-_NAMED = {
-    r"mjd ?2000": ("days", "2000-01-01", "standard"),
-    r"mjd|modified julian": ("days", "1858-11-17", "standard"),
-    r"jd|julian (date|day)": ("days", "-4713-01-01 12:00", "standard"),
-    r"unix(time)?|posix|epoch (s|secs?|seconds|ms|millis)": ("seconds", "1970-01-01", "standard"),
-    r"tai ?93": ("seconds", "1993-01-01", "utc"),
-    r"tai ?58": ("seconds", "1958-01-01", "tai"),
-    r"iet": ("microseconds", "1958-01-01", "tai"),
-    r"(excel|serial|spreadsheet)\b.*\b1904": ("days", "1904-01-01", "standard"),
-    r"excel|serial (date|day|time)|(date|time) serial|spreadsheet": ("days", "1899-12-30", ""),
-}
+WORDS = format_table("time_words")
+STEPS_US = {word: step for step, words in WORDS["steps"] for word in words.split()}
 _UNITS = re.compile(
     r"(?P<step>\w+) since (?P<y>-?\d{1,4})(?:[-/]?(?P<mo>\d\d?)[-/]?(?P<d>\d\d?))?"
     r"(?:[t _](?P<h>\d\d?)(?::?(?P<m>\d\d?)(?::?(?P<s>\d\d?(?:\.\d*)?))?)?)? ?(?P<zone>.*)"
@@ -87,7 +65,7 @@ def to_utc(time: np.ndarray, zone: str) -> np.ndarray:
 def named_count(text: str) -> tuple[str, str] | None:
     """The CF units and calendar of a count that some text names, such as ``MJD`` or ``unix_ms``."""
     words = re.findall(r"[a-z\d]+", text.lower())
-    for pattern, (step, origin, calendar) in _NAMED.items():
+    for pattern, step, origin, calendar in WORDS["counts"]:
         if re.search(rf"\b(?:{pattern})\b", " ".join(words)):
             if step != "days":
                 step = next((word for word in words if STEPS_US.get(word, 1e9) <= 1e6), step)

@@ -1,8 +1,7 @@
 """One column of a table, read as dates, as a clock, or as a part of either."""
 
 import re
-from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +9,7 @@ import pandas as pd
 
 from lunarlib.io.parsing.cells import each, runs
 from lunarlib.io.parsing.counts import AHEAD_OF_TAI_S, counted_times
-from lunarlib.io.parsing.headings import CLOCK_PARTS, Heading, date_pattern, heading
+from lunarlib.io.parsing.headings import date_pattern, heading
 from lunarlib.io.parsing.tables import Table
 from lunarlib.io.parsing.times import iso, parse_times
 
@@ -37,19 +36,21 @@ class Stamps(NamedTuple):
         """True where a time is not midnight."""
         return _past_midnight(self.time) > 0
 
+    def later(self, seconds: np.ndarray, reach_s: float) -> "Stamps":
+        """The times moved on by some seconds; NaT where those are missing."""
+        reach_s = reach_s if np.all(np.nan_to_num(seconds) % max(reach_s, 1) == 0) else 1
+        time = self.time + pd.to_timedelta(np.round(seconds, 6), "s").round("us").to_numpy()
+        return Stamps(time, np.minimum(self.reach_s, int(max(reach_s, 1))))
 
-@dataclass
+
 class Field:
-    """A column that may bear on the time."""
+    """A column that may bear on the time. Its cells may settle the `role` that its header gives."""
 
-    table: Table
-    key: str
-    about: Heading
-
-    @property
-    def name(self) -> str:
-        """The header, quoted."""
-        return repr(self.table.headers[self.key])
+    def __init__(self, table: Table, key: str) -> None:
+        self.table, self.key, self.header = table, key, table.headers[key]
+        self.name, self.about = repr(self.header), heading(self.header)
+        self.role = self.about.role
+        self.numbers, self.where = partial(table.numbers, key), partial(table.where, name=key)
 
     @cached_property
     def texts(self) -> np.ndarray:
@@ -66,13 +67,24 @@ class Field:
         hits = sum(bool(re.fullmatch(pattern, text, re.I)) for text in self.sample)
         return 2 * hits > len(self.sample)
 
-    def numbers(self) -> np.ndarray:
-        """The cells as numbers."""
-        return self.table.numbers(self.key)
+    @cached_property
+    def is_decimal_year(self) -> bool:
+        """Whether it holds years with fractions; a clock such as 2015 has none."""
+        if self.about.layout or not self.mostly(r"(19|20|21)\d\d([.,]\d*)?"):
+            return False
+        return "ecimal" in self.name or any(re.search(r"[.,]\d*[1-9]", t) for t in self.sample)
 
-    def where(self, row: int) -> str:
-        """A cell's place, for a message."""
-        return self.table.where(row, self.key)
+    @cached_property
+    def is_local(self) -> bool:
+        """Whether the header names a zone that cannot be turned into UTC."""
+        zone = self.about.zone or heading(f"time {self.header}").zone
+        return bool(zone) and zone not in AHEAD_OF_TAI_S and not re.search(r"[-+]\d", zone)
+
+    @property
+    def rank(self) -> tuple[bool, bool, int]:
+        """Of two columns that could serve, the lower is used."""
+        order = 3 if self.is_decimal_year else {"count": 1, "year": 2}.get(self.role, 0)
+        return self.is_local, self.about.qualified, order
 
     def refuse(self, wrong: np.ndarray | bool, cause: str) -> None:
         """Raise on the first cell that is wrong and not blank."""
@@ -99,23 +111,16 @@ def _past_midnight(time: np.ndarray) -> np.ndarray:
     return (time - time.astype("datetime64[D]")) / _SECOND
 
 
-def _later(stamps: Stamps, seconds: np.ndarray, reach_s: float) -> Stamps:
-    """Times moved on by some seconds; NaT where those are missing."""
-    reach_s = reach_s if np.all(np.nan_to_num(seconds) % max(reach_s, 1) == 0) else 1
-    time = stamps.time + pd.to_timedelta(np.round(seconds, 6), "s").round("us").to_numpy()
-    return Stamps(time, np.minimum(stamps.reach_s, int(max(reach_s, 1))))
-
-
 def _role(field: Field, before: str) -> str:
     """A column's role, as its cells and the role of the column before it settle it."""
-    role, layout = field.about.role, field.about.layout
+    role, layout, name = field.role, field.about.layout, field.name.lower()
     if role == "mm":
         return "minute" if before == "hour" else "month"
-    if role == "day_fraction" and re.fullmatch(r"(?i)\W*fr\W*", field.name):
+    if role == "day_fraction" and re.fullmatch(r"\W*fr\W*", name):
         return role if before == "count" else ""
-    if role == "zone" and re.match(r"(?i)\W*zone", field.name):
+    if role == "zone" and re.match(r"\W*zone", name):
         return role if field.mostly(_ZONE) else ""
-    if role == "zone" and re.match(r"(?i)\W*scale", field.name):
+    if role == "zone" and re.match(r"\W*scale", name):
         return role if field.mostly("|".join(("utc", *AHEAD_OF_TAI_S))) else ""
     if role in ("time", "hour", "count") and field.mostly(CLOCK):
         return "time" if date_pattern(layout) else "clock"
@@ -127,13 +132,9 @@ def _role(field: Field, before: str) -> str:
         return "clock"
     if role == "date" and before == "month" and field.mostly(r"\d\d?"):
         return "day"
-    if (
-        role == "count"
-        and re.search("(?i)julian", field.name)
-        and field.mostly(r"\d{1,3}([.,]\d*)?")
-    ):
+    if role == "count" and "julian" in name and field.mostly(r"\d{1,3}([.,]\d*)?"):
         return "doy"
-    if role == "count" and re.search("(?i)excel", field.name) and field.mostly(r"0([.,]\d*)?"):
+    if role == "count" and "excel" in name and field.mostly(r"0([.,]\d*)?"):
         return "day_fraction"
     return role
 
@@ -141,11 +142,9 @@ def _role(field: Field, before: str) -> str:
 def fields_of(table: Table) -> list[Field]:
     """The columns that may bear on the time, less those that would but are blank."""
     fields: list[Field] = []
-    for key in table.spare:
-        field = Field(table, key, heading(table.headers[key]))
-        if not field.about.role or field.sample:
-            role = _role(field, fields[-1].about.role if fields else "")
-            field.about = replace(field.about, role=role)
+    for field in (Field(table, key) for key in table.spare):
+        if not field.role or field.sample:
+            field.role = _role(field, fields[-1].role if fields else "")
             fields.append(field)
     return fields
 
@@ -179,7 +178,7 @@ def _from_parts(year: Field, parts: dict[str, Field]) -> Stamps:
     month = parts.get("month") if "day" in parts else None
     day = parts["day"] if month or "doy" not in parts else parts["doy"]
     years, days = year.numbers(), day.numbers()
-    if not month and day.about.role == "day" and not (days > 31).any():
+    if not month and day.role == "day" and not (days > 31).any():
         day.refuse(True, "needs a column 'month'; for a day of the year, call the column 'doy'")
     if re.search(r"(?i)(?<!y)yy(?!y)", year.name):
         years = np.where(years < 100, 1957 + (years - 57) % 100, years)
@@ -191,13 +190,12 @@ def _from_parts(year: Field, parts: dict[str, Field]) -> Stamps:
         else ""
         for y, m, d in zip(years, months, days, strict=True)
     ]
-    dates = _parsed(day, np.array(texts, object))
-    return _later(dates, np.round(days % 1 * DAY_S, 3), DAY_S)
+    return _parsed(day, np.array(texts, object)).later(np.round(days % 1 * DAY_S, 3), DAY_S)
 
 
 def dates_of(field: Field, parts: dict[str, Field], date_order: str) -> Stamps:
     """The dates or whole times that start from one column."""
-    if field.about.role == "count" and field.about.count:
+    if field.role == "count" and field.about.count:
         units, calendar = field.about.count
         time = counted_times(field.numbers(), units, calendar, field.where)
         first = np.datetime64("1971" if "1970" in units else "1957")
@@ -207,16 +205,9 @@ def dates_of(field: Field, parts: dict[str, Field], date_order: str) -> Stamps:
         known = time[~np.isnat(time)]
         whole = units.startswith("day") and np.isin(_past_midnight(known), start_s).all()
         return Stamps(time, np.full(len(time), DAY_S if whole else 1))
-    if field.about.role == "year" and not is_decimal_year(field):
+    if field.role == "year" and not field.is_decimal_year:
         return _from_parts(field, parts)
     return _parsed(field, _as_laid_out(field), date_order)
-
-
-def is_decimal_year(field: Field) -> bool:
-    """Whether a column holds years with fractions; a clock such as 2015 has none."""
-    if field.about.layout or not field.mostly(r"(19|20|21)\d\d([.,]\d*)?"):
-        return False
-    return "ecimal" in field.name or any(re.search(r"[.,]\d*[1-9]", t) for t in field.sample)
 
 
 def _clock_texts(field: Field) -> np.ndarray:
@@ -241,10 +232,8 @@ def _clock_texts(field: Field) -> np.ndarray:
             "in 'time (h)', 'time (s)', 'time (hhmm)' or 'time (day fraction)'",
         )
     texts = each(texts, lambda text: re.sub(r"\.0*$", "", text))
-    field.refuse(
-        each(texts, lambda text: width == 4 and not re.fullmatch(r"\d{0,4}", text), bool),
-        "is not hhmm",
-    )
+    if width == 4:
+        field.refuse(each(texts, lambda t: not re.fullmatch(r"\d{0,4}", t), bool), "is not hhmm")
     return each(texts, lambda text: re.sub(r"^\d+", lambda whole: whole[0].zfill(width), text))
 
 
@@ -252,33 +241,9 @@ def with_clock(dates: Stamps, clock: Field, fields: list[Field]) -> Stamps:
     """Dates at a column's time of day, with any column of AM and PM among `fields`."""
     texts = _clock_texts(clock)
     for half in fields:
-        if not half.about.role and half.mostly("[ap]m"):
+        if not half.role and half.mostly("[ap]m"):
             texts = texts + np.where(texts == "", "", " " + half.texts)
     days = np.datetime_as_string(dates.time, "D").astype(object)
     whole = each(texts, lambda text: bool(re.match(r"\d{4}-\d\d-\d\d", text)), bool)
     joined = np.where((texts == "") | (days == "NaT"), "", days + "T" + texts)
     return _parsed(clock, np.where(whole, texts, joined))
-
-
-def with_parts(stamps: Stamps, parts: dict[str, Field]) -> tuple[Stamps, list[Field]]:
-    """Add the hours, minutes and seconds that go on from where the times stop."""
-    used: list[Field] = []
-    span = float(stamps.reach_s.min())
-    for role, seconds in {"day_fraction": float(DAY_S), **CLOCK_PARTS}.items():
-        field = parts.get(role)
-        if field is None or (span <= seconds and span < DAY_S):
-            continue
-        # Only a header that says so makes minutes or seconds count from midnight.
-        of_day = re.search(r"(?i)time|day|ut|gmt|sod|midnight", field.name)
-        if span / seconds > (1000 if seconds < 1 else 60) and not (span == DAY_S and of_day):
-            continue
-        if seconds < 1 and not (used or span == DAY_S):
-            continue  # alone, "MS" is as likely a mirror side
-        values = np.round(field.numbers() * seconds, 3 if seconds > 1 else 6)
-        wrong = (values < 0) | (values >= span + (seconds >= 1))
-        field.refuse(wrong, f"is outside 0 to {span / seconds:g}")
-        stamps, span = _later(stamps, values, seconds), seconds
-        used.append(field)
-        if (values % seconds > 0).any() or role == "day_fraction":
-            break
-    return stamps, used

@@ -6,34 +6,12 @@ import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
 
-from lunarlib.io.parsing.counts import AHEAD_OF_TAI_S, STEPS_US, UTC_NAMES, named_count
+from lunarlib.io.parsing.counts import AHEAD_OF_TAI_S, STEPS_US, UTC_NAMES, WORDS, named_count
 
 CLOCK_PARTS = {"hour": 3600.0, "minute": 60.0, "second": 1.0, "millisecond": 1e-3}
-_PARTS = {
-    spelling: part
-    for part, spellings in {
-        "year": "year years yr yyyy yy",
-        "month": "month mon mo mth mmm",
-        "day": "day days dy dd dom",
-        "doy": "doy ddd jday yday",
-        "mm": "mm m mn",  # a month or a minute, by what it follows
-    }.items()
-    for spelling in spellings.split()
-} | {"hh": "hour", "mi": "minute", "ss": "second", "sod": "second"}
-_PARTS |= {
-    spelling: part
-    for part, seconds in CLOCK_PARTS.items()
-    for spelling, step in STEPS_US.items()
-    if step == round(seconds * 1e6)
-}
-_DATE_WORDS = {"date", "datum", "fecha"}
-_TIME_WORDS = {"time", "datetime", "timestamp", "epoch", "clock", "tod"}
-_TIME_WORDS |= {"zeit", "uhrzeit", "heure", "hora", "ora"}
-_FILLERS = {"of", "the", "in", "stamp", "iso", "8601", "iso8601", "decimal", "dec", "fractional"}
-_FILLERS |= {"fraction", "frac", "number", "universal", "24h"}
-_QUALIFIERS = {"obs", "observation", "observed", "acq", "acquisition", "view", "moon", "lunar"}
-_QUALIFIERS |= {"image", "scan", "overpass", "start", "mid", "centre", "center", "measurement"}
-_QUALIFIERS |= {"granule", "sensing", "event"}
+_PARTS = {word: part for part, words in WORDS["parts"].items() for word in words.split()}
+_DATE_WORDS, _TIME_WORDS = set(WORDS["date"]), set(WORDS["time"])
+_KNOWN = {*_PARTS, *_DATE_WORDS, *_TIME_WORDS, *WORDS["fillers"], *WORDS["qualifiers"], *UTC_NAMES}
 _COUNT_WORDS = re.compile(
     r"m?jd(2000)?|modified|julian|unix(time)?|posix|tai(93|58)|iet|excel|serial|spreadsheet|\d+"
 )
@@ -127,8 +105,7 @@ def heading(header: str) -> Heading:
     words = re.findall(r"[^\W_]+", rest)
     scales = [word for word in words if word in AHEAD_OF_TAI_S]
     count = (units.strip(), "") if units else named_count(rest)
-    known = {*_PARTS, *_DATE_WORDS, *_TIME_WORDS, *_FILLERS, *_QUALIFIERS, *UTC_NAMES, *scales}
-    other = [word for word in words if word not in known]
+    other = [word for word in words if word not in _KNOWN and word not in scales]
     if count:
         if scales and count[1] != "utc":
             count = count[0], scales[0]
@@ -146,7 +123,7 @@ def heading(header: str) -> Heading:
     local = [word for word in other if word in bracketed or _LOCAL.fullmatch(word)]
     zone = " ".join(local) if local and not zone else zone or "".join(scales[:1])
     mixed = len({_PARTS[word] for word in words if word in _PARTS}) > 1 and not (count or layout)
-    qualified = bool(_QUALIFIERS & set(words))
+    qualified = any(word in WORDS["qualifiers"] for word in words)
     return Heading(role, layout, count, zone, qualified, mixed or len(other) > len(local))
 
 

@@ -1,25 +1,26 @@
 """Tables as users save them: find the header, name the columns, read numbers and times."""
 
+import os
 import re
 import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from lunarlib import qc
 from lunarlib.errors import InputError, first_few
-from lunarlib.io.parsing.cells import COMMENT, Found, each, find_table, fitted, is_comment, runs
-from lunarlib.io.parsing.clean import Grid, read_clean
+from lunarlib.io.parsing.cells import COMMENT, each, read_grid, runs
 from lunarlib.io.parsing.headings import heading
-from lunarlib.io.parsing.names import written_band
-from lunarlib.io.parsing.units import stated_factor, unit_factor
+from lunarlib.io.parsing.names import stated_factor, unit_factor, written_band
 from lunarlib.io.storage.provenance import parse_kind
 from lunarlib.support.catalog import squeeze
 
 _BLANKS = frozenset(("", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "nat", "-", "--"))
+_NUMERIC = re.compile(r"[-+−]?[\d.,\s'’]+([eEdD][-+−]?\d+)?")
 FILL_VALUES = (-99.0, -999.0, -999.9, -9999.0, -9999.9, -99999.0, -32767.0, -32768.0)
 
 
@@ -56,7 +57,7 @@ def _identify(header: str, columns: Mapping[str, Column]) -> tuple[str, str] | N
     return None
 
 
-def _decimal_mark(cells: Sequence[str], delimiter: str) -> str:
+def decimal_mark(cells: Sequence[str], delimiter: str) -> str:
     """The decimal mark that the numbers prove, or an empty string if ``1,234`` could be either."""
     marks = set()
     for cell in cells:
@@ -76,7 +77,7 @@ class Table:
     `spare` lists the keys of the columns that may hold a dated table's times.
     """
 
-    path: Path
+    path: str | Path
     headers: dict[str, str]
     cells: dict[str, np.ndarray]
     lines: np.ndarray
@@ -100,6 +101,11 @@ class Table:
         for row in np.flatnonzero(wrong)[:1].tolist():
             raise InputError(f"{self.where(row, name)}: {self.cells[name][row]!r} {cause}")
 
+    def left_out(self, lost: np.ndarray) -> str:
+        """The words for some rows that lack a value."""
+        what = f"{lost.sum()} row(s) with a missing value left out"
+        return f"{self.path}: {what} (line {first_few(self.lines[lost])}); complete or remove them"
+
     def blank(self, name: str) -> np.ndarray:
         """True where a cell is empty or says that it is."""
         return each(self.cells[name], is_blank, bool)
@@ -108,9 +114,7 @@ class Table:
         """A column of band names, each in its one spelling."""
         return self.texts(name, written_band)
 
-    def texts(
-        self, name: str, convert: Callable[[str], object], dtype: type = object
-    ) -> np.ndarray:
+    def texts(self, name: str, convert: Callable[[str], Any], dtype: type = object) -> np.ndarray:
         """A column, each distinct cell converted once. An error names the first such cell."""
 
         def placed(cell: str) -> object:
@@ -127,12 +131,6 @@ class Table:
         if "data_kind" not in self:
             return np.broadcast_to(np.array("measured", object), len(self))
         return self.texts("data_kind", lambda cell: "" if is_blank(cell) else parse_kind(cell))
-
-    def find_decimal_mark(self, names: Sequence[str], delimiter: str) -> None:
-        """Set the decimal mark from the numbers in these columns."""
-        if any("," in "".join(self.cells[name]) for name in names):
-            sample = [cell for name in names for cell in self.cells[name] if cell[-1:].isdigit()]
-            self.decimal_mark = _decimal_mark(sample, delimiter)
 
     def _number(self, row: int, name: str) -> float:
         cell = self.cells[name][row]
@@ -164,26 +162,8 @@ class Table:
         return values * self.factors.get(name, 1.0)
 
 
-def _line_by_line(path: Path, found: Found) -> Grid:
-    header_line, header, rows, delimiter = found
-    width = max(index for index, cell in enumerate(header) if cell) + 1
-    lines, body = [], []
-    for number, cells in rows:
-        if not is_comment(cells) and cells != header:
-            lines.append(number)
-            body.append(fitted(cells, width, delimiter, path, number))
-    grid = np.array(body, dtype=object).reshape(len(body), width if body else len(header))
-    return Grid(header_line, header, delimiter, list(grid.T), np.array(lines))
-
-
-def _holds_units(
-    row: list[str], header: list[str], quantities: Mapping[int, str], spare: Mapping[str, int]
-) -> bool:
-    """Whether the first row under the header gives units and formats."""
-    return any(row[i] != "1" and unit_factor(row[i], q) for i, q in quantities.items()) or any(
-        heading(header[i]).may_date and heading(row[i]).may_date and not row[i][0].isdigit()
-        for i in spare.values()
-    )
+def _is_date_layout(header: str, cell: str) -> bool:
+    return heading(header).may_date and heading(cell).may_date and not cell[0].isdigit()
 
 
 def _warn_if_cut(table: Table, name: str) -> None:
@@ -191,8 +171,8 @@ def _warn_if_cut(table: Table, name: str) -> None:
     *above, last = table.cells[name][-11:]
     if len(above) < 5 or not re.fullmatch(r"-?\d+[.,]\d*", last):
         return
-    with table.path.open("rb") as stream:
-        stream.seek(max(table.path.stat().st_size - 4 * len(last), 0))
+    with Path(table.path).open("rb") as stream:
+        stream.seek(max(stream.seek(0, os.SEEK_END) - 4 * len(last), 0))
         unended = stream.read().replace(b"\0", b"").endswith(last.encode())
     if unended and len(last) + 1 < min(map(len, above)):
         qc.warn(
@@ -211,25 +191,12 @@ def read_table(
     dated: bool = False,
     advice: str = "",
 ) -> Table:
-    """Read a delimited text file or an xlsx workbook.
+    """Read a delimited text file or an xlsx workbook, with any titles and comments among its rows.
 
-    Parameters
-    ----------
-    path
-        The file. Titles, comments and blank rows may stand above and among the rows.
-    columns
-        The columns to look for, in any case and order. A unit may follow a name, or fill a
-        row of its own under the header.
-    required
-        The columns that must be there. ``"a|b"`` asks for either.
-    keep_others
-        Keep the other columns too, under their own headers.
-    is_list
-        The table may have a single column, and no rows.
-    dated
-        Each row has a time, in whichever columns; `lunarlib.io.parsing.stamps` reads it.
-    advice
-        What to add to the error if a required column is missing.
+    `columns` may come in any case and order, with a unit after the name or in a row under it.
+    Those `required` must be there, or the error gives the `advice`; ``"a|b"`` asks for either.
+    `keep_others` keeps the rest, under their own headers. A table that `is_list` may have one
+    column, and no rows. One that is `dated` has a time in each row, which `table_times` reads.
     """
     path = Path(path)
     best: list[str] = []
@@ -250,20 +217,17 @@ def read_table(
         enough = enough or len(names) > 1 or (is_list and not cells[0].startswith(COMMENT))
         return enough and all(set(need.split("|")) & set(names) for need in required)
 
-    read = read_clean(path, is_header)
-    if read is None and (found := find_table(path, is_header)):
-        read = _line_by_line(path, found)
-    if read is None:
+    if (read := read_grid(path, is_header)) is None:
         missing = [need.split("|")[0] for need in required if not set(need.split("|")) & set(best)]
         raise InputError(
             f"{path}: no header row has the column(s) {first_few(missing or required)}"
             + (advice if "time" not in missing else "")
         )
-    header_line, header, delimiter, grid, lines = read[:5]
-    places: dict[str, tuple[int, str]] = {}
+    header_line, header, delimiter, grid, lines, no_commas = read
     present = {one[0] for cell in header if (one := _identify(cell, columns))}
     columns = {name: column for name, column in columns.items() if column.unless not in present}
-    spare: dict[str, int] = {}
+    places: dict[str, int] = {}
+    units, quantities, spare = {}, {}, {}
     for index, cell in enumerate(header):
         timely = dated and heading(cell).role and not heading(cell).foreign
         named = None if timely else _identify(cell, columns)
@@ -272,42 +236,35 @@ def read_table(
         name, unit = named or (cell if keep_others and not timely else "", "")
         if name in places:
             raise InputError(
-                f"{path}, line {header_line}: {header[places[name][0]]!r} and {cell!r} both "
+                f"{path}, line {header_line}: {header[places[name]]!r} and {cell!r} both "
                 f"name the column {name}; keep one"
             )
         if name:
-            places[name] = (index, unit)
-    quantity = {name: columns.get(name, Column()).quantity for name in places}
+            places[name], units[name] = index, unit
+            quantities[name] = columns.get(name, Column()).quantity
     row = [column[0] for column in grid if len(column)]
-    if row and _holds_units(row, header, {places[n][0]: quantity[n] for n in places}, spare):
+    if row and (
+        any(row[i] != "1" and unit_factor(row[i], quantities[n]) for n, i in places.items())
+        or any(_is_date_layout(header[i], row[i]) for i in spare.values())
+    ):  # the first row gives units and formats
         for i in spare.values():
             header[i] += f" ({row[i].strip('()[]')})" if row[i].strip("-") else ""
         header_line, lines, grid = lines[0], lines[1:], [column[1:] for column in grid]
-        places = {name: (i, unit or row[i].strip("-")) for name, (i, unit) in places.items()}
+        units = {name: unit or row[places[name]].strip("-") for name, unit in units.items()}
     if not len(lines) and not is_list:
         raise InputError(f"{path}: no rows under the header on line {header_line}")
-    table = Table(
-        path,
-        {name: header[i] for name, (i, _) in places.items()},
-        {name: grid[i] for name, (i, _) in places.items()},
-        lines,
-    )
-    for name, (index, unit) in places.items():
-        if index == len(grid) - 1 and len(lines):
+    table = Table(path, {}, {}, lines, spare=list(spare))
+    for key, index in (places | spare).items():
+        table.headers[key], table.cells[key] = header[index], grid[index]
+    for name, unit in units.items():
+        if places[name] == len(grid) - 1 and len(lines):
             _warn_if_cut(table, name)
-        if squeeze(unit) + unit.strip("()[] -") and quantity[name]:
+        if squeeze(unit) + unit.strip("()[] -") and quantities[name]:
             where = f"{path}, line {header_line}, column {table.headers[name]!r}"
-            table.factors[name] = stated_factor(unit, quantity[name], where)
-    timely_cells = [grid[i] for i in spare.values() if heading(header[i]).role]
-    texts = () if read.no_commas else (*table.cells.values(), *timely_cells)
-    if any("," in "".join(column.tolist()) for column in texts):
-        numeric = re.compile(r"[-+−]?[\d.,\s'’]+([eEdD][-+−]?\d+)?")
-        dates = [name for name in places if quantity[name] in ("time", "text")]
-        dates += [name for name in places if dated and heading(name).role]
-        sample = [c for n, col in table.cells.items() if n not in dates for c in col]
-        sample = [cell for cell in sample if numeric.fullmatch(cell)]
-        table.decimal_mark = _decimal_mark(sample, delimiter)
-    for key, i in spare.items():
-        table.headers[key], table.cells[key] = header[i], grid[i]
-    table.spare = list(spare)
+            table.factors[name] = stated_factor(unit, quantities[name], where)
+    in_use = [*places.values(), *(i for i in spare.values() if heading(header[i]).role)]
+    if not no_commas and any("," in "".join(grid[i].tolist()) for i in in_use):
+        names = [name for name in places if quantities[name] not in ("time", "text")]
+        sample = (c for n in names if not (dated and heading(n).role) for c in table.cells[n])
+        table.decimal_mark = decimal_mark(list(filter(_NUMERIC.fullmatch, sample)), delimiter)
     return table

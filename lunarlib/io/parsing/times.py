@@ -50,15 +50,9 @@ def from_decimal_year(year: Any) -> np.ndarray:
     return (start + offset).astype("datetime64[ns]")
 
 
-def _padded(clock: re.Match[str]) -> str:
-    zero = "" if clock[3][:2].isdigit() and len(clock[3]) > 1 else "0"
-    return f"{clock[1]}:{clock[2]:0>2}:{zero}{clock[3]}"
-
-
 def _add_clock(day: dt.datetime, text: str) -> dt.datetime:
-    text = re.sub(
-        r"^(\d\d?) ?[h: ] ?(\d\d?) ?(?:min|[m: ]) ?(\d\d?(?:[.,]\d+)?) ?s?", _padded, text
-    )
+    if spaced := re.match(r"(\d\d?) ?[h: ] ?(\d\d?) ?(?:min|[m: ]) ?(\d\d?)([.,]\d+|) ?s?", text):
+        text = "{}:{:0>2}:{:0>2}{}".format(*spaced.groups()) + text[spaced.end() :]
     text = re.sub(r"^(\d\d?) ?h ?(\d\d) ?(?:min|m)?", r"\1:\2", text).replace(".m.", "m")
     clock = _CLOCK.fullmatch(text)
     if clock is None:
@@ -124,8 +118,6 @@ def _parse(text: str, day_first: bool | None) -> Any:
 
 def _day_first(texts: Sequence[str], date_order: str) -> bool | None:
     """Whether 03/04/2020 has the day first: by the option, or by a number above 12."""
-    if date_order not in ("", "dmy", "mdy"):
-        raise InputError(f"the date order is dmy or mdy, not {date_order!r}")
     if date_order:
         return date_order == "dmy"
     for text in texts:
@@ -144,8 +136,10 @@ def parse_times(
 
     A time with no offset is UTC. `where` turns an index into the place that an error names.
     """
+    if date_order not in ("", "dmy", "mdy"):
+        raise InputError(f"the date order is dmy or mdy, not {date_order!r}")
     codes, distinct = factorize(np.asarray(texts, dtype=object))
-    if date_order in ("", "dmy", "mdy") and all(map(_PLAIN_ISO.fullmatch, distinct)):
+    if all(map(_PLAIN_ISO.fullmatch, distinct)):
         with suppress(ValueError):  # a day that does not exist is named below
             return np.array([text.removesuffix("Z") for text in distinct], "datetime64[ns]")[codes]
     day_first = _day_first(list(distinct), date_order)
@@ -178,8 +172,7 @@ def period(start: Any = None, end: Any = None) -> tuple[np.datetime64, np.dateti
     first = as_times(f"{FIRST_YEAR}" if start is None or str(start) == "" else start)[0]
     end = f"{LAST_YEAR}" if end is None or str(end) == "" else end
     last = as_times(end)[0]
-    whole = re.fullmatch(r"\d{4}(-\d\d){0,2}", str(end))
-    if whole:
+    if re.fullmatch(r"\d{4}(-\d\d){0,2}", str(end)):
         last = (np.datetime64(str(end)) + 1).astype("datetime64[ns]") - np.timedelta64(1, "us")
     if last < first:
         raise InputError(f"the period ends ({end}) before it starts ({start})")

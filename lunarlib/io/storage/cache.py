@@ -1,6 +1,5 @@
 """The user's cache, which runs may share: folders made on demand, and arrays kept under a key."""
 
-import contextlib
 import hashlib
 import io
 import json
@@ -10,6 +9,7 @@ import tempfile
 import time
 import zipfile
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
@@ -19,7 +19,7 @@ import lunarlib
 from lunarlib.errors import InputError
 from lunarlib.io.storage.downloads import cache_folder
 from lunarlib.io.storage.products import atomic, checksum
-from lunarlib.support.paths import PACKAGE
+from lunarlib.support.paths import DATA, PACKAGE
 
 MOST_BYTES = 4 * 10**9  # of all the arrays
 _RELIED_ON = "numpy scipy pandas xarray netCDF4 cftime pyerfa jplephem de421 astropy-iers-data"
@@ -47,7 +47,7 @@ def _hashed(sources: tuple[Path, ...]) -> str:
 
 def library_hash() -> str:
     """A hash of the code that this process runs, or nothing if its files have changed since."""
-    sources = tuple(sorted(PACKAGE.rglob("[!.]*.py")))
+    sources = (*sorted(PACKAGE.rglob("[!.]*.py")), *sorted(DATA.glob("formats/*.toml")))
     edited = any(lunarlib._IMPORTED < path.stat().st_mtime <= time.time() for path in sources)
     return "" if edited else _hashed(sources)
 
@@ -59,7 +59,7 @@ def key_of(*parts: object) -> str:
 
 def _root() -> Path:
     root = cache_folder()
-    with contextlib.suppress(OSError):
+    with suppress(OSError):
         root.mkdir(parents=True, exist_ok=True)
     return root if root.is_dir() and os.access(root, os.W_OK) else _stand_in()
 
@@ -75,13 +75,6 @@ def _contents(folder: Path) -> dict[str, str]:
     return {path.relative_to(folder).as_posix(): checksum(path) for path in files}
 
 
-def _whole(folder: Path) -> bool:
-    try:
-        return bool(json.loads((folder / _MANIFEST).read_bytes()) == _contents(folder))
-    except (OSError, ValueError):
-        return False
-
-
 def cached_folder(name: str, key: str, make: Callable[[Path], object]) -> Path:
     """A folder that `make` has filled, made again if it is missing or damaged.
 
@@ -90,12 +83,13 @@ def cached_folder(name: str, key: str, make: Callable[[Path], object]) -> Path:
     """
     root = _root()
     for folder in sorted(root.glob(f"{name}-{key}-*")):
-        if _whole(folder):
-            with contextlib.suppress(OSError):
-                os.utime(folder)
-            return folder
+        with suppress(OSError, ValueError):
+            if json.loads((folder / _MANIFEST).read_bytes()) == _contents(folder):
+                with suppress(OSError):
+                    os.utime(folder)
+                return folder
     for old in root.glob(f"{name}-{'[0-9a-f]' * len(key)}-*"):
-        with contextlib.suppress(OSError):
+        with suppress(OSError):
             if time.time() - old.stat().st_mtime > _KEEP_UNUSED_S:
                 shutil.rmtree(old)
     folder = Path(tempfile.mkdtemp(prefix=f"{name}-{key}-", dir=root))
@@ -123,14 +117,14 @@ class ArrayCache:
                 arrays = {name: np.load(io.BytesIO(archive.read(f"{name}.npy"))) for name in names}
         except Exception:  # a damaged archive fails in many ways
             return None
-        with contextlib.suppress(OSError):
+        with suppress(OSError):
             os.utime(path)
         return arrays
 
     def put(self, key: str, arrays: Mapping[str, np.ndarray]) -> None:
         """Keep some arrays, whole or not at all."""
         with (
-            contextlib.suppress(InputError),
+            suppress(InputError),
             atomic(self.folder / f"{key}.npz") as temporary,
             zipfile.ZipFile(temporary, "w") as archive,
         ):
@@ -145,13 +139,13 @@ class ArrayCache:
     def trim(self) -> None:
         """Remove the files that were used longest ago, until the rest are within the limit."""
         found = []
-        with contextlib.suppress(OSError):
+        with suppress(OSError):
             for path in [*self.folder.glob("*.npz"), *self.folder.glob(".*.part")]:
-                with contextlib.suppress(OSError):
+                with suppress(OSError):
                     found.append((path.stat().st_mtime, path.stat().st_size, path))
         total = 0
         for _, size, path in sorted(found, reverse=True):
             total += size
             if total > MOST_BYTES:
-                with contextlib.suppress(OSError):
+                with suppress(OSError):
                     path.unlink()

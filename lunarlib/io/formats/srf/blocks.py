@@ -1,7 +1,6 @@
 """Find the blocks of numbers in a text file or a sheet, each with its header and its title."""
 
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -9,10 +8,10 @@ from pathlib import Path
 from lunarlib.errors import InputError
 from lunarlib.io.formats.srf.headings import AXES, PER_CM, band_in_title, heading
 from lunarlib.io.parsing.cells import COMMENT, Rows, fitted, is_comment, split_lines
-from lunarlib.io.parsing.names import band_name
-from lunarlib.io.parsing.units import unit_factor
+from lunarlib.io.parsing.names import band_name, unit_factor
 
 _NUMBER = re.compile(r"[-+−]?[.,]?\d([\d.,'’]|[\xa0\u202f]\d)*(?<!,)([eEdD][-+−]?\d+)?")
+_PER_CM = re.compile(rf"\W*({PER_CM})\W*")
 _DELIMITERS = (";", "\t", "|", " ", ",")
 _SAMPLE_LINES = 1000
 _BARE = (["wavelength", "response [1]"], ["wavenumber", "response [1]"])
@@ -65,9 +64,7 @@ def _with_units(header: Row, row: Row) -> Row:
         i: cell.strip("#()[] ")
         for i, cell in enumerate(row[: len(header)])
         if _has_axis([header[i]])
-        and (
-            unit_factor(cell.lstrip("#"), "wavelength") or re.fullmatch(rf"\W*({PER_CM})\W*", cell)
-        )
+        and (unit_factor(cell.lstrip("#"), "wavelength") or _PER_CM.fullmatch(cell))
     }
     joined = [
         f"{h} ({units[i]})" if i in units and not heading(h).unit else h
@@ -111,9 +108,7 @@ class _Reader:
             if index != skipped and (band := band_in_title(text)):
                 return band
         words = [" ".join(filter(None, c)) for _, c in self.above if not _is_comment(c)]
-        bare = [
-            found[1] for text in words if (found := re.fullmatch(r"\[?([^\W\d]\w*)[]:]?", text))
-        ]
+        bare = [one[1] for text in words if (one := re.fullmatch(r"\[?([^\W\d]\w*)[]:]?", text))]
         self.by_bare_word = bool(bare)
         return band_name(bare[-1]) if bare else ""
 
@@ -137,12 +132,10 @@ class _Reader:
         has_bands = _has_bands(header or (current.header if current else []))
         band = "" if has_bands else self._title(index)
         if current and not band and header in ([], current.header):
-            for number, cells in self.above:
-                if not _is_comment(cells) and not header:
-                    raise InputError(
-                        f"{self.source}, line {number}: text among the numbers; "
-                        "start a comment with #"
-                    )
+            stray = [number for number, cells in self.above if not _is_comment(cells)]
+            if stray and not header:
+                cause = "text among the numbers; start a comment with #"
+                raise InputError(f"{self.source}, line {stray[0]}: {cause}")
             return current
         over = self.above[index - 1][1] if index > 0 else []
         header = header or (current.header if current else self._bare_header(data))
@@ -218,23 +211,20 @@ def _ocean_colour(path: Path, lines: list[str]) -> Block:
     return block
 
 
-def _scores(path: Path, lines: list[str]) -> Iterator[int]:
-    """For each delimiter, how many lines it splits into two numbers or more."""
-    for delimiter in _DELIMITERS:
-        try:
-            having = [
-                line for line in lines[:_SAMPLE_LINES] if delimiter in line.replace("\t", "\t ")
-            ]
-            yield sum(_count(cells) > 1 for _, cells in split_lines(path, having, delimiter))
-        except InputError:  # under a wrong delimiter, quotes need not make sense
-            yield 0
+def _score(path: Path, lines: list[str], delimiter: str) -> int:
+    """How many lines a delimiter splits into two numbers or more."""
+    having = [line for line in lines[:_SAMPLE_LINES] if delimiter in line.replace("\t", "\t ")]
+    try:
+        return sum(_count(cells) > 1 for _, cells in split_lines(path, having, delimiter))
+    except InputError:  # under a wrong delimiter, quotes need not make sense
+        return 0
 
 
 def text_blocks(path: Path, lines: list[str]) -> list[Block]:
     """The blocks of a text file."""
     if any("/begin_header" in line.lower() for line in lines[:50]):
         return [_ocean_colour(path, lines)]
-    scores = list(_scores(path, lines))
+    scores = [_score(path, lines, delimiter) for delimiter in _DELIMITERS]
     # Decimal commas split into numbers too, so the comma is the last resort.
     delimiter = next(d for d, n in zip(_DELIMITERS, scores, strict=True) if n >= 0.7 * max(scores))
     return _Reader(str(path), delimiter, lines).read(split_lines(path, lines, delimiter))

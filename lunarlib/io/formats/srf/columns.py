@@ -3,19 +3,20 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property
-from pathlib import Path
+from typing import NoReturn
 
 import numpy as np
 
 from lunarlib import qc
-from lunarlib.errors import InputError, first_few
+from lunarlib.errors import InputError
 from lunarlib.io.formats.srf.blocks import Block
 from lunarlib.io.formats.srf.headings import AXES, BAND_CODE, PER_CM, Heading, heading
 from lunarlib.io.formats.srf.samples import Samples
-from lunarlib.io.parsing.tables import Table
-from lunarlib.io.parsing.text import UNKNOWN
-from lunarlib.io.parsing.units import stated_factor
+from lunarlib.io.parsing.cells import UNKNOWN
+from lunarlib.io.parsing.names import stated_factor
+from lunarlib.io.parsing.tables import Table, decimal_mark
+
+_DIGIT = re.compile(r"[-+−.,]*\d")
 
 
 def _peaks(values: np.ndarray) -> bool:
@@ -32,17 +33,24 @@ class Columns:
         self.left_out: list[str] = []  # headings of numbers that could have been a band's
         self.unused: list[str] = []  # headings of what is plainly none
         keys = list(map(str, range(len(block.header))))
-        grid = np.array(block.rows, dtype=object).reshape(-1, len(keys))
-        headers = dict(zip(keys, block.header, strict=True))
-        cells = dict(zip(keys, grid.T, strict=True))
-        self.table = Table(Path(source), headers, cells, np.array(block.lines))
-        self.table.find_decimal_mark(list(map(str, self._with(*AXES, "response"))), block.delimiter)
+        self.cells = np.array(block.rows, dtype=object).reshape(-1, len(keys)).T
+        headers, cells = (dict(zip(keys, part, strict=True)) for part in (block.header, self.cells))
+        self.table = Table(source, headers, cells, np.array(block.lines))
+        numbers = self.cells[self._with(*AXES, "response")].ravel().tolist()
+        if "," in "".join(numbers):
+            sample = [cell for cell in numbers if cell[-1:].isdigit()]
+            self.table.decimal_mark = decimal_mark(sample, block.delimiter)
+        self.filled = [i for i in self._with("response") if any(map(_DIGIT.match, self.cells[i]))]
+        self.worded = [i for i in self._with("response") if i not in self.filled]
 
     def _with(self, *roles: str) -> list[int]:
         return [i for i, found in enumerate(self.headings) if found.role in roles]
 
     def _names(self, columns: list[int]) -> str:
         return " and ".join(repr(self.block.header[i]) for i in columns[:3])
+
+    def _refuse(self, columns: list[int], cause: str) -> NoReturn:
+        raise InputError(f"{self.source}: {self._names(columns)} {cause}")
 
     def _numbers(self, column: int) -> np.ndarray:
         return self.table.numbers(str(column))
@@ -69,10 +77,8 @@ class Columns:
             side = after if trailing else before
             group = [i for n, i in enumerate(side or axes) if abs(i - (side or axes)[0]) == n]
             if len({self.headings[i].band for i in group}) > 1:
-                raise InputError(
-                    f"{self.source}: {self._names([column])} could go with {self._names(group)}; "
-                    "put each band's wavelengths just before it"
-                )
+                advice = "put each band's wavelengths just before it"
+                self._refuse([column], f"could go with {self._names(group)}; {advice}")
         return min(group, key=lambda i: (self.headings[i].role != "wavelength", i))
 
     def _long(self, key: int) -> Iterator[Samples]:
@@ -83,36 +89,25 @@ class Columns:
         if not values:
             raise InputError(f"{self.source}: no column 'response'")
         if values[1:]:
-            raise InputError(
-                f"{self.source}: {self._names(values)} both name the response; keep one"
-            )
+            self._refuse(values, "both name the response; keep one")
         yield from self._split(values[0], self.table.bands(str(key)), self.table.blank(str(key)))
 
     def _split(self, column: int, bands: np.ndarray, unnamed: np.ndarray) -> Iterator[Samples]:
         """One response column, by the band, detector and platform of each row."""
         if re.search(r"(?i)(?<![a-z])(log|ln|db)(?![a-z])", self.block.header[column]):
-            raise InputError(
-                f"{self.source}: {self._names([column])} is a logarithm; give the response itself"
-            )
+            self._refuse([column], "is a logarithm; give the response itself")
         wavelength, has_unit = self._wavelength(self._axis_of(column))
         response, found, lines = self._numbers(column), self.headings[column], self.table.lines
         lost = unnamed | (np.isnan(wavelength) & ~np.isnan(response))
         if len(self._with("response")) == 1:
             lost |= np.isnan(response) & self.table.blank(str(column))
         if lost.any():
-            qc.warn(
-                "rows_left_out",
-                f"{self.source}: {lost.sum()} row(s) with a missing value left out "
-                f"(line {first_few(lines[lost])}); complete or remove them",
-                bands=filter(None, bands[lost]),
-            )
+            qc.warn("rows_left_out", self.table.left_out(lost), bands=filter(None, bands[lost]))
         # Beside a band, a channel is a detector, as in MCST's files.
         detectors = self._with("detector") or (self._with("channel") if self._with("band") else [])
-        platforms = sorted(
-            self._with("platform"), key=lambda i: -len(set(self.table.cells[str(i)]))
-        )
+        platforms = sorted(self._with("platform"), key=lambda i: -len(set(self.cells[i])))
         detector, platform = (
-            self.table.cells[str(keys[0])] if keys else [default] * len(lines)
+            self.cells[keys[0]] if keys else [default] * len(lines)
             for keys, default in ((detectors, found.detector), (platforms, found.platform))
         )
         groups: dict[tuple[str, str, str], list[int]] = {}
@@ -125,8 +120,8 @@ class Columns:
 
     def _check_labels(self, band: str, rows: list[int]) -> None:
         """A few words that take turns down a column mark curves that are shuffled together."""
-        for i in self._worded:
-            labels = self.table.cells[str(i)][rows]
+        for i in self.worded:
+            labels = self.cells[i][rows]
             turns = (labels[1:] != labels[:-1]).sum()
             if turns > len(rows) / 2 and 3 * len(set(labels)) <= len(rows):
                 raise InputError(
@@ -134,17 +129,9 @@ class Columns:
                     f"several curves of band {band} apart; call it 'sensor' or 'detector'"
                 )
 
-    @cached_property
-    def _worded(self) -> list[int]:
-        return [i for i in self._with("response") if not self._is_filled(i)]
-
-    def _is_filled(self, column: int) -> bool:
-        """Whether a column holds any number, and not only words or blanks."""
-        return any(re.match(r"[-+−.,]*\d", cell) for cell in self.table.cells[str(column)])
-
     def _responses(self) -> list[int]:
         """The columns that are responses, by their headings and, where those do not tell, shape."""
-        columns = [i for i in self._with("response") if self._is_filled(i)]
+        columns = self.filled
         plain = [i for i in columns if self.headings[i] == Heading("response")]
         if plain:  # "response" is the band's mean, and what else has no band's name is a note on it
             columns = [i for i in columns if i in plain or self._is_band(i)]
@@ -152,10 +139,8 @@ class Columns:
         for i in sorted(set(columns) - set(shaped)) if shaped else []:
             steps = np.diff(self._numbers(i))
             if shaped[0] < i < shaped[-1] and ((steps > 0).all() or (steps < 0).all()):
-                raise InputError(
-                    f"{self.source}: {self._names([i])} is not a response; if it holds the next "
-                    "band's wavelengths, call it 'wavelength', and otherwise remove it"
-                )
+                advice = "if it holds the next band's wavelengths, call it 'wavelength'"
+                self._refuse([i], f"is not a response; {advice}, and otherwise remove it")
         return shaped or columns
 
     def _is_band(self, column: int) -> bool:
@@ -166,8 +151,7 @@ class Columns:
         columns = self._responses()
         for i in self._with("response", "other"):
             if i not in columns and self.block.header[i]:
-                could_be = self.headings[i].role == "response" and self._is_filled(i)
-                (self.left_out if could_be else self.unused).append(self.block.header[i])
+                (self.left_out if i in self.filled else self.unused).append(self.block.header[i])
         over = self.block.over + [""] * len(self.headings)
         for i in columns:
             axis, band = self._axis_of(i), self.headings[i].band
@@ -190,5 +174,5 @@ class Columns:
         """Every curve of the block. One that nothing names has an empty ``band``."""
         keys = self._with("band") or self._with("channel")
         if len(keys) > 1:
-            raise InputError(f"{self.source}: {self._names(keys)} both name the band; keep one")
+            self._refuse(keys, "both name the band; keep one")
         return list(self._long(keys[0]) if keys else self._wide())

@@ -5,8 +5,7 @@ import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
 
-from lunarlib.io.parsing.names import band_name
-from lunarlib.io.parsing.units import unit_factor
+from lunarlib.io.parsing.names import band_name, unit_factor
 from lunarlib.support.catalog import spellings, squeeze
 
 AXES = ("wavelength", "wavenumber")
