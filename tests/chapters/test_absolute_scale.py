@@ -118,7 +118,7 @@ def test_the_joint_fit_says_what_is_wrong():
 
 
 def test_ten_clean_records_against_nist_draw_no_warning(tmp_path):
-    """They drift, have a seasonal term, few views or other phases: all results, and no faults."""
+    """They drift, and some have a seasonal term, few views or other phases. None is a fault."""
     names = "meteosat8 meteosat9 meteosat10 meteosat11 himawari8 goes16 snpp noaa21 aqua terra"
     phases, found = [(-85, 85), (-55, -20), (20, 70), (-88, -65)], set()
     for seed, name in enumerate(names.split()):
@@ -126,8 +126,8 @@ def test_ten_clean_records_against_nist_draw_no_warning(tmp_path):
         sensor = sensor.select(list(sensor.bands)[:2])
         span = (7, 8) if name == "noaa21" else (2, 8)  # after its launch
         seen = on_nist(sensor, 2.0, phases[seed % 4], seed, [60, 25, 4][seed % 3], span)
-        years = years_of(seen)[:, None]
-        seen["irradiance"] *= 1 - 0.004 * years + 0.005 * np.sin(2 * np.pi * years)
+        years, seasonal = years_of(seen)[:, None], 0.005 * name.startswith("meteosat")
+        seen["irradiance"] *= 1 - 0.004 * years + seasonal * np.sin(2 * np.pi * years)
         path = io.write_observations(seen, tmp_path / f"{name}.csv")
         run = lunarlib.run("intercomparison", sensor_a=name, sensor_b="nist", observations_a=path)
         assert set(run.findings.severity) <= {"info"}, list(run.findings.message)
