@@ -15,8 +15,7 @@ from pathlib import Path
 import nbformat
 from PIL import Image
 
-from lunarlib.cli.execution import execute
-from lunarlib.cli.jobs import run_all
+from lunarlib.cli.execution import execute, run_all
 from lunarlib.plots.lunar_disk import lunation
 
 NOTEBOOKS = Path(__file__).resolve().parents[1] / "notebooks"

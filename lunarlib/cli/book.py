@@ -12,9 +12,8 @@ from typing import Any
 import nbformat
 import yaml
 
-from lunarlib.cli.execution import execute
+from lunarlib.cli.execution import execute, run_all
 from lunarlib.cli.folders import BOOK_SOURCES, is_book, source_files
-from lunarlib.cli.jobs import run_all
 from lunarlib.cli.reading import for_the_book
 from lunarlib.errors import ChapterError, InputError
 from lunarlib.io.storage import downloads
@@ -79,7 +78,6 @@ def chapter_key(path: Path, parameters: dict[str, Any]) -> str:
 
 def _executed(path: Path, parameters: dict[str, Any], out: Path) -> Path:
     """The cached folder holding a chapter's executed notebook and its products."""
-    os.environ["LUNARLIB_PROGRESS"] = "0"
 
     def make(folder: Path) -> None:
         print(f"running {path.stem}", file=sys.stderr)

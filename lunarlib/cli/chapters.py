@@ -9,8 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from lunarlib.cli.execution import run_chapter
-from lunarlib.cli.jobs import run_all
+from lunarlib.cli.execution import run_all, run_chapter
 from lunarlib.cli.summary import aligned
 from lunarlib.errors import InputError
 from lunarlib.support.catalog import REFERENCES, built_in_name, reference_name, sensor_names

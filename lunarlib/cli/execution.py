@@ -4,7 +4,8 @@ import logging
 import re
 import sys
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from concurrent.futures import as_completed
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,9 @@ import nbformat
 from lunarlib.errors import ChapterError, InputError
 from lunarlib.support.cells import defaults, read_notebook, require_known
 from lunarlib.support.paths import ROOT
+from lunarlib.support.processes import worker_count
 from lunarlib.support.publish import make_folder, publishing
+from lunarlib.support.workers import Workers
 
 _STARTS = 4
 _SCRIPT = re.compile(r"(?s)(?<=<script>).*(?=</script>)")
@@ -140,3 +143,22 @@ def run_chapter(path: Path, parameters: Mapping[str, Any], out: Path) -> list[st
     outputs = (output for cell in notebook.cells for output in cell.get("outputs", ()))
     listed = (output.get("metadata", {}).get("lunarlib_warnings", ()) for output in outputs)
     return list(dict.fromkeys(text for texts in listed for text in texts))
+
+
+def run_all(jobs: Mapping[str, Callable[[], Any]]) -> tuple[dict[str, Any], int]:
+    """Run jobs side by side, and report each ending. Returns the good results and an exit code."""
+    killed = ChapterError("its process was killed, perhaps for want of memory")
+    workers, results, codes = Workers(worker_count(len(jobs)), killed), {}, []
+    try:
+        names = {workers.submit(job): name for name, job in jobs.items()}
+        for number, future in enumerate(as_completed(names), 1):
+            name, result, ending = names[future], future.result(), "done"
+            if isinstance(result, Exception):
+                ending = f"error: {result}"
+                codes.append(2 if isinstance(result, InputError) else 1)
+            else:
+                results[name] = result
+            print(f"[{number}/{len(jobs)}] {name}: {ending}", file=sys.stderr)
+    finally:
+        workers.close(interrupt=len(results) + len(codes) < len(jobs))
+    return results, min(codes, default=0)

@@ -10,7 +10,6 @@ from tqdm import tqdm
 from lunarlib import io, sensors
 from lunarlib.errors import InputError, first_few
 from lunarlib.ingest import run
-from lunarlib.ingest.tables import set_up
 from lunarlib.io.formats.level1.files import gather
 from lunarlib.support.processes import worker_count
 
@@ -19,16 +18,18 @@ def ingest(arguments: Namespace) -> int:
     if arguments.jobs is not None and arguments.jobs < 1:
         raise InputError(f"--jobs must be at least 1, not {arguments.jobs}")
     sensor = sensors.load_sensor(arguments.sensor)
-    setup = set_up(sensor, arguments.lut, arguments.include_crosstalk)
+    setup = run.set_up(sensor, arguments.lut, arguments.include_crosstalk)
     elements = io.read_elements(arguments.elements, sensor) if arguments.elements else ()
     used = {Path(name).resolve() for name in (arguments.lut, *arguments.elements) if name}
     files = {p: named for p, named in gather(arguments.granules).items() if p.resolve() not in used}
     out, found = Path(arguments.out), Counter[str]()
-    processes = arguments.jobs or worker_count(len(files))
-    for outcome in run.ingest(files, setup, out, elements, processes):
+
+    def tell(outcome: run.Outcome) -> None:
         found[outcome.found] += 1
         remark = f", {outcome.remark}" if outcome.remark else ""
         tqdm.write(f"{outcome.path.name}: {outcome.found}{remark}", file=sys.stderr)
+
+    run.ingest(files, setup, out, tell, elements, arguments.jobs or worker_count(len(files)))
     if not found.keys() - {"skipped"}:
         raise InputError(f"{first_few(arguments.granules)}: no Level 1A granule of {sensor.title}")
     views = len(list(out.glob("lunar_counts/*.nc")))

@@ -1,17 +1,15 @@
 """Set what was seen against the geometry, so that a wrong inference cannot become a number."""
 
-from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
 
 from lunarlib import qc
-from lunarlib.ingest.disk import Disk, dark_ended
+from lunarlib.ingest.disk import DARK_END, CutMoon, Disk
 from lunarlib.ingest.joining import Passage
-from lunarlib.ingest.segment import pixel_mrad
+from lunarlib.ingest.search import pixel_mrad
 from lunarlib.ingest.track import Track
-from lunarlib.io.formats.level1.facts import unconfirmed
-from lunarlib.io.formats.level1.granule import Granule
+from lunarlib.io.formats.level1.granule import Granule, unconfirmed
 from lunarlib.sensors import Sensor
 
 # The light's middle is up to 3.5 mrad from the disk's; the rest is for pointing and alignment.
@@ -54,8 +52,8 @@ def _stray_light(lines: np.ndarray) -> float:
     return float(lines.mean()) if abs(lines.mean()) > _STRAY_ERRORS * error else 0.0
 
 
-def measure(disk: Disk, sensor: Sensor, band: str, forward: int) -> Measure | None:
-    """The disk in the scans that hold all of it; None unless both mirror sides have one."""
+def measure(disk: Disk, sensor: Sensor, band: str, forward: int) -> Measure:
+    """The disk in the scans that hold all of it. Both mirror sides must have one."""
     length, width = pixel_mrad(sensor, band)
     pixel = length, width * disk.aggregation
     dn = np.nan_to_num(disk.dn[:, :, ~disk.sky])
@@ -63,9 +61,10 @@ def measure(disk: Disk, sensor: Sensor, band: str, forward: int) -> Measure | No
     total, lost = rows.sum(axis=1), np.isnan(disk.dn[:, :, ~disk.sky])
     # A detector that is fill throughout is not this scan's fault.
     sound = ~(lost & ~lost.all(axis=0)).any(axis=(1, 2))
-    scans = np.flatnonzero(dark_ended(rows) & sound & (total > _EDGE * total.max()))
+    dark_ended = rows[:, [0, -1]].max(axis=1) < DARK_END * rows.mean(axis=1)
+    scans = np.flatnonzero(dark_ended & sound & (total > _EDGE * total.max()))
     if len(set(scans % 2)) < 2:
-        return None
+        raise CutMoon("no scan on each mirror side holds all of the Moon, with dark ends")
     place = forward * length * (np.arange(dn.shape[1]) - (dn.shape[1] - 1) / 2)
     lit = dn[scans] > _EDGE * dn[scans].max(axis=(1, 2), keepdims=True)
     spans = [[np.ptp(np.flatnonzero(one.any(axis=axis))) + 1 for axis in (1, 0)] for one in lit]
@@ -104,10 +103,8 @@ def _within_rolls(roll_deg: float, sensor: Sensor, slack_deg: float) -> bool:
 
 def _check_size(where: str, measures: dict[str, Measure], track: Track) -> None:
     expected = lit_size_mrad(track.radius_mrad[track.nearest], track.sun[track.nearest])
-    alike = defaultdict(list)
-    for band, one in measures.items():
-        alike[one.pixel_mrad].append(band)
-    for pixel, bands in alike.items():
+    for pixel in dict.fromkeys(one.pixel_mrad for one in measures.values()):
+        bands = [band for band, one in measures.items() if one.pixel_mrad == pixel]
         size = np.median([measures[band].size_mrad for band in bands], axis=0)
         least, most = _SIZE[0] * expected, _SIZE[1] * expected + _SIZE_PIXELS * np.array(pixel)
         if ((size < least) | (size > most)).any():
@@ -172,7 +169,8 @@ def check_absence(granule: Granule, track: Track, sensor: Sensor) -> str:
     """Refuse a granule with no Moon where one was due. Otherwise return a remark, if any."""
     scan = track.nearest
     roll = float(track.roll_deg[scan])
-    if not track.crosses or track.sun[scan, 2] < _THINNEST_COSINE:
+    crosses = track.ahead_mrad.min() < 0 < track.ahead_mrad.max()
+    if not crosses or track.sun[scan, 2] < _THINNEST_COSINE:
         return ""
     band = next(iter(sensor.bands))
     half_mrad = len(granule.aggregation("SV", band)) * pixel_mrad(sensor, band)[1] / 2

@@ -1,10 +1,12 @@
 """From a band's raw counts to the Moon's alone: fill, gain, background, bow-tie and aggregation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
+import xarray as xr
 
-from lunarlib.ingest.segment import Cutout
+from lunarlib.errors import InputError
+from lunarlib.ingest.search import Cutout
 from lunarlib.io.formats.level1.granule import FULL_SCALE
 from lunarlib.stats.known import known_mean
 
@@ -12,8 +14,12 @@ _LIT = 0.01  # of the brightest column: a fainter one is sky
 _CLEARANCE_MRAD = 2.0  # between the Moon and its background, for the optics' blur
 _CLEARANCE_SAMPLES = 1.5  # the same, where a short line has no room for more
 _LEAST_SKY = 3  # samples for each background, so that one does not decide it
-_DARK_END = 0.1  # of the mean detector's light: an end row with more may cut the Moon
+DARK_END = 0.1  # of the mean detector's light: an end row with more may cut the Moon
 _FLOOR_RANK = 8  # the darkest sample in this many is sky, even in the short space view
+
+
+class CutMoon(InputError):
+    """The counts do not hold the whole Moon."""
 
 
 @dataclass(frozen=True)
@@ -21,24 +27,15 @@ class Disk:
     """A band's `dn` by scan, detector and sample, NaN where it is not known.
 
     It is `saturated` in some pixels, and `sky` in some samples. Each sample holds `aggregation`
-    raw ones.
+    raw ones. Its calibration gives it `coefficients`.
     """
 
     dn: np.ndarray
     saturated: np.ndarray
     sky: np.ndarray
     aggregation: int
-
-
-def _decoded(raw: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """High-gain counts, and where they are saturated.
-
-    A line whose sky is in low gain is unknown. A pixel that went to low gain was too bright.
-    """
-    low = raw > FULL_SCALE
-    unknown = (raw < 0) | low[:, :, [0]] | low[:, :, [-1]]
-    counts = np.where(unknown, np.nan, np.minimum(raw, FULL_SCALE))
-    return counts, counts == FULL_SCALE
+    coefficients: xr.Dataset = field(default_factory=xr.Dataset)
+    leak_corrected: bool = False
 
 
 def without_background(counts: np.ndarray, sky: np.ndarray, interleaved: int) -> np.ndarray:
@@ -56,24 +53,20 @@ def _above_floor(values: np.ndarray) -> np.ndarray:
     return values - np.sort(values)[..., [values.shape[-1] // _FLOOR_RANK]]
 
 
-def _sky(counts: np.ndarray, interleaved: int, width_mrad: np.ndarray) -> np.ndarray | None:
-    """The samples clear of the Moon; None if it has no sky on one side."""
+def _sky(counts: np.ndarray, interleaved: int, width_mrad: np.ndarray) -> np.ndarray:
+    """The samples clear of the Moon."""
     profile = np.empty(counts.shape[2])
     for first in range(interleaved):
         lines = _above_floor(counts[:, :, first::interleaved])
         profile[first::interleaved] = _above_floor(known_mean(lines, (0, 1)))
     lit = np.flatnonzero(profile > _LIT * np.nanmax(profile, initial=0))
-    if not len(lit) or lit[0] < 2 or lit[-1] >= len(profile) - 2:
-        return None
-    place = np.cumsum(width_mrad)
-    away = np.maximum(place[lit[0]] - place, place - place[lit[-1]])
-    choices = (away > _CLEARANCE_MRAD, away > _CLEARANCE_SAMPLES * width_mrad)
-    return next((sky for sky in choices if sky.sum() >= _LEAST_SKY * interleaved), None)
-
-
-def dark_ended(rows: np.ndarray) -> np.ndarray:
-    """True for each scan whose first and last rows, of (scan, detector), have next to no light."""
-    return rows[:, [0, -1]].max(axis=1) < _DARK_END * rows.mean(axis=1)
+    if len(lit) and lit[0] >= 2 and lit[-1] < len(profile) - 2:
+        place = np.cumsum(width_mrad)
+        away = np.maximum(place[lit[0]] - place, place - place[lit[-1]])
+        for sky in (away > _CLEARANCE_MRAD, away > _CLEARANCE_SAMPLES * width_mrad):
+            if sky.sum() >= _LEAST_SKY * interleaved:
+                return sky
+    raise CutMoon("the Moon runs off the end of the line, or has no dark sky on one side")
 
 
 def _restore_deleted(dn: np.ndarray, raw: np.ndarray, most: int) -> None:
@@ -85,19 +78,21 @@ def _restore_deleted(dn: np.ndarray, raw: np.ndarray, most: int) -> None:
     typical = rows.mean(axis=1).max()
     for step in (1, -1):
         count = int(deleted[::step].any(axis=1).argmin())
-        clear = known & (rows[:, ::step][:, count] < _DARK_END * typical)
+        clear = known & (rows[:, ::step][:, count] < DARK_END * typical)
         end = dn[:, ::step][:, :count]
         end[clear[:, None, None] & deleted[::step][:count]] = 0.0
 
 
-def disk_of(
-    cutout: Cutout, interleaved: int, sample_mrad: float, deleted_share: float
-) -> Disk | None:
-    """The Moon in a cutout; None if an end of the line cuts it."""
-    counts, saturated = _decoded(cutout.counts)
+def disk_of(cutout: Cutout, interleaved: int, sample_mrad: float, deleted_share: float) -> Disk:
+    """The Moon in a cutout, at high gain.
+
+    A line whose sky is in low gain is unknown. A pixel that went to low gain was too bright.
+    """
+    low_gain = cutout.counts > FULL_SCALE
+    unknown = (cutout.counts < 0) | low_gain[:, :, [0]] | low_gain[:, :, [-1]]
+    counts = np.where(unknown, np.nan, np.minimum(cutout.counts, FULL_SCALE))
+    saturated = counts == FULL_SCALE
     sky = _sky(counts, interleaved, sample_mrad * cutout.aggregation)
-    if sky is None:
-        return None
     dn = without_background(counts, sky, interleaved)
     _restore_deleted(dn, cutout.counts, round(deleted_share * dn.shape[1]))
     if not np.ptp(cutout.aggregation):

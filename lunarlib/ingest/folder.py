@@ -1,9 +1,11 @@
 """The mission folder: add views to it, repeat none, and never mix what cannot be one record."""
 
+import csv
 import json
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -56,6 +58,13 @@ def _on_rows(table: Path) -> list[qc.Finding]:
     return [one for text in texts for one in decode(text) if one.code not in _OF_RECORD]
 
 
+def _left_out(table: Path, sensor: str) -> dict[str, qc.Finding]:
+    """The findings of the files that earlier runs left out, by the file's name."""
+    lines = table.read_text("utf-8-sig", "replace").splitlines() if table.exists() else []
+    rows: list[Any] = [row for row in csv.DictReader(lines) if row.get("file")]
+    return {r["file"]: qc.Finding(r["code"], r["severity"], r["message"], sensor) for r in rows}
+
+
 def _launch_gains(event: xr.Dataset) -> dict[str, float]:
     """One number for each band's launch calibration."""
     gain = event["m1_launch"] / event["rvs_launch"] if "m1" in event else event["c"].sel(order=1)
@@ -70,6 +79,7 @@ class Folder:
         self._views: list[_Stored] = []
         self._gains: dict[str, float] = {}
         self._kind = ""
+        self._left_out = _left_out(path / "findings.csv", setup.sensor.name)
         files = sorted(path.glob("lunar_counts/*.nc"))
         present = [name for name in TABLES if (path / name).exists()]
         if present and not files:
@@ -159,6 +169,16 @@ class Folder:
         self.write_findings()
         return "replaced" if old else "added"
 
+    def note(self, name: str, found: str, remark: str) -> None:
+        """Keep a finding for a file that failed or was cut, until it is given again."""
+        self._left_out.pop(name, None)
+        message, sensor = f"{name}: {remark}", self._setup.sensor.name
+        with qc.collect():  # the file's outcome has said it
+            if found == "error":
+                self._left_out[name] = qc.warn("file_skipped", message, sensor=sensor)
+            elif found == "cut" and not any(name in view.granules for view in self._views):
+                self._left_out[name] = qc.info("moon_cut", message, sensor=sensor)
+
     def of_record(self) -> list[qc.Finding]:
         """The findings of the views taken together, against this run's table. None is reported."""
         setup, sensor = self._setup, self._setup.sensor.name
@@ -189,8 +209,9 @@ class Folder:
         return [one for view in sorted(self._views, key=lambda v: v.time) for one in view.findings]
 
     def write_findings(self) -> None:
-        """Write ``findings.csv``, for every view that the folder holds."""
-        table = qc.as_table([*self._of_views(), *self.of_record()])
+        """Write ``findings.csv``, for every view that the folder holds and every file left out."""
+        table = qc.as_table([*self._of_views(), *self.of_record(), *self._left_out.values()])
+        table["file"] = table["message"].map({f.message: n for n, f in self._left_out.items()})
         write_csv(table, self.path / "findings.csv", data_kind(self._kind))
 
     def _write_table(self, name: str, rows: xr.Dataset) -> None:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lunarlib.ingest.segment import FILL, Cutout, Segment, pixel_mrad
-from lunarlib.io.formats.level1.facts import unconfirmed
-from lunarlib.io.formats.level1.granule import Granule
+from lunarlib.ingest.search import FILL, Cutout, Segment, pixel_mrad
+from lunarlib.ingest.track import scan_period_s
+from lunarlib.io.formats.level1.granule import Granule, unconfirmed
 from lunarlib.sensors import Sensor
 
 _HALF_WINDOW_MRAD = 20.0  # four lunar radii, which leaves sky on both sides
@@ -17,29 +17,19 @@ _OFF_GRID = 0.25  # of a scan period: a scan that is further off could belong in
 
 
 @dataclass(frozen=True)
-class Passage:
+class Passage(Segment):
     """One view's raw counts. Its scans are `period_s` apart, and those that are missing are fill.
 
     `granule` is the one with the most of it; `where` names them all.
     """
 
-    granule: Granule
     where: str
-    sector: str
     period_s: float
-    seconds: np.ndarray
-    side: np.ndarray
-    cutouts: dict[str, Cutout]
-    temperatures: dict[str, float]
-
-
-def _seconds(segment: Segment) -> np.ndarray:
-    return segment.granule.seconds[segment.scans]
 
 
 def continues(earlier: Segment, later: Segment) -> bool:
     """Whether two segments are parts of one view."""
-    gap = np.nanmin(_seconds(later)) - np.nanmax(_seconds(earlier))
+    gap = later.seconds.min() - earlier.seconds.max()
     return earlier.sector == later.sector and abs(gap) < _LONGEST_GAP_S
 
 
@@ -69,32 +59,32 @@ def _windows(
     return windows
 
 
-def join(segments: Sequence[Segment], sensor: Sensor, period_s: float) -> Passage:
+def join(segments: Sequence[Segment], sensor: Sensor) -> Passage:
     """The view that these segments make together."""
     where = " + ".join(str(one.granule.path) for one in segments)
-    start = min(np.nanmin(_seconds(one)) for one in segments)
-    present = [np.isfinite(_seconds(one)) for one in segments]
-    seconds = [_seconds(one)[kept] for one, kept in zip(segments, present, strict=True)]
-    places = [np.rint((times - start) / period_s).astype(int) for times in seconds]
-    sides = [s.granule.side[s.scans][kept] for s, kept in zip(segments, present, strict=True)]
-    index, times = np.concatenate(places), np.concatenate(seconds)
-    parity = (np.concatenate(sides) - index) % 2
+    period_s = float(np.mean([scan_period_s(one.granule, sensor) for one in segments]))
+    times = np.concatenate([one.seconds for one in segments])
+    start = times.min()
+    places = [np.rint((one.seconds - start) / period_s).astype(int) for one in segments]
+    index = np.concatenate(places)
+    parity = (np.concatenate([one.side for one in segments]) - index) % 2
     if np.abs(times - start - index * period_s).max() > _OFF_GRID * period_s or np.ptp(parity):
         raise unconfirmed(where, "clock", "the scans are not evenly spaced, on alternate sides")
     count = index.max() + 1
-    fullest = sorted(segments, key=lambda one: one.scans.stop - one.scans.start)
+    fullest = sorted(segments, key=lambda one: one.scans)
     best = {band: cutout for one in fullest for band, cutout in one.cutouts.items()}
     granule, cutouts = fullest[-1].granule, {}
     for band, (low, high) in _windows(best, granule, sensor, where).items():
         lead = best[band]
         low, high = max(low, lead.first), min(high, lead.first + lead.counts.shape[2])
         counts = np.full((count, lead.counts.shape[1], high - low), FILL, "int16")
-        for one, kept, place in zip(segments, present, places, strict=True):
+        for one, place in zip(segments, places, strict=True):
             part = one.cutouts.get(band)
             if part and part.first <= low and high <= part.first + part.counts.shape[2]:
-                counts[place] = part.counts[kept, :, low - part.first : high - part.first]
+                counts[place] = part.counts[:, :, low - part.first : high - part.first]
         aggregation = lead.aggregation[low - lead.first : high - lead.first]
         cutouts[band] = Cutout(counts, low, lead.centre, aggregation)
-    scans, sector = np.arange(count), segments[0].sector
+    scans = np.arange(count)
     by_scan = np.interp(scans, index, times), (scans + parity[0]) % 2
-    return Passage(granule, where, sector, period_s, *by_scan, cutouts, fullest[-1].temperatures)
+    sector, temperatures = fullest[-1].sector, fullest[-1].temperatures
+    return Passage(granule, sector, count, *by_scan, cutouts, temperatures, where, period_s)

@@ -1,28 +1,33 @@
 """Take files through every step, and say what became of each."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from filelock import FileLock, Timeout
 from sgp4.api import Satrec
 
 from lunarlib import qc
-from lunarlib.errors import InputError
+from lunarlib.errors import InputError, first_few
 from lunarlib.ingest import checks, track
+from lunarlib.ingest.disk import CutMoon
 from lunarlib.ingest.folder import Folder
 from lunarlib.ingest.joining import continues
-from lunarlib.ingest.segment import Segment, find_segment
+from lunarlib.ingest.modis import check_table
+from lunarlib.ingest.search import Segment, find_segment
 from lunarlib.ingest.view import Setup, View, make_view
-from lunarlib.ingest.workers import Job, Workers
+from lunarlib.io.formats.level1 import modis_lut, viirs
 from lunarlib.io.formats.level1.files import read_header
-from lunarlib.io.formats.level1.granule import ForeignFile, Geolocation, Granule, Header, States
-from lunarlib.io.formats.level1.modis_lut import ReflectiveLut
-from lunarlib.io.storage.provenance import data_kind
+from lunarlib.io.formats.level1.granule import ForeignFile, Granule, Header
+from lunarlib.io.formats.level1.viirs_lut import read_coefficients
+from lunarlib.io.storage.products import checksum
+from lunarlib.sensors import Sensor
 from lunarlib.support.progress import progress
+from lunarlib.support.workers import Job, Workers
 
 
 @dataclass(frozen=True)
@@ -34,136 +39,129 @@ class Outcome:
     remark: str = ""
 
 
-@dataclass(frozen=True)
-class _Source:
-    """A granule, its J2000 states, and the data kinds of the files that they came from."""
+def set_up(sensor: Sensor, lut: str | Path = "", include_crosstalk: bool = False) -> Setup:
+    """A run's sensor and table."""
+    known = {"MODIS": modis_lut.BANDS, "VIIRS": viirs.BANDS}.get(sensor.instrument, [])
+    if not (known and sensor.calibrator and sensor.orbit and sensor.space_view):
+        raise InputError(
+            f"{sensor.name} has no Level 1A reader: it takes a MODIS or a VIIRS with a "
+            "[calibrator], an [orbit] and a [space_view]"
+        )
+    if strangers := [band for band in sensor.bands if band not in known]:
+        raise InputError(f"{sensor.instrument} has no reflective band {first_few(strangers)}")
+    if include_crosstalk and not (lut and sensor.instrument == "MODIS"):
+        raise InputError("--include-crosstalk needs a MODIS, and its Reflective LUT with --lut")
+    if not lut:
+        return Setup(sensor)
+    path = Path(lut)
+    table: Any
+    with qc.collect() as found:
+        if sensor.instrument == "MODIS":
+            table = modis_lut.read_reflective_lut(path)
+            check_table(table, sensor)
+        else:
+            table = read_coefficients(path, sensor)
+    qc.report(found)
+    return Setup(sensor, table, path.name, include_crosstalk, checksum(path), found)
 
-    granule: Granule
-    orbit: States
-    kinds: str
 
-
-def _failure(path: Path, error: InputError, found: str = "error") -> Outcome:
-    return Outcome(path, found, str(error).removeprefix(f"{path}: "))
-
-
-def read_granule(granule: Granule, orbit: States, setup: Setup) -> Segment | str:
-    """The Moon's counts in a granule; or, if it rightly has none, a remark."""
+def read_granule(granule: Granule, setup: Setup) -> Segment | str:
+    """The Moon's counts in a granule that has J2000 states; or, if it rightly has none, why."""
     seconds = granule.seconds[np.isfinite(granule.seconds)]
     senders = set()
-    if isinstance(setup.table, ReflectiveLut):
-        senders = {setup.table.sending_band(at) for at in seconds[[0, -1]]} - {""}
-    if segment := find_segment(granule, setup.sensor, sorted(senders)):
-        return segment
-    path = track.Track.of(track.states_at(orbit, seconds, granule.path), setup.sensor)
+    if isinstance(setup.table, modis_lut.ReflectiveLut):
+        senders = {setup.table.at(time).sending_band for time in seconds[[0, -1]]} - {""}
+    for sector in ("EV", "SV"):
+        if segment := find_segment(granule, setup.sensor, sector, sorted(senders)):
+            return segment
+    path = track.Track.of(track.states_at([granule], seconds), setup.sensor)
     return checks.check_absence(granule, path, setup.sensor)
 
 
+@dataclass
 class _Run:
-    def __init__(self, setup: Setup, elements: Sequence[Satrec], workers: Workers) -> None:
-        self.setup, self.elements, self.workers = setup, elements, workers
-        self.outcomes: list[Outcome] = []
+    setup: Setup
+    folder: Folder
+    workers: Workers
+    tell: Callable[[Outcome], object]
+
+    def record(self, path: Path, found: str, cause: object) -> None:
+        remark = str(cause).removeprefix(f"{path}: ")
+        self.folder.note(path.name, found, remark)
+        self.tell(Outcome(path, found, remark))
 
     def headers(self, files: dict[Path, bool]) -> Iterator[Header]:
         """The headers of the sensor's own files."""
         sensor = self.setup.sensor
         jobs = ((path, partial(read_header, path)) for path in progress(files, "Opening"))
-        for path, header in self.workers.run(jobs):
+        for path, header in self.workers.in_order(jobs):
             if isinstance(header, Header) and not sensor.answers_to(header.platform):
                 header = ForeignFile(f"is {header.platform}'s, not {sensor.name}'s")
             if isinstance(header, InputError):
                 harmless = isinstance(header, ForeignFile) and not files[path]
-                self.outcomes.append(_failure(path, header, "skipped" if harmless else "error"))
+                self.record(path, "skipped" if harmless else "error", header)
             else:
                 yield header
 
-    def granules(self, headers: Sequence[Header]) -> list[Granule]:
-        """In order of time. Of two versions of one granule, the last by name is taken."""
-        by_start: dict[np.datetime64, Granule] = {}
+    def reading(self, headers: Iterable[Header], elements: Sequence[Satrec]) -> Iterator[Job]:
+        """A job for each granule, in order of time. Of two versions, the last by name is taken."""
+        granules: dict[np.datetime64, Granule] = {}
+        located = {}
         for header in sorted(headers, key=lambda one: (one.start, one.path.name)):
-            if isinstance(header, Granule):
-                if other := by_start.get(header.start):
-                    self.outcomes.append(Outcome(other.path, "skipped", f"repeats {header.path}"))
-                by_start[header.start] = header
-        return list(by_start.values())
-
-    def source(self, granule: Granule, located: Geolocation | None) -> _Source:
-        """A granule's orbit: from element sets if there are any, else from the files."""
-        sensor = self.setup.sensor
-        track.scan_period_s(granule, sensor)
-        if self.elements:
-            return _Source(granule, track.from_elements(granule, self.elements), granule.data_kind)
-        holder = located or granule
-        if holder.states is None:
-            raise InputError("has no orbit: give its geolocation file, or --elements")
-        orbit = track.inertial(holder.states, holder.path, sensor)
-        return _Source(granule, orbit, data_kind(granule.data_kind, holder.data_kind))
-
-    def reading(self, headers: Sequence[Header]) -> Iterator[Job]:
-        """A job for each granule."""
-        located = {one.start: one for one in headers if isinstance(one, Geolocation)}
-        for granule in progress(self.granules(headers), "Reading granules"):
+            if not isinstance(header, Granule):
+                located[header.start] = header
+                self.folder.note(header.path.name, "geolocation", "")
+                continue
+            if other := granules.get(header.start):
+                self.record(other.path, "skipped", f"repeats {header.path}")
+            granules[header.start] = header
+        for start, granule in progress(granules.items(), "Reading granules"):
+            holder = located.get(start, granule)
             try:
-                source = self.source(granule, located.get(granule.start))
+                granule = track.with_orbit(granule, holder, elements, self.setup.sensor)
+                yield granule.path, partial(read_granule, granule, self.setup)
             except InputError as error:
-                self.outcomes.append(_failure(granule.path, error))
-            else:
-                yield source, partial(read_granule, granule, source.orbit, self.setup)
+                self.record(granule.path, "error", error)
 
-    def _viewing(self, parts: list[tuple[_Source, Segment]]) -> Job:
-        sources, segments = zip(*parts, strict=True)
-        of_table = getattr(self.setup.table, "data_kind", "")
-        kinds = data_kind(of_table, *(one.kinds for one in sources))
-        orbit = track.merged([one.orbit for one in sources])
-        return segments, partial(make_view, segments, orbit, kinds, self.setup)
-
-    def joining(self, read: Iterable[tuple[_Source, Segment | str | InputError]]) -> Iterator[Job]:
+    def joining(self, reading: Iterable[Job]) -> Iterator[Job]:
         """A job for each view."""
-        parts: list[tuple[_Source, Segment]] = []
-        for source, found in read:
-            if isinstance(found, InputError):
-                self.outcomes.append(_failure(source.granule.path, found))
-            elif isinstance(found, str):
-                self.outcomes.append(Outcome(source.granule.path, "none", found))
-            elif parts and not continues(parts[-1][1], found):
-                yield self._viewing(parts)
-                parts = [(source, found)]
-            else:
-                parts.append((source, found))
+        parts: list[Segment] = []
+        for path, found in self.workers.in_order(reading):
+            if not isinstance(found, Segment):
+                self.record(path, "none" if isinstance(found, str) else "error", found)
+                continue
+            if parts and not continues(parts[-1], found):
+                yield parts, partial(make_view, parts, self.setup)
+                parts = []
+            parts.append(found)
         if parts:
-            yield self._viewing(parts)
+            yield parts, partial(make_view, parts, self.setup)
 
-    def store(
-        self, segments: Sequence[Segment], view: View | str | InputError, folder: Folder
-    ) -> None:
+    def store(self, segments: Sequence[Segment], view: View | InputError) -> None:
         """Write a view that is whole, and record what became of each of its granules."""
-        paths = [one.granule.path for one in segments]
         sector = {"EV": "rotated Earth view", "SV": "space view"}[segments[0].sector]
-        place = f"in the {sector}" + f" of {len(paths)} granules" * (len(paths) > 1)
-        if isinstance(view, InputError):
-            self.outcomes += [_failure(path, view) for path in paths]
-        elif isinstance(view, str):
-            self.outcomes += [Outcome(path, "cut", f"{place}; left out: {view}") for path in paths]
+        place = f"in the {sector}" + f" of {len(segments)} granules" * (len(segments) > 1)
+        if isinstance(view, CutMoon):
+            found, remark = "cut", f"{place}; left out: {view}"
+        elif isinstance(view, InputError):
+            found, remark = "error", str(view)
         else:
-            time, bands = view.event["time"].values.astype("datetime64[s]"), view.bands
-            remark = f"{place} at {time}, {bands} bands; {folder.add(view)}"
-            self.outcomes += [Outcome(path, "whole", remark) for path in paths]
+            time, fate = view.event["time"].values.astype("datetime64[s]"), self.folder.add(view)
+            found, remark = "whole", f"{place} at {time}, {view.bands} bands; {fate}"
             qc.report(one for one in view.findings if one not in self.setup.findings)
-
-    def drain(self) -> list[Outcome]:
-        """The outcomes since the last call."""
-        outcomes, self.outcomes = self.outcomes, []
-        return outcomes
+        for one in segments:
+            self.record(one.granule.path, found, remark)
 
 
 def ingest(
     files: dict[Path, bool],
     setup: Setup,
     out: Path,
+    tell: Callable[[Outcome], object],
     elements: Sequence[Satrec] = (),
     processes: int = 0,
-) -> Iterator[Outcome]:
-    """Add the Moons in some files to a mission folder, and yield each file's outcome.
+) -> None:
+    """Add the Moons in some files to a mission folder, and `tell` each file's outcome.
 
     `files` is from `gather`. With no `processes`, the work is done in this one.
     """
@@ -172,14 +170,12 @@ def ingest(
         lock = FileLock(out / ".ingest.lock").acquire(timeout=0)
     except Timeout:
         raise InputError(f"{out}: another ingest is writing there") from None
-    with lock, closing(Workers(processes)) as workers:
-        folder, run = Folder(out, setup), _Run(setup, elements, workers)
-        headers = list(run.headers(files))
-        yield from run.drain()
-        for segments, view in workers.run(run.joining(workers.run(run.reading(headers)))):
-            yield from run.drain()
-            run.store(segments, view, folder)
-            yield from run.drain()
-        yield from run.drain()
-        folder.write_findings()
-    qc.report(folder.of_record())
+    crash = InputError("reading it crashed the process; it is probably corrupt")
+    # A corrupt file may leave its process to crash on the next, so that one is tried again.
+    with lock, closing(Workers(processes, crash, attempts=2)) as workers:
+        run = _Run(setup, Folder(out, setup), workers, tell)
+        reading = run.reading(run.headers(files), elements)
+        for segments, view in workers.in_order(run.joining(reading)):
+            run.store(segments, view)
+        run.folder.write_findings()
+    qc.report(run.folder.of_record())

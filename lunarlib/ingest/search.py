@@ -1,11 +1,14 @@
-"""Find the Moon in one band's counts, knowing only how wide it is."""
+"""Find the Moon in a granule, knowing only how wide it is, and keep the counts around it."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from lunarlib.io.formats.level1.granule import FULL_SCALE
+from lunarlib import equations
+from lunarlib.io.formats.level1.granule import FULL_SCALE, Granule
+from lunarlib.sensors import Sensor
 
 _BIN_MRAD = 1.45  # just over the widest sample, so that no bin is empty
 _DISK_BINS, _FLANK_BINS = 9, 3  # the Moon is at most 9.9 mrad wide, before the blur
@@ -14,14 +17,46 @@ _LEAST_SCANS = 4  # in one place: a cloud or a fire is gone in the next
 _LEVEL = 0.1  # of the contrast, plus one count: flanks that differ by more are not sky
 _LIT = 0.02  # of the greatest contrast: a fainter scan has next to none of the Moon
 _BLOCK = 200_000  # counts at a time: they then stay in the processor's cache
+FILL = -1
+_KEPT_MRAD = 40.0  # on each side of the Moon: more than a view needs, so that two can be joined
+_LEAST_BANDS = 3  # one band in this many must see the Moon: what only a few see is something else
+_MARGIN_SCANS = 4  # kept beyond the lit scans, with one more for every this many of those
 
 
 @dataclass(frozen=True)
-class Spot:
-    """The `sample` at the middle of the Moon's light, and the scans in which it is `lit`."""
+class Cutout:
+    """A band's raw `counts` by scan, detector and sample, from the line's sample `first` on.
 
-    sample: int
-    lit: np.ndarray
+    The middle of the Moon's light is at the line's sample `centre`. `aggregation` is by sample.
+    """
+
+    counts: np.ndarray
+    first: int
+    centre: int
+    aggregation: np.ndarray
+
+
+@dataclass(frozen=True)
+class Segment:
+    """What a granule has of a view, in so many `scans` of a `sector`, ``EV`` or ``SV``.
+
+    `seconds`, `side` and the `cutouts` hold those of the scans that are not missing.
+    """
+
+    granule: Granule
+    sector: str
+    scans: int
+    seconds: np.ndarray
+    side: np.ndarray
+    cutouts: dict[str, Cutout]
+    temperatures: dict[str, float]
+
+
+def pixel_mrad(sensor: Sensor, band: str) -> tuple[float, float]:
+    """A detector's length along track, and an unaggregated sample's width along scan."""
+    assert sensor.orbit is not None
+    length = equations.pixel_angle_mrad(sensor.bands[band].pixel_km, sensor.orbit.altitude_km)
+    return length, length / max(sensor.require_calibrator().aggregation, default=1)
 
 
 def _profiles(counts: np.ndarray, starts: np.ndarray) -> np.ndarray:
@@ -56,21 +91,12 @@ def _contrast(profiles: np.ndarray) -> np.ndarray:
 
 def find_moon(
     counts: np.ndarray, width_mrad: np.ndarray, searched: np.ndarray, all_sky: bool
-) -> Spot | None:
+) -> tuple[int, np.ndarray] | None:
     """The patch of the Moon's width that has level sky on both sides, and stays in its place.
 
-    A cloud or a fire may have the first two marks, but it is gone in the next scan.
-
-    Parameters
-    ----------
-    counts
-        By scan, detector and sample.
-    width_mrad
-        Each sample's width.
-    searched
-        True for the scans to look in.
-    all_sky
-        Whether the line sees nothing but space, so that there is sky beyond its ends too.
+    Returns the sample at the middle of its light, and whether each scan is lit. `counts` are by
+    scan, detector and sample; `width_mrad` is by sample, and `searched` by scan. A line that is
+    `all_sky` sees nothing but space, so there is sky beyond its ends too.
     """
     starts = np.unique((np.cumsum(width_mrad) - width_mrad / 2) // _BIN_MRAD, return_index=True)[1]
     profiles = _profiles(counts, starts) * searched[:, None]
@@ -88,4 +114,49 @@ def find_moon(
     light = profiles[lit[:, best], near].mean(axis=0)
     middles = (starts + np.append(starts[1:], counts.shape[2]) - 1) / 2
     sample = np.average(middles[near], weights=light - light.min() + 1e-9)
-    return Spot(round(sample), contrast[:, best] > _LIT * contrast[:, best].max())
+    return round(sample), contrast[:, best] > _LIT * contrast[:, best].max()
+
+
+def _cutout(counts: np.ndarray, centre: int, aggregation: np.ndarray, reach: int) -> Cutout:
+    kept = slice(max(centre - reach, 0), centre + reach + 1)
+    return Cutout(counts[:, :, kept].copy(), kept.start, centre, aggregation[kept])
+
+
+def find_segment(
+    granule: Granule, sensor: Sensor, sector: str, companions: Sequence[str]
+) -> Segment | None:
+    """The Moon in the rotated scans' ``EV``, or the others' ``SV``; `companions` are cut there."""
+    wanted = np.isfinite(granule.seconds) & (granule.rotated == (sector == "EV"))
+    if not wanted.any():
+        return None
+    first, last = np.flatnonzero(wanted)[[0, -1]].tolist()
+    searched = slice(first, last + 1)
+    wanted = wanted[searched]
+    cutouts: dict[str, Cutout] = {}
+    lit, frames = {}, []
+    for band, counts in granule.counts(sector, searched, [*sensor.bands, *companions]):
+        aggregation = granule.aggregation(sector, band)
+        if band in sensor.bands:
+            width = pixel_mrad(sensor, band)[1]
+            ends = round(granule.deleted_share * counts.shape[1])
+            kept = counts[:, ends : counts.shape[1] - ends]
+            if spot := find_moon(kept, width * aggregation, wanted, sector == "SV"):
+                centre, lit[band] = spot
+                cutouts[band] = _cutout(counts, centre, aggregation, int(_KEPT_MRAD / width))
+                frames.append(centre // granule.interleaved(band))
+            del kept
+        elif frames:  # a thermal band, in frames of 1.4 mrad: it is cut where the others are
+            cutouts[band] = _cutout(counts, int(np.median(frames)), aggregation, int(_KEPT_MRAD))
+        del counts  # or two bands' arrays would be in memory at once
+    agreed = np.flatnonzero(sum(lit.values()) >= len(sensor.bands) / _LEAST_BANDS)
+    if not len(agreed):
+        return None
+    margin = _MARGIN_SCANS + len(agreed) // _MARGIN_SCANS
+    own = slice(max(agreed[0] - margin, 0), min(agreed[-1] + margin + 1, len(wanted)))
+    scans = slice(first + own.start, first + own.stop)
+    present = np.isfinite(granule.seconds[scans])
+    for band, cutout in cutouts.items():
+        counts = np.where(wanted[own, None, None], cutout.counts[own], FILL)
+        cutouts[band] = replace(cutout, counts=counts[present])
+    by_scan = granule.seconds[scans][present], granule.side[scans][present]
+    return Segment(granule, sector, len(present), *by_scan, cutouts, granule.temperatures(scans))

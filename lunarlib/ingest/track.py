@@ -1,7 +1,7 @@
 """A granule's clock, and where the geometry puts the Moon in each of its scans."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -13,9 +13,16 @@ from lunarlib.geometry.frames import to_j2000
 from lunarlib.geometry.orbits import EARTH_RADIUS_KM, ElementOrbit
 from lunarlib.geometry.timescales import tt_days
 from lunarlib.geometry.view import MOON_RADIUS_KM
-from lunarlib.io.formats.level1.facts import unconfirmed
-from lunarlib.io.formats.level1.granule import GRANULE_LENGTHS, TAI93, Granule, States
+from lunarlib.io.formats.level1.granule import (
+    GRANULE_LENGTHS,
+    TAI93,
+    Granule,
+    Header,
+    States,
+    unconfirmed,
+)
 from lunarlib.io.parsing.counts import tai_minus_utc, to_utc
+from lunarlib.io.storage.provenance import data_kind
 from lunarlib.moon.scans import EARTH_SPIN_RAD_S
 from lunarlib.planning import STALE_DAYS, spacecraft_axes
 from lunarlib.sensors import Sensor
@@ -23,9 +30,7 @@ from lunarlib.sensors import Sensor
 _GM_KM3_S2 = 398600.44
 _FURTHEST_STATE_S = 20.0  # a parabola then holds the orbit to 20 m
 _CLOCK_SLACK_S = 4.0  # under the ten leap seconds since 1993
-_PERIOD_SLACK = (
-    0.02  # of the nominal scan period: more than a scanner varies, less than a wrong unit
-)
+_PERIOD_SLACK = 0.02  # of the nominal period: more than a scanner varies, less than a wrong unit
 _HEIGHT_SLACK_KM, _TILT_SLACK_DEG = 100.0, 1.0  # beyond any drift from the nominal orbit
 _SPEED_SLACK = 0.005  # of a circular orbit's: the wrong frame is about 1% off
 _LATEST_S = 6e9  # TAI93: a wild time is clipped here, so that it stays a date
@@ -56,8 +61,10 @@ def scan_period_s(granule: Granule, sensor: Sensor) -> float:
     return period
 
 
-def inertial(states: States, where: object, sensor: Sensor) -> States:
+def _inertial(states: States | None, where: object, sensor: Sensor) -> States:
     """Earth-fixed states on J2000 axes, once they are seen to be the sensor's orbit."""
+    if states is None:
+        raise InputError("has no orbit: give its geolocation file, or --elements")
     if not len(states.seconds):
         raise InputError(f"{where}: the orbit is all fill; give element sets with --elements")
     velocity = states.velocity_km_s + np.cross([0, 0, EARTH_SPIN_RAD_S], states.position_km)
@@ -78,8 +85,15 @@ def inertial(states: States, where: object, sensor: Sensor) -> States:
     return States(states.seconds, position, velocity)
 
 
-def from_elements(granule: Granule, elements: Sequence[Satrec]) -> States:
-    """J2000 states at a granule's scans, by SGP4."""
+def with_orbit(
+    granule: Granule, located: Header, elements: Sequence[Satrec], sensor: Sensor
+) -> Granule:
+    """The granule with J2000 states: by SGP4 if there are `elements`, else from `located`."""
+    scan_period_s(granule, sensor)
+    if not elements:
+        states = _inertial(located.states, located.path, sensor)
+        kind = data_kind(granule.data_kind, located.data_kind)
+        return replace(granule, states=states, data_kind=kind)
     seconds = np.sort(granule.seconds[np.isfinite(granule.seconds)])
     orbit, time = ElementOrbit(elements), utc(seconds)
     age = orbit.age_days(time).max()
@@ -88,28 +102,25 @@ def from_elements(granule: Granule, elements: Sequence[Satrec]) -> States:
             f"{granule.path}: the nearest element set is {age:.0f} days away, and one within "
             f"{STALE_DAYS:.0f} is needed"
         )
-    return States(seconds, *orbit.state(time))
+    return replace(granule, states=States(seconds, *orbit.state(time)))
 
 
-def states_at(states: States, seconds: np.ndarray, where: object) -> States:
-    """J2000 states at other times, each carried on from the nearest."""
-    nearest = np.searchsorted((states.seconds[1:] + states.seconds[:-1]) / 2, seconds)
-    step = (seconds - states.seconds[nearest])[:, None]
+def states_at(granules: Sequence[Granule], seconds: np.ndarray) -> States:
+    """J2000 states at some times, each carried on from the nearest that `with_orbit` gave."""
+    parts = (astuple(one.states) for one in granules if one.states)
+    times, positions, velocities = map(np.concatenate, zip(*parts, strict=True))
+    times, first = np.unique(times, return_index=True)
+    nearest = np.searchsorted((times[1:] + times[:-1]) / 2, seconds)
+    step = (seconds - times[nearest])[:, None]
     if np.abs(step).max() > _FURTHEST_STATE_S:
+        where = " + ".join(str(one.path) for one in granules)
         raise InputError(
             f"{where}: a scan is {np.abs(step).max():.0f} s from the nearest record of the orbit; "
             "give element sets with --elements"
         )
-    position, velocity = states.position_km[nearest], states.velocity_km_s[nearest]
+    position, velocity = positions[first[nearest]], velocities[first[nearest]]
     pull = -_GM_KM3_S2 * position / np.linalg.norm(position, axis=1, keepdims=True) ** 3
     return States(seconds, position + step * (velocity + step * pull / 2), velocity + step * pull)
-
-
-def merged(parts: Sequence[States]) -> States:
-    """Several granules' states as one."""
-    joined = [np.concatenate([getattr(part, f.name) for part in parts]) for f in fields(States)]
-    first = np.unique(joined[0], return_index=True)[1]
-    return States(*(values[first] for values in joined))
 
 
 @dataclass(frozen=True)
@@ -146,11 +157,6 @@ class Track:
     def nearest(self) -> int:
         """The scan in which the Moon is nearest to the scan plane."""
         return int(np.abs(self.ahead_mrad).argmin())
-
-    @property
-    def crosses(self) -> bool:
-        """Whether the Moon crosses the scan plane."""
-        return bool(self.ahead_mrad.min() < 0 < self.ahead_mrad.max())
 
     @property
     def crossing_seconds(self) -> float:

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from types import ModuleType
+from statistics import mode
 from typing import Any
 
 import numpy as np
@@ -12,9 +12,9 @@ import xarray as xr
 from lunarlib import moon, qc
 from lunarlib.errors import InputError
 from lunarlib.ingest import checks, modis, track, viirs
-from lunarlib.ingest.disk import Disk, disk_of
+from lunarlib.ingest.disk import CutMoon, Disk, disk_of
 from lunarlib.ingest.joining import Passage, join
-from lunarlib.ingest.segment import Segment, pixel_mrad
+from lunarlib.ingest.search import Segment, pixel_mrad
 from lunarlib.io.formats.level1.granule import FULL_SCALE, States
 from lunarlib.io.formats.records import LEAK_CORRECTED, RELATIVE
 from lunarlib.io.storage import provenance
@@ -53,11 +53,6 @@ class Setup:
     table_sha256: str = ""
     findings: Sequence[qc.Finding] = ()
 
-    @property
-    def instrument(self) -> ModuleType:
-        """The module that calibrates this sensor."""
-        return modis if self.sensor.require_calibrator().equation == "m1" else viirs
-
 
 @dataclass(frozen=True)
 class View:
@@ -91,18 +86,35 @@ def _stacked(parts: dict[str, xr.Dataset], side: str) -> xr.Dataset:
     return stacked.assign_coords({dim: np.arange(stacked.sizes[dim]) for dim in counted})
 
 
-def _event(
-    passage: Passage, disks: dict[str, Disk], state: States, setup: Setup
-) -> tuple[xr.Dataset, set[str]]:
-    """The counts with their calibration, and the bands whose leak was taken out."""
+def _disks(passage: Passage, sensor: Sensor) -> tuple[dict[str, Disk], dict[str, checks.Measure]]:
+    """The bands that hold the whole Moon, and how it looks in each."""
+    granule, disks, measures, lost = passage.granule, {}, {}, {}
+    for band in sensor.bands:
+        try:
+            if band not in passage.cutouts:
+                raise CutMoon("no Moon was found")
+            sampling = granule.interleaved(band), pixel_mrad(sensor, band)[1], granule.deleted_share
+            disk = disk_of(passage.cutouts[band], *sampling)
+            disks[band], measures[band] = disk, checks.measure(disk, sensor, band, granule.forward)
+        except CutMoon as cause:
+            lost[band] = str(cause)
+    if not disks:
+        raise CutMoon(mode(lost.values()))
+    for text in dict.fromkeys(lost.values()):
+        bands = [band for band in lost if lost[band] == text]
+        qc.info("band_not_summed", f"band(s) {', '.join(bands)} left out: {text}", bands=bands)
+    return disks, measures
+
+
+def _event(passage: Passage, disks: dict[str, Disk], state: States, setup: Setup) -> xr.Dataset:
+    """The counts with their calibration, and what was done to them."""
     sensor, calibrator = setup.sensor, setup.sensor.require_calibrator()
+    instrument = modis if calibrator.equation == "m1" else viirs
     if setup.table is None:
-        parts = {band: setup.instrument.unit_coefficients(sensor, band) for band in disks}
-        corrected: set[str] = set()
+        parts = {band: instrument.unit_coefficients(sensor, band) for band in disks}
     else:
-        disks, parts, corrected = setup.instrument.calibrate(
-            passage, disks, setup.table, sensor, float(state.seconds[0])
-        )
+        disks = instrument.calibrate(passage, disks, setup.table, sensor, float(state.seconds[0]))
+        parts = {band: disk.coefficients for band, disk in disks.items()}
     if not disks:
         raise InputError(f"{setup.table_name}: has none of the bands that see the whole Moon")
     ceiling = max(FULL_SCALE, *(np.ceil(np.nanmax(disk.dn)) + 1 for disk in disks.values()))
@@ -122,23 +134,17 @@ def _event(
         event["aggregation"] = "band", [disk.aggregation for disk in disks.values()]
     for name in _LONG_NAMES.keys() & event.data_vars.keys():
         event[name].attrs = dict(zip(("long_name", "units"), _LONG_NAMES[name], strict=True))
-    return event.assign_coords(xyz=["x", "y", "z"]), corrected
-
-
-def _marked(event: xr.Dataset, corrected: set[str], setup: Setup) -> xr.Dataset:
-    """The event with what was done to it, in words and as each band's ``calibration``."""
-    bands, done = event["band"].values, ["background"]
-    if setup.table is not None and setup.instrument is modis:
-        done.append("temperature")
+    corrected = [band for band, disk in disks.items() if disk.leak_corrected]
+    done = ["background"] + ["temperature"] * (setup.table is not None and instrument is modis)
     done += [f"leak in band(s) {', '.join(sorted(corrected, key=int))}"] * bool(corrected)
-    left = [b for b in bands if setup.sensor.bands[b].crosstalk and b not in corrected]
+    left = [band for band in disks if sensor.bands[band].crosstalk and band not in corrected]
     if left and setup.include_crosstalk:
         message = f"band(s) {', '.join(left)} left out: the table does not correct their leak"
         qc.warn("band_left_out", f"{message} here; use one that does, or do without", bands=left)
-    asked = np.isin(bands, list(corrected)) & setup.include_crosstalk
+    asked = np.isin(list(disks), corrected) & setup.include_crosstalk
     marks = np.where(asked, LEAK_CORRECTED, RELATIVE if setup.table is None else "")
     event["calibration"] = "band", marks, {"long_name": "what limits the use of each band"}
-    return event.assign_attrs(
+    return event.assign_coords(xyz=["x", "y", "z"]).assign_attrs(
         corrections="; ".join(done),
         calibration_table=setup.table_name,
         calibration_table_sha256=setup.table_sha256,
@@ -160,54 +166,14 @@ def _integrable(event: xr.Dataset, sensor: Sensor) -> xr.Dataset:
     return event.sel(band=kept)
 
 
-def _tables(event: xr.Dataset, setup: Setup) -> tuple[dict[str, xr.Dataset], list[qc.Finding]]:
-    """The view's observations by the name of their table, and the findings of the sums."""
+def _summed(event: xr.Dataset, setup: Setup) -> View:
+    """The event with its observations, and the findings of the sums."""
     with qc.collect() as found:
         if setup.table is None:
             records = [moon.observations_from_counts([event], setup.sensor, at_launch=True)]
         else:
             records = list(moon.launch_and_calibrated([event], setup.sensor))
-    return dict(zip(TABLES, records, strict=False)), found
-
-
-def _view(segments: Sequence[Segment], orbit: States, kinds: str, setup: Setup) -> View | str:
-    sensor = setup.sensor
-    periods = [track.scan_period_s(one.granule, sensor) for one in segments]
-    passage = join(segments, sensor, float(np.mean(periods)))
-    granule, disks, measures, lost = passage.granule, {}, {}, {}
-    for band in sensor.bands:
-        lost[band] = "no Moon was found"
-        if band in passage.cutouts:
-            lost[band] = "the Moon runs off the end of the line, or has no dark sky on one side"
-            sampling = granule.interleaved(band), pixel_mrad(sensor, band)[1], granule.deleted_share
-            if disk := disk_of(passage.cutouts[band], *sampling):
-                lost[band] = "no scan on each mirror side holds all of the Moon, with dark ends"
-                if measure := checks.measure(disk, sensor, band, granule.forward):
-                    disks[band], measures[band] = disk, measure
-                    del lost[band]
-    causes = list(lost.values())
-    if not disks:
-        return max(causes, key=causes.count)
-    for cause in dict.fromkeys(causes):
-        bands = [band for band in lost if lost[band] == cause]
-        qc.info("band_not_summed", f"band(s) {', '.join(bands)} left out: {cause}", bands=bands)
-    path = track.Track.of(track.states_at(orbit, passage.seconds, passage.where), sensor)
-    kind = checks.check_view(passage, measures, path, sensor)
-    state = track.states_at(orbit, np.array([path.crossing_seconds]), passage.where)
-    event, corrected = _event(passage, disks, state, setup)
-    event = _marked(event.assign(kind=kind), corrected, setup).assign_attrs(
-        provenance.origin([passage.where], kinds),
-        title=f"Lunar counts of {sensor.title}, from Level 1A",
-        sensor=sensor.name,
-        simulated=str(provenance.is_simulated(kinds)).lower(),
-        sector=passage.sector,
-        granules=json.dumps([one.granule.path.name for one in segments]),
-    )
-    try:
-        return View(event, *_tables(event, setup))
-    except InputError:
-        event = _integrable(event, sensor)
-        return View(event, *_tables(event, setup))
+    return View(event, dict(zip(TABLES, records, strict=False)), found)
 
 
 def time_label(event: xr.Dataset) -> str:
@@ -215,22 +181,37 @@ def time_label(event: xr.Dataset) -> str:
     return f"{np.ravel(event['time'].values)[0].astype('datetime64[s]')}Z"
 
 
-def make_view(segments: Sequence[Segment], orbit: States, kinds: str, setup: Setup) -> View | str:
-    """Join, check, calibrate and sum a view, given J2000 states and its inputs' data kinds.
-
-    For a Moon that is cut, the result is the cause.
-    """
+def make_view(segments: Sequence[Segment], setup: Setup) -> View:
+    """Join, check, calibrate and sum a view whose granules have their J2000 states."""
+    sensor, granules = setup.sensor, [one.granule for one in segments]
+    kinds = [getattr(setup.table, "data_kind", ""), *(one.data_kind for one in granules)]
     with qc.collect() as found:
-        view = _view(segments, orbit, kinds, setup)
-    if isinstance(view, str):
-        return view
+        passage = join(segments, sensor)
+        disks, measures = _disks(passage, sensor)
+        path = track.Track.of(track.states_at(granules, passage.seconds), sensor)
+        kind = checks.check_view(passage, measures, path, sensor)
+        state = track.states_at(granules, np.array([path.crossing_seconds]))
+        event = _event(passage, disks, state, setup).assign(kind=kind)
+        event = event.assign_attrs(
+            provenance.origin([passage.where], provenance.data_kind(*kinds)),
+            title=f"Lunar counts of {sensor.title}, from Level 1A",
+            sensor=sensor.name,
+            simulated=str(provenance.is_simulated(*kinds)).lower(),
+            sector=passage.sector,
+            granules=json.dumps([one.path.name for one in granules]),
+        )
+        try:
+            view = _summed(event, setup)
+        except InputError:
+            view = _summed(_integrable(event, sensor), setup)
     if not view.bands:
         causes = [one.message for one in (*found, *view.findings)]
-        return "; ".join(["no band's disk could be summed", *causes])
-    time, file, sensor = time_label(view.event), segments[0].granule.path.name, setup.sensor.name
+        raise CutMoon("; ".join(["no band's disk could be summed", *causes]))
+    time, file = time_label(view.event), granules[0].path.name
+    extent = dict[str, Any](sensor=sensor.name, start=time, end=time)
 
     def placed(one: qc.Finding) -> qc.Finding:
-        return replace(one, message=f"{file}: {one.message}", sensor=sensor, start=time, end=time)
+        return replace(one, message=f"{file}: {one.message}", **extent)
 
     own = [*setup.findings, *map(placed, found)]
     return View(in_product(view.event, own), view.tables, [*own, *map(placed, view.findings)])

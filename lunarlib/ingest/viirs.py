@@ -1,5 +1,7 @@
 """Calibrate a VIIRS view: F at its time, c and RVS."""
 
+from dataclasses import replace
+
 import numpy as np
 import xarray as xr
 
@@ -24,8 +26,8 @@ def unit_coefficients(sensor: Sensor, band: str) -> xr.Dataset:
 
 def calibrate(
     passage: Passage, disks: dict[str, Disk], table: xr.Dataset, sensor: Sensor, at: float
-) -> tuple[dict[str, Disk], dict[str, xr.Dataset], set[str]]:
-    """The disks of the bands that the table has, their coefficients, and no corrected leak."""
+) -> dict[str, Disk]:
+    """The disks of the bands that the table has, with their coefficients at a TAI93 time."""
     source, time = input_files(table)[0], utc(np.array([at]))[0]
     if "time" in table.dims:
         try:
@@ -33,7 +35,7 @@ def calibrate(
         except InputError as error:
             raise InputError(f"{source}: the view at {error}") from None
         table = table.drop_dims("time").assign(f_factor=f_factor)
-    coefficients = {}
+    done = {}
     for band in (band for band in disks if band in table["band"].values):
         own = table.sel(band=band, drop=True).isel(detector=slice(sensor.bands[band].detectors))
         if own.sizes["detector"] < sensor.bands[band].detectors:
@@ -41,8 +43,8 @@ def calibrate(
         # A table pads the powers that a band does not have.
         own["c"] = own["c"].where(own["c"].notnull().any(_PIXEL), 0.0)
         if own["f_factor"].notnull().any() and own["c"].fillna(0).any():
-            coefficients[band] = own.drop_attrs()
-    if lacking := [band for band in disks if band not in coefficients]:
+            done[band] = replace(disks[band], coefficients=own.drop_attrs())
+    if lacking := [band for band in disks if band not in done]:
         message = f"band(s) {', '.join(lacking)} left out: add their coefficients to {source}"
         qc.warn("band_left_out", message, bands=lacking)
-    return {band: disks[band] for band in coefficients}, coefficients, set()
+    return done

@@ -3,10 +3,7 @@
 import atexit
 import gc
 import os
-import signal
 import sys
-from collections.abc import Callable
-from typing import Any
 
 _MOST_WORKERS = 4
 # xarray imports Dask, and jsonschema a parser of web addresses. Each takes longer than a small job.
@@ -18,26 +15,6 @@ def worker_count(jobs: int) -> int:
     """How many processes to start for this many jobs."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return max(1, min(jobs, cores or 1, _MOST_WORKERS))
-
-
-def start_worker() -> None:
-    """Leave interrupts to the parent, and keep to one thread."""
-    run_lean()
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent passes an interrupt on as SIGTERM
-    for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
-        os.environ.setdefault(name, "1")
-
-
-def in_worker(function: Callable[..., Any], *arguments: Any) -> Any:
-    """Do a worker's job, so that SIGTERM lets it tidy up.
-
-    Between jobs the signal kills at once: a handler could be missed as the worker starts to wait.
-    """
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
-    try:
-        return function(*arguments)
-    finally:
-        signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 
 def run_lean() -> None:

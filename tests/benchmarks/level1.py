@@ -3,6 +3,7 @@
 import os
 import time
 import warnings
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -12,7 +13,8 @@ from timing import in_fresh_process, seconds
 
 from helpers import ROOT
 from lunarlib.ingest import run, track
-from lunarlib.ingest.tables import set_up
+from lunarlib.ingest.disk import CutMoon
+from lunarlib.ingest.run import set_up
 from lunarlib.ingest.view import make_view
 from lunarlib.io.formats.level1.files import read_header
 from lunarlib.sensors import load_sensor
@@ -53,17 +55,16 @@ def _read(path, setup):
     """All that is done to one granule: its header, its orbit, and the search."""
     granule = read_header(path)
     holder = granule if granule.states else read_header(_FOLDER / path.name.replace("D01", "D03"))
-    track.scan_period_s(granule, setup.sensor)
-    orbit = track.inertial(holder.states, path, setup.sensor)
-    return run.read_granule(granule, orbit, setup), orbit
+    return run.read_granule(track.with_orbit(granule, holder, (), setup.sensor), setup)
 
 
 def _read_and_sum(path):
     setup = _set_up(path)
-    found, orbit = _read(path, setup)
+    found = _read(path, setup)
     start = time.process_time()
     if not isinstance(found, str):
-        make_view([found], orbit, "simulated", setup)
+        with suppress(CutMoon):
+            make_view([found], setup)
     return time.process_time() - start
 
 

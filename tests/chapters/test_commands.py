@@ -16,7 +16,7 @@ import lunarlib
 from helpers import ROOT, TEMPLATES, command, table
 from lunarlib import InputError, io
 from lunarlib.cli import book, chapters, main
-from lunarlib.cli.jobs import run_all
+from lunarlib.cli.execution import run_all
 from missions import small_sensor
 
 OBSERVATIONS = TEMPLATES / "observations.csv"
@@ -278,6 +278,32 @@ def test_a_job_whose_process_dies_is_named_and_the_others_finish(capsys):
     jobs = {"a": partial(abs, -1), "b": partial(os._exit, 9), "c": partial(abs, -3)}
     assert run_all(jobs) == ({"a": 1, "c": 3}, 1)
     assert "b: error: its process was killed" in capsys.readouterr().err
+
+
+def test_an_interrupt_lets_running_jobs_tidy_up_and_starts_no_more(tmp_path):
+    (tmp_path / "main.py").write_text("""
+import time
+from functools import partial
+from pathlib import Path
+from lunarlib.cli.execution import run_all
+
+def job(name):
+    try:
+        Path(f"{name}.begun").touch()
+        time.sleep(600)
+    finally:
+        Path(f"{name}.begun").unlink()
+
+if __name__ == "__main__":
+    run_all({name: partial(job, name) for name in "abcdef"})
+""")
+    words = [sys.executable, "main.py"]
+    with subprocess.Popen(words, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as process:
+        while process.poll() is None and not any(tmp_path.glob("*.begun")):
+            time.sleep(0.02)
+        process.send_signal(signal.SIGINT)
+        assert "KeyboardInterrupt" in process.communicate(timeout=60)[1]
+    assert not any(tmp_path.glob("*.begun"))
 
 
 @pytest.mark.parametrize(("ending", "code"), [("", 0), ("os._exit(1)", 1)])

@@ -17,11 +17,11 @@ from lunarlib import InputError, compare, io, moon, qc
 from lunarlib.cli import main
 from lunarlib.geometry.frames import to_j2000
 from lunarlib.ingest import run
-from lunarlib.ingest.tables import set_up
-from lunarlib.ingest.workers import Workers
+from lunarlib.ingest.run import set_up
 from lunarlib.io.formats.level1.files import gather
 from lunarlib.io.formats.records import POSITION
 from lunarlib.sensors import load_sensor
+from lunarlib.support.workers import Workers
 
 pytestmark = pytest.mark.filterwarnings("ignore::lunarlib.InputWarning")
 PASSAGE = range(-40, 40)
@@ -33,7 +33,9 @@ NARROW_MIDDLE = np.repeat([1, 2, 1], [48, 3104, 48])  # as long a line, with no 
 
 def ingest(paths, out, name="aqua", lut="", bands=FEW, elements=(), **options):
     setup = set_up(load_sensor(name).select(bands), lut, **options)
-    return list(run.ingest(gather(paths), setup, out, elements))
+    outcomes = []
+    run.ingest(gather(paths), setup, out, outcomes.append, elements)
+    return outcomes
 
 
 def found(outcomes):
@@ -284,7 +286,9 @@ class TestFolder:
         other = viirs_granule(tmp_path, Scene("snpp", range(3)), [])
         outcomes = ingest([short, page, other, lut, *rolls], out, lut=lut)
         failed = {one.path for one in outcomes if one.found == "error"}
-        assert failed == {short, page, other, lut} and contents(out) == before
+        after = contents(out)
+        assert after.pop(out / "findings.csv") != before.pop(out / "findings.csv")
+        assert failed == {short, page, other, lut} and after == before
         (out / "observations.csv").unlink()  # as if a run had been killed between two files
         ingest(rolls, out, lut=lut)
         assert (out / "observations.csv").read_text().splitlines() == both
@@ -364,6 +368,25 @@ class TestFindings:
         result = lunarlib.run("lunar_irradiance", data_dir=str(out), sensor="aqua", event=0)
         assert result.findings.code.tolist().count("stray_light") == 1
 
+    def test_a_file_that_fails_or_is_cut_is_listed_until_it_is_read(self, tmp_path, lut, rolls):
+        def left_out():
+            rows = listed(out).dropna(subset="file")
+            return rows[["file", "code", "severity", "sensor"]].values.tolist()
+
+        out, broken = tmp_path / "out", tmp_path / rolls[0].name
+        broken.write_text("<html>Please log in</html>")
+        cut = modis_granule(tmp_path, Scene("aqua", range(-70, -25), number=2))
+        assert found(ingest([broken, cut], out, lut=lut)) == ["error", "cut"]
+        rows = [
+            [broken.name, "file_skipped", "warning", "aqua"],
+            [cut.name, "moon_cut", "info", "aqua"],
+        ]
+        assert left_out() == rows
+        ingest(rolls[1:], out, lut=lut)
+        assert left_out() == rows
+        ingest(rolls[:1], out, lut=lut)
+        assert left_out() == rows[1:]
+
     def test_a_view_that_is_replaced_takes_its_finding_with_it(self, tmp_path, lut, glowing):
         ingest([glowing], tmp_path / "out", lut=lut)
         clean = modis_granule(tmp_path, Scene("aqua", range(-60, 60)))
@@ -396,9 +419,9 @@ class TestFindings:
 
 
 def test_a_crash_is_blamed_on_its_own_job():
-    workers = Workers(2)
+    workers = Workers(2, InputError("crashed"), attempts=2)
     jobs = [("a", partial(abs, -1)), ("b", partial(os._exit, 1)), ("c", partial(abs, -3))]
-    results = dict(workers.run(jobs))
+    results = dict(workers.in_order(jobs))
     workers.close()
     assert (results["a"], results["c"]) == (1, 3) and "crashed" in str(results["b"])
 

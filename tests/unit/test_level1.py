@@ -11,7 +11,7 @@ from helpers import ROOT
 from lunarlib.ingest.checks import lit_size_mrad
 from lunarlib.ingest.search import find_moon
 from lunarlib.ingest.track import utc
-from lunarlib.io.formats.level1.facts import FACTS
+from lunarlib.io.formats.level1.granule import FACTS
 from lunarlib.io.formats.level1.modis_lut import Entries
 
 
@@ -49,9 +49,9 @@ def test_the_search_takes_the_moon_over_clouds_and_the_limb(place, brightness, s
     search = np.full(300, 1.42), np.ones(30, bool), False
     clouds = find_moon(counts, *search)
     counts[8:22, :, place - 3 : place + 4] += brightness
-    spot = find_moon(counts, *search)
-    assert clouds is None and abs(spot.sample - place) <= 1
-    assert np.flatnonzero(spot.lit).tolist() == list(range(8, 22))
+    sample, lit = find_moon(counts, *search)
+    assert clouds is None and abs(sample - place) <= 1
+    assert np.flatnonzero(lit).tolist() == list(range(8, 22))
 
 
 def test_every_inferred_fact_is_in_the_manual():

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from lunarlib.errors import InputError
 from lunarlib.io.formats.level1 import hdf4, modis, viirs
-from lunarlib.io.formats.level1.granule import ForeignFile, Geolocation, Granule
+from lunarlib.io.formats.level1.granule import ForeignFile, Header
 from lunarlib.io.parsing import limits
 
 _MODIS_NAME = re.compile(r"(M[OY]D)01(\.A\d{7}\.\d{4})\.")
@@ -37,7 +37,7 @@ def gather(given: Iterable[str | Path]) -> dict[Path, bool]:
     return dict(sorted(files.items()))
 
 
-def read_header(path: Path) -> Granule | Geolocation:
+def read_header(path: Path) -> Header:
     """A file's header. Its contents, not its name, say what it is."""
     try:
         with path.open("rb") as stream:

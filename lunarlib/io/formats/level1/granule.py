@@ -1,4 +1,4 @@
-"""What a granule of either instrument offers, once its header has been read."""
+"""What a granule of either instrument offers, and what is inferred of files never met."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
@@ -9,27 +9,48 @@ from typing import ClassVar
 
 import numpy as np
 
+from lunarlib import __version__
 from lunarlib.errors import InputError
-from lunarlib.io.formats.level1.facts import unconfirmed
 
 FULL_SCALE = 4095  # also the mask of a count's twelve bits; VIIRS's next bit marks low gain
 GRANULE_LENGTHS = {"MODIS": "5min", "VIIRS": "6min"}  # each day's first starts at midnight
 MOST_SCANS = 1000
 TAI93 = np.datetime64("1993-01-01", "ns")
+# The manual's Level 1A page has a row for each.
+FACTS = {
+    "layout": "the arrays have the names, shapes and ranges that NASA's processing code gives them",
+    "clock": "times are TAI seconds since 1993 (or, for VIIRS, 1958), one scan period apart",
+    "orbit": "the orbit is Earth-fixed, in metres and metres per second",
+    "sector": "a roll's Moon is in the Earth view of the scans marked as rotated, and any other "
+    "is in the space view",
+    "place": "the spacecraft points at nadir but for its roll, and the times and orbit are right",
+    "motion": "MODIS's detectors count in the direction of flight, and VIIRS's against it",
+    "size": "the space view is not aggregated, and a rotated Earth view has the usual zones",
+    "registration": "MODIS's bands are registered on board, in every sector",
+    "gain": "VIIRS's low-gain counts carry the bit 4096, in every sector",
+    "temperature": "the first working thermistor of the aft optics is the instrument's temperature",
+}
+
+
+def unconfirmed(where: object, fact: str, cause: str) -> InputError:
+    """The error for a fact that does not hold, with all that is needed to report it."""
+    return InputError(
+        f"{where}: {cause}. lunarlib infers that {FACTS[fact]}, and no real file has confirmed "
+        f"it. If the file is sound, please send this message to lunarlib's maintainers "
+        f"(version {__version__}, fact '{fact}')"
+    )
+
+
+def require_shape(where: object, name: str, shape: tuple, wanted: tuple) -> None:
+    """Refuse an array of another shape. A `range` in `wanted` allows any length in it."""
+    allowed = [size if isinstance(size, range) else (size,) for size in wanted]
+    if len(shape) != len(wanted) or any(n not in a for n, a in zip(shape, allowed, strict=True)):
+        text = ", ".join(f"{a[0]} to {a[-1]}" if len(a) > 1 else str(a[0]) for a in allowed)
+        raise unconfirmed(where, "layout", f"{name!r} has the shape {shape}, not ({text})")
 
 
 class ForeignFile(InputError):
     """The file is not a Level 1A granule of the sensor, nor its geolocation."""
-
-
-@dataclass(frozen=True)
-class Header:
-    """A file's satellite, the UTC start that it states, and whether it is simulated."""
-
-    path: Path
-    platform: str
-    start: np.datetime64
-    data_kind: str
 
 
 @dataclass(frozen=True)
@@ -42,10 +63,14 @@ class States:
 
 
 @dataclass(frozen=True)
-class Geolocation(Header):
-    """The Earth-fixed states in a MOD03 or MYD03."""
+class Header:
+    """A granule's or geolocation file's satellite, stated UTC start, and Earth-fixed states."""
 
-    states: States
+    path: Path
+    platform: str
+    start: np.datetime64
+    data_kind: str
+    states: States | None
 
 
 @dataclass(frozen=True)
@@ -55,7 +80,6 @@ class Granule(Header, ABC):
     seconds: np.ndarray
     side: np.ndarray
     rotated: np.ndarray
-    states: States | None
 
     forward: ClassVar[int]  # 1 if the detectors count in the direction of flight, else -1
     registered: ClassVar[bool]  # whether the bands see the Moon in the same frames

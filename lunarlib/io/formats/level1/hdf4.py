@@ -2,14 +2,14 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from lunarlib.errors import InputError
-from lunarlib.io.formats.level1.facts import require_shape, unconfirmed
+from lunarlib.io.formats.level1.granule import require_shape, unconfirmed
 from lunarlib.io.parsing import limits
 
 SIGNATURE = b"\x0e\x03\x13\x01"
@@ -51,6 +51,24 @@ class Hdf4:
         found = re.search(pattern, str(self.attributes.get("CoreMetadata.0", "")))
         return found[1] if found else ""
 
+    def records(self, table: str, fields: Sequence[str]) -> np.ndarray:
+        """Some fields of a Vdata, by field and record. With one missing, there are no records."""
+        from pyhdf.HDF import HDF
+        from pyhdf.VS import VS
+
+        with ExitStack() as stack:
+            tables = VS(stack.enter_context(closing(HDF(str(self.path)))))
+            stack.callback(tables.end)
+            if tables.find(table):
+                data = tables.attach(table)
+                stack.callback(data.detach)
+                count, _, names, *_ = data.inquire()
+                if count and set(fields) <= set(names):
+                    limits.check_shape(f"{self.path}, {table!r}", [count], 100_000)
+                    data.setfields(*fields)
+                    return np.array(data.read(count), float).reshape(count, len(fields)).T
+        return np.empty((len(fields), 0))
+
 
 @contextmanager
 def open_hdf4(path: Path) -> Iterator[Hdf4]:
@@ -72,28 +90,3 @@ def open_hdf4(path: Path) -> Iterator[Hdf4]:
         raise
     except (HDF4Error, ValueError, TypeError, IndexError) as error:
         raise InputError(f"{path}: not readable as HDF4; is it cut short? ({error})") from error
-
-
-def records(path: Path, table: str, fields: Sequence[str]) -> np.ndarray | None:
-    """Some fields of a Vdata, by field and record; None if it or one of them is not there.
-
-    Call it inside `open_hdf4`, which words its failures.
-    """
-    from pyhdf.HDF import HDF
-    from pyhdf.VS import VS
-
-    with ExitStack() as stack:
-        file = HDF(str(path))
-        stack.callback(file.close)
-        tables = VS(file)
-        stack.callback(tables.end)
-        if not tables.find(table):
-            return None
-        data = tables.attach(table)
-        stack.callback(data.detach)
-        count, _, names, *_ = data.inquire()
-        if not count or not set(fields) <= set(names):
-            return None
-        limits.check_shape(f"{path}, {table!r}", [count], 100_000)
-        data.setfields(*fields)
-        return np.array(data.read(count), float).reshape(count, len(fields)).T

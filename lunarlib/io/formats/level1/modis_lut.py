@@ -1,15 +1,15 @@
 """MCST's Reflective look-up table for MODIS's Level 1B."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from lunarlib.errors import InputError
 from lunarlib.io.formats.level1 import hdf4
-from lunarlib.io.formats.level1.facts import unconfirmed
-from lunarlib.io.formats.level1.modis import DETECTORS_1KM, GROUPS, SUBFRAMES
+from lunarlib.io.formats.level1.granule import unconfirmed
+from lunarlib.io.formats.level1.modis import DETECTORS_1KM, GROUPS, PLATFORMS, SUBFRAMES
 from lunarlib.io.storage.provenance import file_kind
 
 BANDS = [*GROUPS["250m"][1], *GROUPS["500m"][1], *GROUPS["1km_day"][1], "26"]
@@ -57,34 +57,38 @@ class Entries:
 
 @dataclass(frozen=True)
 class ReflectiveLut:
-    """The arrays that the Moon needs. `platform` is empty if the file does not say."""
+    """The arrays that the Moon needs, at TAI93 `seconds`, or else at their first entries."""
 
     path: Path
-    platform: str
+    platform: str  # empty if the file does not say
     data_kind: str
     arrays: dict[str, Entries]
+    seconds: float | None = None
 
-    def at(self, name: str, seconds: float | None) -> np.ndarray:
-        """An array at a TAI93 time, or with None its first entry."""
-        return self.arrays[name].at(seconds)
+    def at(self, seconds: float | None) -> "ReflectiveLut":
+        """The same table at another time."""
+        return replace(self, seconds=seconds)
 
-    def is_on(self, switch: str, seconds: float) -> bool:
+    def __getitem__(self, name: str) -> np.ndarray:
+        return self.arrays[name].at(self.seconds)
+
+    def is_on(self, switch: str) -> bool:
         """Whether a correction is switched on."""
-        return switch in self.arrays and self.at(switch, seconds).item() == 1
+        return switch in self.arrays and self[switch].item() == 1
 
-    def sending_band(self, seconds: float) -> str:
+    @property
+    def sending_band(self) -> str:
         """The thermal band that stands for the leak; empty if the correction is off."""
-        if not self.is_on("SWIR_OOB_correction_switch", seconds):
-            return ""
-        return f"{self.at('SWIR_OOB_corr_sending_band', seconds).item():.0f}"
+        on = self.is_on("SWIR_OOB_correction_switch")
+        return f"{self['SWIR_OOB_corr_sending_band'].item():.0f}" if on else ""
 
-    def of_band(self, name: str, band: str, seconds: float | None) -> np.ndarray:
+    def of_band(self, name: str, band: str) -> np.ndarray:
         """One band's part of an array, by detector first.
 
         A packed array is then by sub-frame and side, as is ``X_OOB``; ``RVS_RefSB`` is by side
         and power.
         """
-        values, subframes = self.at(name, seconds), SUBFRAMES[band]
+        values, subframes = self[name], SUBFRAMES[band]
         detectors = subframes * DETECTORS_1KM
         if name == "RVS_RefSB":
             return values[BANDS.index(band), :detectors]
@@ -129,5 +133,5 @@ def read_reflective_lut(path: Path) -> ReflectiveLut:
                 raise unconfirmed(path, "layout", cause)
         stated = " ".join(str(v) for k, v in file.attributes.items() if "version" in k.lower())
         named = re.search("Terra|Aqua", stated, re.IGNORECASE)
-        platform = named[0] if named else {"MOD": "Terra", "MYD": "Aqua"}.get(path.name[:3], "")
+        platform = named[0] if named else PLATFORMS.get(path.name[:3], "")
         return ReflectiveLut(path, platform, file_kind(path, file.attributes), arrays)

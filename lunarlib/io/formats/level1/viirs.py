@@ -12,8 +12,7 @@ import numpy as np
 from lunarlib.errors import InputError
 from lunarlib.io.formats import netcdf
 from lunarlib.io.formats.level1 import granule
-from lunarlib.io.formats.level1.facts import require_shape, unconfirmed
-from lunarlib.io.formats.level1.granule import MOST_SCANS, TAI93, ForeignFile, Granule
+from lunarlib.io.formats.level1.granule import MOST_SCANS, ForeignFile, Granule, unconfirmed
 from lunarlib.io.storage.provenance import file_kind
 from lunarlib.support.catalog import squeeze
 
@@ -35,7 +34,7 @@ def _variable(file: netCDF4.Dataset, name: str, shape: tuple) -> Any:
     group, _, own = name.partition("/")
     if group not in file.groups or own not in file[group].variables:
         raise unconfirmed(file.filepath(), "layout", f"there is no variable {name!r}")
-    require_shape(file.filepath(), name, file[name].shape, shape)
+    granule.require_shape(file.filepath(), name, file[name].shape, shape)
     file[name].set_auto_maskandscale(False)
     return file[name]
 
@@ -88,7 +87,7 @@ def _tai93(variable: Any, start: np.datetime64) -> np.ndarray:
     seconds[~((seconds > 0) & (seconds < 1e30))] = np.nan
     words = " ".join(str(variable.__dict__.get(key, "")) for key in ("units", "long_name"))
     named = re.search(r"(?:TAI|19)(58|93)", words)
-    late = seconds - (start - TAI93) / np.timedelta64(1, "s") > _TAI58_TO_93_S / 2
+    late = seconds - (start - granule.TAI93) / np.timedelta64(1, "s") > _TAI58_TO_93_S / 2
     return seconds - _TAI58_TO_93_S * (named[1] == "58" if named else late.any())
 
 
@@ -127,4 +126,4 @@ def read_header(path: Path) -> ViirsGranule:
         )
         states = granule.states_from(times, *vectors)
         kind = file_kind(path, attributes)
-        return ViirsGranule(path, str(platform), start, kind, seconds, side, rotated, states)
+        return ViirsGranule(path, str(platform), start, kind, states, seconds, side, rotated)
