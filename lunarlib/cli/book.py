@@ -34,18 +34,18 @@ def _check_parameters(checks: str) -> dict[str, dict[str, str]]:
     if not folder.is_dir():
         raise InputError(f"{checks}: no such folder")
     wanted = {
-        "validation": ("data_dir", "."),
+        "validation": ("data_dir", ""),
         "own_data": ("data_dir", "glod"),
         "desert_trending": ("desert_file", "desert/aqua_libya4.csv"),
         "lunar_models": ("coefficients", "lime/*.nc"),
         "intercomparison": ("coefficients", "lime/*.nc"),
         "absolute_scale": ("coefficients", "lime/*.nc"),
     }
-    found = {
-        c: (name, [folder] if p == "." else sorted(folder.glob(p)))
-        for c, (name, p) in wanted.items()
-    }
-    return {chapter: {name: str(paths[-1])} for chapter, (name, paths) in found.items() if paths}
+    found = {}
+    for chapter, (name, pattern) in wanted.items():
+        if paths := sorted(folder.glob(pattern)) if pattern else [folder]:
+            found[chapter] = {name: str(paths[-1])}
+    return found
 
 
 def _inputs(path: Path, parameters: dict[str, Any]) -> tuple[Path, list[Path]]:

@@ -1,16 +1,17 @@
 """``compare`` and ``run``: the commands that run chapters."""
 
 import ast
+import csv
 import itertools
 import re
 import sys
 from argparse import Namespace
+from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from lunarlib.cli.execution import run_all, run_chapter
-from lunarlib.cli.summary import aligned
 from lunarlib.errors import InputError
 from lunarlib.support.catalog import REFERENCES, built_in_name, reference_name, sensor_names
 from lunarlib.support.cells import defaults, find_chapter, read_notebook
@@ -21,6 +22,38 @@ _PASSED_ON = (
     "coefficients", "unscheduled", "allow_no_overlap", "date_order", "skip_broken", "exclude",
     "standard_distances_a", "standard_distances_b", "elements_a", "elements_b", "settings",
 )  # fmt: skip
+# A terminal's short form of comparison.csv: each heading, its column and its format.
+_COLUMNS = {
+    "A": ("band_a", ""),
+    "B": ("band_b", ""),
+    "nm": ("wavelength_nm", ".0f"),
+    "n A": ("n_a", ""),
+    "n B": ("n_b", ""),
+    "matched %": ("dif_matched_pct", "+.2f"),
+    "+-95%": ("ci95_matched_pct", ".2f"),
+    "radiance %": ("dif_matched_radiance_pct", "+.2f"),
+    "Eq. 10 %": ("dif_pct", "+.2f"),
+    "UC %": ("uc_pct", ".2f"),
+    "": ("note", ""),
+}
+
+
+def _cell(row: dict[str, str], column: str, style: str) -> str:
+    if column == "note":
+        return "*" if row[column] else ""
+    return format(float(row[column]), style) if style and row[column] else row[column] or "-"
+
+
+def _aligned(lines: Iterable[str]) -> str:
+    """The main columns of comparison.csv, under a heading that says what was compared."""
+    rows = list(csv.DictReader(lines))
+    grid = [list(_COLUMNS), *([_cell(row, *c) for c in _COLUMNS.values()] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*grid, strict=True)]
+    text = ["{sensor_a} ({data_kind_a}) minus {sensor_b} ({data_kind_b})".format_map(rows[0])]
+    text += ["  ".join(map(str.rjust, cells, widths)).rstrip() for cells in grid]
+    if any(row["note"] for row in rows):
+        text.append("* has a finding: see findings.csv, or the report")
+    return "\n".join("".join(c if c.isprintable() else "?" for c in line) for line in text)
 
 
 def _label(sensor: str) -> str:
@@ -54,7 +87,7 @@ def compare(arguments: Namespace) -> int:
             print(f"warning: {name}: {finding}", file=sys.stderr)
         lines = (out / name / "comparison.csv").read_text("utf-8").splitlines(keepends=True)
         if sys.stdout.isatty():
-            print(aligned(lines))
+            print(_aligned(lines))
         else:
             sys.stdout.writelines(lines[1 if number else 0 :])
         print(f"wrote {out / name / 'report.html'}", file=sys.stderr)

@@ -20,6 +20,7 @@ from lunarlib.support.publish import make_folder, publishing
 from lunarlib.support.workers import Workers
 
 _STARTS = 4
+_NEVER_STARTED = ("Kernel died before replying", "Kernel didn't respond")
 _SCRIPT = re.compile(r"(?s)(?<=<script>).*(?=</script>)")
 
 
@@ -56,7 +57,7 @@ def _papermill(
     """Run papermill. A kernel's ports are chosen before it binds them, so a start may be lost."""
     import papermill
 
-    from lunarlib.cli.kernels import KERNEL, never_started, own_kernel
+    from lunarlib.cli.kernels import KERNEL, own_kernel
 
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
     for retries_left in reversed(range(_STARTS)):
@@ -69,7 +70,8 @@ def _papermill(
                     extra_arguments=["--log-level=CRITICAL"],
                 )  # fmt: skip
             except RuntimeError as error:  # the kernel died, and its log may say why
-                if not (retries_left and never_started(error)):
+                lost = type(error) is RuntimeError and str(error).startswith(_NEVER_STARTED)
+                if not (lost and retries_left):
                     log.seek(0)
                     sys.stderr.write(log.read().decode(errors="replace"))
                     raise

@@ -47,9 +47,3 @@ def own_kernel(lean: bool, log: IO[bytes]) -> type[AsyncKernelManager]:
             await super().start_kernel(**options | {"stderr": log})
 
     return OwnKernel
-
-
-def never_started(error: Exception) -> bool:
-    """Whether a kernel failed before any cell, as when another process took one of its ports."""
-    signs = ("Kernel died before replying", "Kernel didn't respond")
-    return type(error) is RuntimeError and str(error).startswith(signs)

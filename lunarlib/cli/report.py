@@ -11,27 +11,7 @@ from mdit_py_plugins.dollarmath import dollarmath_plugin
 
 from lunarlib.cli.reading import cell_label, figure_title, is_blank, place_of
 
-_STYLE = """
-body { font: 16px/1.55 system-ui, sans-serif; margin: 1.2rem 1rem; overflow-wrap: break-word }
-header, main { max-width: 52rem; margin: 0 auto } main { border-top: 1px solid #ddd }
-h1 { font-size: 1.6rem; line-height: 1.25; margin: 0 0 .6rem }
-header p, header ul, header blockquote { margin-block: .4rem } header { margin-bottom: 1.2rem }
-header blockquote { font-size: 90%; line-height: 1.35 }
-img { max-width: 100% } pre, .math.block { overflow-x: auto }
-pre { background: #f5f5f5; padding: .6rem }
-table { border-collapse: collapse; font-size: 85% }
-td, th { padding: .2rem .6rem; text-align: right }
-.prose td, .prose th { text-align: left }
-tr:nth-child(even) { background: #f5f5f5 } summary { color: #666; font-size: 85%; cursor: pointer }
-blockquote { border-left: 4px solid #ddaa33; margin-left: 0; padding-left: 1rem }
-@media (min-width: 1100px) {
-  header:has(.pair), header:has(.pair) + main { max-width: 82rem } main > * { max-width: 52rem }
-  .pair { display: grid; grid-template-columns: minmax(40%, 1fr) minmax(0, max-content); gap: 1rem }
-  .pair img { max-height: max(20rem, 100vh - 17rem) }
-  .pair p { contain: inline-size; font-size: 85%; line-height: 1.3 }
-  .pair td, .pair th { padding: .1rem .45rem; line-height: 1.35 }
-}
-"""
+_STYLE = Path(__file__).with_name("report.css").read_text(encoding="utf-8")
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'unsafe-inline'"
 # MathJax looks only at what the Markdown parser marked as maths, so a user's text is left alone.
 _MATHJAX = 'window.MathJax = {startup: {elements: [".math"]}, options: {enableMenu: false}};'

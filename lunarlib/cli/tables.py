@@ -2,32 +2,16 @@
 
 import sys
 from argparse import Namespace
-from collections.abc import Iterator
-from contextlib import contextmanager
-
-import pandas as pd
 
 from lunarlib import geometry, io, models, moon, planning, qc, sensors
 from lunarlib.errors import InputError
-from lunarlib.io.formats.level1.granule import GRANULE_LENGTHS
+from lunarlib.io.formats.level1.granule import GRANULE_MINUTES
 from lunarlib.io.formats.records import POSITION
 from lunarlib.io.storage.csv_text import csv_blocks
 from lunarlib.io.storage.downloads import fetched_among
 
 
-@contextmanager
-def _findings_on_stderr() -> Iterator[None]:
-    """These commands write no ``findings.csv``, so they print every finding."""
-    with qc.collect() as found:
-        try:
-            yield
-        finally:
-            for one in dict.fromkeys(found):
-                print(f"{one.severity}: {one.labelled}", file=sys.stderr)
-
-
-@_findings_on_stderr()
-def _predicted(arguments: Namespace) -> pd.DataFrame:
+def predict(arguments: Namespace) -> None:
     if arguments.sensor:
         sensor = sensors.load_sensor(arguments.sensor, arguments.srf)
     elif arguments.srf:
@@ -56,11 +40,10 @@ def _predicted(arguments: Namespace) -> pd.DataFrame:
     if files := fetched_among(ratios):
         responses += f"; fetched: {files}"
     print(f"input: {io.data_kind(ratios)}; model: {model.name}; {responses}", file=sys.stderr)
-    return moon.ratio_table(ratios)
+    sys.stdout.writelines(csv_blocks(moon.ratio_table(ratios)))
 
 
-@_findings_on_stderr()
-def _planned(arguments: Namespace) -> pd.DataFrame:
+def plan(arguments: Namespace) -> None:
     sensor = sensors.load_sensor(arguments.sensor)
     elements = io.read_elements(arguments.elements, sensor) if arguments.elements else None
     events = planning.plan(sensor, arguments.start, arguments.end, elements, arguments.unscheduled)
@@ -68,16 +51,8 @@ def _planned(arguments: Namespace) -> pd.DataFrame:
     table = events[[*first, "observer_lon_deg", "observer_lat_deg"]].to_dataframe()
     table[POSITION] = events["position_km"].values
     table = table.assign(frame="J2000", element_age_days=events["element_age_days"].values)
-    if length := GRANULE_LENGTHS.get(sensor.instrument):
-        table["granule_start"] = events["time"].dt.floor(length).values
+    if minutes := GRANULE_MINUTES.get(sensor.instrument):
+        table["granule_start"] = events["time"].dt.floor(f"{minutes}min").values
     source = "element sets" if elements else "the nominal orbit; times may be half an orbit off"
     print(f"{len(table)} event(s), from {source}", file=sys.stderr)
-    return table.reset_index()
-
-
-def predict(arguments: Namespace) -> None:
-    sys.stdout.writelines(csv_blocks(_predicted(arguments)))
-
-
-def plan(arguments: Namespace) -> None:
-    sys.stdout.writelines(csv_blocks(_planned(arguments)))
+    sys.stdout.writelines(csv_blocks(table.reset_index()))

@@ -3,7 +3,7 @@
 import importlib
 from typing import Any
 
-from lunarlib.geometry.tracks import read_track
+from lunarlib.geometry.orbits import read_track
 from lunarlib.geometry.view import (
     distance_factor,
     earth_sun_au,

@@ -18,25 +18,20 @@ AU_KM = erfa.DAU / 1e3
 _MEAN_EARTH = erfa.rx(
     -0.30 * erfa.DAS2R, erfa.ry(-78.56 * erfa.DAS2R, erfa.rz(-67.92 * erfa.DAS2R, np.eye(3)))
 )
-
-
-@cache
-def _de421() -> Ephemeris:
-    return Ephemeris(de421)
+_DE421 = Ephemeris(de421)
 
 
 @cache
 def _coefficients(name: str) -> np.ndarray:
     """A series, mapped and not read: a few views need only a few of its pages."""
-    return np.asarray(np.load(_de421().path(f"jpl-{name}.npy"), mmap_mode="r"))
+    return np.asarray(np.load(_DE421.path(f"jpl-{name}.npy"), mmap_mode="r"))
 
 
 def _series(name: str, tt_days: np.ndarray) -> np.ndarray:
     """Sum one of DE421's Chebyshev series; several times faster than jplephem's general call."""
-    ephemeris = _de421()
     sets = _coefficients(name)
-    span = (ephemeris.jomega - ephemeris.jalpha) / len(sets)
-    position = (tt_days + (J2000_JD - ephemeris.jalpha)) / span
+    span = (_DE421.jomega - _DE421.jalpha) / len(sets)
+    position = (tt_days + (J2000_JD - _DE421.jalpha)) / span
     index = position.astype(np.intp)
     basis = np.ascontiguousarray(chebvander(2 * (position - index) - 1, sets.shape[2] - 1))
     return np.ascontiguousarray(np.einsum("nij,nj->ni", sets.take(index, axis=0), basis).T)
@@ -49,7 +44,7 @@ def moon_km(tt_days: np.ndarray) -> np.ndarray:
 
 def sun_km(tt_days: np.ndarray, moon: np.ndarray) -> np.ndarray:
     """The Sun from the Earth's centre, given the Moon's place at the same times."""
-    earth = _series("earthmoon", tt_days) - moon * _de421().earth_share
+    earth = _series("earthmoon", tt_days) - moon * _DE421.earth_share
     return _series("sun", tt_days) - earth
 
 

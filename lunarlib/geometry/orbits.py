@@ -1,29 +1,23 @@
 """Where a satellite is: on its nominal orbit, or by SGP4 from element sets."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from pathlib import Path
+from typing import Any
 
 import erfa
 import numpy as np
 from sgp4.api import SGP4_ERRORS, Satrec
 
-from lunarlib.errors import InputError
+from lunarlib import qc
+from lunarlib.errors import InputError, first_few
 from lunarlib.geometry.frames import to_j2000
 from lunarlib.geometry.timescales import J2000_JD, utc_days
+from lunarlib.io.formats.elements import read_elements
 from lunarlib.io.parsing.times import iso
 
 EARTH_RADIUS_KM = 6378.137
-
-
-class Orbit(Protocol):
-    """Anything that gives a satellite's state."""
-
-    def state(self, time: np.ndarray) -> np.ndarray:
-        """Position [km] and velocity [km/s] in J2000, of shape (2, n, 3)."""
-
-    def age_days(self, time: np.ndarray) -> np.ndarray:
-        """The distance in time from the elements used [days]; NaN if there are none."""
+_FRESH_DAYS, _USABLE_DAYS = 7.0, 30.0
 
 
 @dataclass(frozen=True)
@@ -92,3 +86,50 @@ class ElementOrbit:
         """The distance in time from the element set used [days]."""
         days = utc_days(time)
         return np.abs(days - self._epochs[self._nearest(days)])
+
+
+Orbit = NominalOrbit | ElementOrbit
+
+
+class Track:
+    """A satellite's path, by SGP4 from the element sets in some files."""
+
+    def __init__(self, files: list[Path], sensor: Any) -> None:
+        self.files = files
+        self._orbit = ElementOrbit(read_elements(files, sensor))
+
+    def position_km(self, time: np.ndarray) -> np.ndarray:
+        """J2000 positions of shape (n, 3); NaN at a time that is too far from every set."""
+        age = self._orbit.age_days(time)
+        usable, names = age <= _USABLE_DAYS, first_few(self.files, 2)
+        if not usable.any():
+            raise InputError(
+                f"{names}: the nearest element set is {age.min():.0f} days from any observation; "
+                f"give sets within {_USABLE_DAYS:.0f} days"
+            )
+
+        def over(limit: float, rows: np.ndarray, fate: str) -> str:
+            return (
+                f"{names}: {rows.sum()} view(s), the first at {iso(time[rows][0])}, are over "
+                f"{limit:.0f} days from an element set, and {fate}; give nearer sets"
+            )
+
+        if (lost := ~usable).any():
+            qc.warn("rows_left_out", over(_USABLE_DAYS, lost, "get no position"), times=time[lost])
+        if (stale := usable & (age > _FRESH_DAYS)).any():
+            message = over(_FRESH_DAYS, stale, "their ratios may be over 0.1% off")
+            qc.warn("elements_stale", message, times=time[stale])
+        position = np.full((len(time), 3), np.nan)
+        position[usable] = self._orbit.state(time[usable])[0]
+        return position
+
+
+def read_track(elements: str | Path | Iterable[str | Path], sensor: Any = None) -> Track | None:
+    """The `track` for `lunarlib.io.read_observations`, from TLE or OMM files; None with no file.
+
+    Each time takes the sensor's nearest set. One over 7 days from it gets a warning, and one over
+    30 days is left out.
+    """
+    given = [elements] if isinstance(elements, str | Path) else elements
+    files = [Path(path) for path in given if path]
+    return Track(files, sensor) if files else None

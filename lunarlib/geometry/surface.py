@@ -34,18 +34,9 @@ def lit_surface(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Brightness by the Lommel-Seeliger law, and relative albedo, on a square image.
 
-    Parameters
-    ----------
-    centres
-        The pixels' centres along either side, in lunar radii.
-    axes
-        Selenographic unit vectors along the rows' index, along the columns' index, and towards
-        the observer.
-    sun
-        The selenographic unit vector towards the Sun.
-    albedo_of
-        The albedo at selenographic unit vectors, which have x, y, z on the last axis. The default
-        is the simulator's sketch of the maria.
+    `centres` are the pixels' along either side, in lunar radii. The rest is in selenographic unit
+    vectors: `axes` run along the rows' index, along the columns' and towards the observer, and
+    `albedo_of` takes them with x, y, z on the last axis.
     """
     first, second = np.meshgrid(centres, centres, indexing="ij")
     emission = np.sqrt(np.clip(1 - first**2 - second**2, 0, None))

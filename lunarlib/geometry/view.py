@@ -79,8 +79,7 @@ def view_geometry(time: Any, position_km: Any, frame: Any = "J2000") -> xr.Datas
         times = np.repeat(times, len(position))
     if position.shape not in ((1, 3), (len(times), 3)) or not np.isfinite(position).all():
         raise InputError(f"position_km needs three finite numbers for each of {len(times)} time(s)")
-    fault = position_fault(position)
-    if fault:
+    if fault := position_fault(position):
         raise InputError(f"position_km[{fault[0]}]: {fault[1]}")
     position = positions_j2000(times, position, frame)
     days = tt_days(times)
@@ -129,13 +128,6 @@ def phase_sweep(
     tilt, sun_tilt = np.radians(lat), np.radians(sun_lat)
     cosine = np.cos(np.radians(phase)) - np.sin(tilt) * np.sin(sun_tilt)
     apart = np.degrees(np.arccos(np.clip(cosine / (np.cos(tilt) * np.cos(sun_tilt)), -1, 1)))
-    values = {
-        "phase_deg": phase,
-        "sun_lon_deg": lon - np.copysign(apart, phase),
-        "sun_lat_deg": sun_lat,
-        "observer_lon_deg": lon,
-        "observer_lat_deg": lat,
-        "sun_moon_au": np.ones_like(phase),
-        "observer_moon_km": np.full_like(phase, STANDARD_DISTANCE_KM),
-    }
-    return xr.Dataset({name: ("time", value) for name, value in values.items()})
+    distances = np.ones_like(phase), np.full_like(phase, STANDARD_DISTANCE_KM)
+    values = phase, lon - np.copysign(apart, phase), sun_lat, lon, lat, *distances
+    return xr.Dataset({name: ("time", row) for name, row in zip(ANGLES, values, strict=True)})

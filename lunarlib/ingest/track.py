@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import astuple, dataclass, replace
 
 import numpy as np
-import pandas as pd
 from sgp4.api import Satrec
 
 from lunarlib.errors import InputError
@@ -13,14 +12,7 @@ from lunarlib.geometry.frames import to_j2000
 from lunarlib.geometry.orbits import EARTH_RADIUS_KM, ElementOrbit
 from lunarlib.geometry.timescales import tt_days
 from lunarlib.geometry.view import MOON_RADIUS_KM
-from lunarlib.io.formats.level1.granule import (
-    GRANULE_LENGTHS,
-    TAI93,
-    Granule,
-    Header,
-    States,
-    unconfirmed,
-)
+from lunarlib.io.formats.level1.granule import TAI93, Granule, Header, States, unconfirmed
 from lunarlib.io.parsing.counts import tai_minus_utc, to_utc
 from lunarlib.io.storage.provenance import data_kind
 from lunarlib.moon.scans import EARTH_SPIN_RAD_S
@@ -54,7 +46,7 @@ def scan_period_s(granule: Granule, sensor: Sensor) -> float:
     if not abs(period / nominal - 1) < _PERIOD_SLACK:
         raise unconfirmed(granule.path, "clock", f"scans are {period:.4g} s apart, not {nominal}")
     offset = (utc(seconds.clip(0, _LATEST_S)) - granule.start) / np.timedelta64(1, "s")
-    length_s = pd.Timedelta(GRANULE_LENGTHS[sensor.instrument]).total_seconds()
+    length_s = 60 * granule.minutes
     if offset.min() < -_CLOCK_SLACK_S or offset.max() > length_s + _CLOCK_SLACK_S:
         cause = f"the scans run from {offset.min():.1f} to {offset.max():.1f} s after its start"
         raise unconfirmed(granule.path, "clock", cause)

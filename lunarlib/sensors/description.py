@@ -47,21 +47,7 @@ class Band(ReleasedBand):
 
 @dataclass(frozen=True)
 class SpaceView:
-    """Where a sensor's space view points, and the limits of its lunar rolls [deg].
-
-    Attributes
-    ----------
-    angle_deg
-        From nadir, in the scan plane, on the +y side (y = nadir x velocity).
-    roll_deg, phase_deg
-        The allowed rolls, and the phase window of scheduled observations.
-    relax_deg
-        How far outside the phase window to look in a lunation where no roll fits.
-    no_roll_deg
-        A Moon this far past the zero-roll limit still counts, and is observed with no roll.
-    half_width_deg
-        An unscheduled Moon is whole while its centre is this near the space view's centre.
-    """
+    """A sensor file's ``[space_view]``: where it points, and the limits of lunar rolls [deg]."""
 
     angle_deg: float
     roll_deg: tuple[float, float]
@@ -120,6 +106,7 @@ class Sensor(ReleasedSensor):
     other_names: frozenset[str] = frozenset()
     solar_spectrum_inferred: bool = False
     thermal_bands: tuple[str, ...] = ()
+    _suns: dict[str, list[float]] = field(default_factory=dict, init=False)
 
     def answers_to(self, name: str) -> bool:
         """Whether `name` is this sensor's name, title or an alias, in any spelling."""
@@ -219,10 +206,6 @@ class Sensor(ReleasedSensor):
         own = self.solar_irradiance().values
         off = np.array([self.solar_irradiance(name).values / own - 1 for name in names])
         return self._by_band(100 * np.sqrt((off**2).mean(axis=0)), units="percent")
-
-    @cached_property
-    def _suns(self) -> dict[str, list[float]]:
-        return {}
 
     def require_calibrator(self, equation: str = "") -> Calibrator:
         """The ``[calibrator]`` table; an error if there is none, or it has another equation."""

@@ -11,8 +11,8 @@ from lunarlib.geometry.orbits import EARTH_RADIUS_KM
 from lunarlib.io.storage.products import write_csv
 from lunarlib.rvs import sixs
 from lunarlib.simulate import world
+from lunarlib.simulate.faults import drifted
 from lunarlib.simulate.grids import axis, curve
-from lunarlib.simulate.orbit import drifted
 
 _LATITUDE = np.radians(28.55)
 _TRACK_SPACING_KM = 146.0

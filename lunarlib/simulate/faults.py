@@ -8,14 +8,17 @@ import numpy as np
 import xarray as xr
 
 from lunarlib.errors import InputError, suggest
+from lunarlib.geometry.orbits import NominalOrbit
 from lunarlib.sensors import Sensor
 from lunarlib.simulate import world
-from lunarlib.simulate.orbit import DRIFT_FROM, drifting
 
 YAW_AZIMUTHS_DEG = np.linspace(38.0, 58.0, 15)
 _ORBIT = np.timedelta64(100, "m")
 _YEAR = 365 * world.DAY
 _ALWAYS, _NEVER = np.datetime64("1900", "ns"), np.datetime64("2200", "ns")
+# Terra's and Aqua's orbits have not been maintained since about 2021.
+DRIFT_FROM = np.datetime64("2021-01-01", "ns")
+_DRIFT_UNTIL = np.datetime64("2026-07-01", "ns")
 # The probability that a mission draws each kind, if the sensor is one that can have it.
 PROBABILITIES = {
     "real_m1": 1.0,
@@ -37,6 +40,20 @@ PROBABILITIES = {
     "cut_moon": 0.6,
     "hot_pixel": 0.6,
 }
+
+
+def drifted(time: np.ndarray) -> np.ndarray:
+    """How far the drift has gone: 0 until 2021, and 1 in the middle of 2026. It gathers pace."""
+    return np.maximum((time - DRIFT_FROM) / (_DRIFT_UNTIL - DRIFT_FROM), 0) ** 2
+
+
+@dataclass(frozen=True)
+class _DriftingOrbit(NominalOrbit):
+    drift_hours: float = 0.0
+
+    def state(self, time: np.ndarray) -> np.ndarray:
+        node = self.ascending_node_hours + self.drift_hours * drifted(time)
+        return NominalOrbit.state(replace(self, ascending_node_hours=node), time)
 
 
 @dataclass(frozen=True)
@@ -99,7 +116,11 @@ class Faults:
     def flown(self, sensor: Sensor) -> Any:
         """The orbit as it was flown."""
         drift = self["orbit_drift"]
-        return drifting(sensor.orbit, drift.size) if drift and sensor.orbit else sensor.orbit
+        return (
+            _DriftingOrbit(**vars(sensor.orbit), drift_hours=drift.size)
+            if drift and sensor.orbit
+            else sensor.orbit
+        )
 
     def lunar_events(self, sensor: Sensor, seed: int) -> xr.Dataset:
         """The lunar views that are in the record."""

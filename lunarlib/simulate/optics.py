@@ -11,9 +11,8 @@ from lunarlib.io.parsing.times import as_times
 from lunarlib.sensors import Sensor
 from lunarlib.sensors.description import Calibrator
 from lunarlib.simulate import world
-from lunarlib.simulate.faults import NO_ANOMALIES, YAW_AZIMUTHS_DEG, Faults
+from lunarlib.simulate.faults import NO_ANOMALIES, YAW_AZIMUTHS_DEG, Faults, drifted
 from lunarlib.simulate.grids import axis, with_units
-from lunarlib.simulate.orbit import drifted
 
 # The scans' elevations are written for these sweet spots, and moved to the sensor's own.
 _MIDDLE_DEG, _SPOT_WIDTH_DEG = 35.5, {"sd": 3.0, "sdsm": 2.0}

@@ -13,7 +13,7 @@ from lunarlib import __version__
 from lunarlib.errors import InputError
 
 FULL_SCALE = 4095  # also the mask of a count's twelve bits; VIIRS's next bit marks low gain
-GRANULE_LENGTHS = {"MODIS": "5min", "VIIRS": "6min"}  # each day's first starts at midnight
+GRANULE_MINUTES = {"MODIS": 5, "VIIRS": 6}  # each day's first starts at midnight
 MOST_SCANS = 1000
 TAI93 = np.datetime64("1993-01-01", "ns")
 # The manual's Level 1A page has a row for each.
@@ -81,6 +81,7 @@ class Granule(Header, ABC):
     side: np.ndarray
     rotated: np.ndarray
 
+    minutes: ClassVar[int]  # its length
     forward: ClassVar[int]  # 1 if the detectors count in the direction of flight, else -1
     registered: ClassVar[bool]  # whether the bands see the Moon in the same frames
     deleted_share: ClassVar[float]  # of the detectors at each end, that may be bow-tie fill

@@ -49,6 +49,7 @@ class ModisGranule(Granule):
 
     frames: dict[str, int]
 
+    minutes = granule.GRANULE_MINUTES["MODIS"]
     forward = 1
     registered = True
     deleted_share = 0.0

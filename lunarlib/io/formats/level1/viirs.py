@@ -57,6 +57,7 @@ def _counts(file: netCDF4.Dataset, sector: str, band: str, scans: int) -> Any:
 class ViirsGranule(Granule):
     """A VNP01, VJ101 or VJ201, or the same under the Ocean Biology group's names."""
 
+    minutes = granule.GRANULE_MINUTES["VIIRS"]
     forward = -1
     registered = False
     deleted_share = 1 / 8
