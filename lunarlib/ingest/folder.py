@@ -61,8 +61,13 @@ def _on_rows(table: Path) -> list[qc.Finding]:
 def _left_out(table: Path, sensor: str) -> dict[str, qc.Finding]:
     """The findings of the files that earlier runs left out, by the file's name."""
     lines = table.read_text("utf-8-sig", "replace").splitlines() if table.exists() else []
-    rows: list[Any] = [row for row in csv.DictReader(lines) if row.get("file")]
-    return {r["file"]: qc.Finding(r["code"], r["severity"], r["message"], sensor) for r in rows}
+    found = {}
+    for row in csv.DictReader(lines):
+        if name := row.get("file"):
+            severity: Any = row["severity"]
+            # A name that looks like a formula was written with a quote before it.
+            found[name.lstrip("'")] = qc.Finding(row["code"], severity, row["message"], sensor)
+    return found
 
 
 def _launch_gains(event: xr.Dataset) -> dict[str, float]:

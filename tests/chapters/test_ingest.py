@@ -375,7 +375,8 @@ class TestFindings:
 
         out, broken = tmp_path / "out", tmp_path / rolls[0].name
         broken.write_text("<html>Please log in</html>")
-        cut = modis_granule(tmp_path, Scene("aqua", range(-70, -25), number=2))
+        number = next(n for n in range(9) if abs(Scene("aqua", [0], False, n).off_centre_mrad) < 20)
+        cut = modis_granule(tmp_path, Scene("aqua", PASSAGE, False, number + 1), centre=1.5)
         assert found(ingest([broken, cut], out, lut=lut)) == ["error", "cut"]
         rows = [
             [broken.name, "file_skipped", "warning", "aqua"],
