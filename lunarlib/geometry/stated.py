@@ -9,8 +9,8 @@ from lunarlib import qc
 from lunarlib.equations.lunar_model import STANDARD_DISTANCE_KM
 from lunarlib.errors import InputError
 from lunarlib.geometry.surface import unit_vector
+from lunarlib.io.formats.positions import SELENOGRAPHIC
 from lunarlib.io.formats.records import ANGLES
-from lunarlib.io.formats.viewpoints import SELENOGRAPHIC
 from lunarlib.io.parsing.times import iso
 
 # A misfit that gets a warning, and one that is refused. The first is about 0.1% of irradiance.

@@ -110,9 +110,8 @@ def _in_columns(variables: Any) -> list[Finding] | None:
         for values in zip(*columns, strict=True):
             row = dict(zip(COLUMNS, values, strict=True))
             bands, size = filter(None, row.pop("band").split(",")), row["size_pct"]
-            found.append(
-                _checked(row | {"bands": bands, "size_pct": size if size == size else None})
-            )
+            row |= {"bands": bands, "size_pct": size if size == size else None}
+            found.append(_checked(row))
     except (KeyError, ValueError, TypeError, AttributeError):
         return None
     return found

@@ -79,8 +79,7 @@ def read_calibrator_file(
     for dim in sorted(unlabelled - {"scan", "sample", "xyz"}):
         raise InputError(f"{path}: the dimension {dim!r} needs a coordinate variable")
     if "band" in data.dims:
-        strangers = [band for band in data["band"].values if sensor.find_band(band) is None]
-        if strangers:
+        if strangers := [band for band in data["band"].values if sensor.find_band(band) is None]:
             raise InputError(f"{path}: {sensor.name} has no band {first_few(strangers)}")
         data = data.assign_coords(band=[sensor.band(band) for band in data["band"].values])
     if kind in ("sd", "sdsm"):
@@ -176,10 +175,8 @@ def open_events(
     if lazy:
         events = events.chunk(time=events["counts"].chunksizes["time"])
     times = events.indexes["time"]
-    if times.has_duplicates:
-        raise InputError(
-            f"{files[0].parent}: the event at {times[times.duplicated()][0]} is there twice"
-        )
+    for twice in times[times.duplicated()]:
+        raise InputError(f"{files[0].parent}: the event at {twice} is there twice")
     events = events if times.is_monotonic_increasing else events.sortby("time")
     events = events.assign_attrs(attrs)
     close = events["time"].values[1:][np.diff(events["time"].values) < _ONE_EVENT]
@@ -201,8 +198,7 @@ def read_earlier(paths: Paths, sensor: Any) -> dict[str, xr.DataArray]:
     found = {}
     for path in listed(paths):
         data = read_netcdf(path, sensor=sensor)
-        names = [name for name in _LAYOUTS["earlier"] if name in data]
-        if not names:
+        if not (names := [name for name in _LAYOUTS["earlier"] if name in data]):
             raise InputError(f"{path}: holds none of h_factor, f_factor, m1 and rvs")
         for name in names:
             times = [dim for dim in data[name].dims if data[dim].dtype.kind == "M"]

@@ -7,13 +7,9 @@ import pandas as pd
 
 from lunarlib.errors import InputError
 from lunarlib.io.parsing.stamps import table_times
-from lunarlib.io.parsing.tables import Column, read_table
+from lunarlib.io.parsing.tables import BAND, TEXT, Column, read_table
 
-_COLUMNS = {
-    "band": Column(("channel", "band_name", "channel_name"), "text"),
-    "reason": Column(("why", "comment", "note"), "text"),
-    "sensor": Column((), "text"),
-}
+_COLUMNS = {"band": BAND, "reason": Column(("why", "comment", "note"), "text"), "sensor": TEXT}
 _SECOND = np.timedelta64(1, "s")
 
 
@@ -21,12 +17,8 @@ def read_exclusions(path: str | Path, date_order: str = "") -> pd.DataFrame:
     """Read a table of ``time``, and optionally ``band``, ``reason`` and ``sensor``.
 
     A time stands for all of its second, minute, day, month or year, as far as it is written.
-    A blank band or sensor means every one.
-
-    Returns
-    -------
-    pandas.DataFrame
-        ``first`` and ``last``, the three optional columns, and each row's ``place`` in the file.
+    A blank band or sensor means every one. The result has ``first`` and ``last``, the three
+    optional columns, and each row's ``place`` in the file.
     """
     table = read_table(path, _COLUMNS, [], is_list=True, dated=True)
     time, reach_s = table_times(table, date_order, periods=True)

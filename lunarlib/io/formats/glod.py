@@ -12,8 +12,8 @@ import xarray as xr
 from lunarlib import qc
 from lunarlib.errors import InputError
 from lunarlib.io.formats import netcdf
+from lunarlib.io.formats.positions import SELENOGRAPHIC, glod_positions
 from lunarlib.io.formats.records import ANGLES, IRRADIANCE_UNITS, RELATIVE
-from lunarlib.io.formats.viewpoints import SELENOGRAPHIC, viewpoint
 from lunarlib.io.parsing import limits
 from lunarlib.io.parsing.counts import UNIX, named_count
 from lunarlib.io.parsing.names import at_standard, band_name, frame_name
@@ -72,10 +72,9 @@ def _standard_distances(path: Path, file: netCDF4.Dataset, placed: np.ndarray) -
         if standard == 0:
             raise InputError(f"{path}: 'distances' says observed, but 'to_correct_distance' is 1")
         if len(placed) and np.isnan(standard):
-            words = (
-                f"{path}: the irradiance is taken to be at standard distances, though {_IGNORED}"
-            )
-            qc.warn("distances_assumed", f"{words}; set the attribute 'distances'", times=placed)
+            words = f"the irradiance is taken to be at standard distances, though {_IGNORED}"
+            advice = "set the attribute 'distances'"
+            qc.warn("distances_assumed", f"{path}: {words}; {advice}", times=placed)
         return 1.0
     if {"geom_factor", "geom_const"} & set(file.variables) and np.isnan(standard):
         raise InputError(
@@ -89,10 +88,8 @@ def _owner(file: netCDF4.Dataset) -> str:
     """The satellite and the instrument, from wherever the file names them."""
     instrument = str(getattr(file, "instrument", "")).replace("LIME TBX", "")
     names = netcdf.strings(file, "sat_name") if "sat_name" in file.variables else []
-    names += [
-        str(getattr(file, key, ""))
-        for key in ("platform", "satellite", "platform_name", "platform_ID")
-    ]
+    keys = "platform", "satellite", "platform_name", "platform_ID"
+    names += [str(getattr(file, key, "")) for key in keys]
     satellite = next((name for name in names if squeeze(name) not in ("", "na")), "")
     return instrument if squeeze(satellite) in squeeze(instrument) else f"{satellite} {instrument}"
 
@@ -106,7 +103,7 @@ def glod_rows(path: Path, has_orbit: bool = False) -> dict[str, np.ndarray]:
         compared = _switch(path, file, "is_comparison")
         measured = "irr_comp" if compared else "irr_obs"
         irradiance = netcdf.shaped(file, measured, "irradiance", (len(time), len(bands)))
-        events = {"time": time, **viewpoint(path, file, time, has_orbit)}
+        events = {"time": time, **glod_positions(path, file, time, has_orbit)}
         standard = _standard_distances(path, file, time[np.isfinite(events["x_km"])])
         if not np.isnan(standard):
             events["standard_distances"] = np.full(len(time), standard)
@@ -124,10 +121,9 @@ def glod_rows(path: Path, has_orbit: bool = False) -> dict[str, np.ndarray]:
         words = "holds the LIME Toolbox's simulated irradiance, and no measurement"
         qc.warn("no_measurement", f"{path}: {words}; give its file of observations", times=time)
     columns = {name: np.repeat(values, len(bands)) for name, values in events.items()}
-    size = irradiance.size
-    columns |= {name: np.full(size, str(text), dtype=object) for name, text in labels.items()}
-    band = np.array(bands * len(time), dtype=object)
-    return columns | {"band": band, "irradiance": irradiance.ravel(), "line": np.zeros(size, int)}
+    columns |= {name: np.full(irradiance.size, str(text), object) for name, text in labels.items()}
+    columns |= {"band": np.array(bands * len(time), object), "irradiance": irradiance.ravel()}
+    return columns | {"line": np.zeros(irradiance.size, int)}
 
 
 def files_with_images(observations: xr.Dataset, others: bool = False) -> list[Path]:
@@ -162,8 +158,8 @@ def read_glod_image(path: str | Path) -> xr.Dataset:
             image = netcdf.numbers(file, source, quantity, limits.MAX_ARRAY_VALUES)
             axis = file[source].dimensions.index(file["channel_name"].dimensions[0])
             data[name] = (("band", "row", "col"), np.moveaxis(image, axis, 0), {"units": units})
-        data["irr_obs"] = ("band", netcdf.numbers(file, "irr_obs", "irradiance").ravel())
-        data["irr_obs"].attrs["units"] = IRRADIANCE_UNITS
+        irradiance = netcdf.numbers(file, "irr_obs", "irradiance").ravel()
+        data["irr_obs"] = ("band", irradiance, {"units": IRRADIANCE_UNITS})
         for name in _IMAGE_SCALARS:
             data[name] = ("band", netcdf.numbers(file, name).ravel())
         data.attrs = origin([path], file_kind(path, file.__dict__))

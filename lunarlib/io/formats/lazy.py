@@ -57,9 +57,8 @@ class Source:
 
     def check(self, or_a_copy: bool = False) -> None:
         """Stop if the file has changed. A worker on another machine may see a copy of it."""
-        if stamp(self.path) != self.opened and not (
-            or_a_copy and self.digest == checksum(self.path)
-        ):
+        changed = stamp(self.path) != self.opened
+        if changed and not (or_a_copy and self.digest == checksum(self.path)):
             raise InputError(f"{self.path}: not the file that was opened; open the events again")
 
 
@@ -75,9 +74,8 @@ class Piece:
         """The events with their counts."""
         with _reading(self.source.path, "counts") as file:
             names = [name for name in ("counts", "space_counts") if name in file]
-            return self.rest.assign(
-                {n: file[n].variable.isel(time=self.rows).load() for n in names}
-            )
+            counts = {name: file[name].variable.isel(time=self.rows).load() for name in names}
+        return self.rest.assign(counts)
 
 
 @dataclass(frozen=True)

@@ -166,25 +166,18 @@ def read_netcdf(
 ) -> xr.Dataset:
     """Read a netCDF file, checking its format version, size and layout.
 
-    The findings that a product holds are reported again, so a chapter that reads it inherits them.
+    `variables` must be there, with their dimensions in any order. With a `sensor`, the file's
+    ``sensor`` attribute must be one of its names. The findings that a product holds are reported
+    again, so a chapter that reads it inherits them.
 
-    Parameters
-    ----------
-    path
-        The file.
-    variables
-        Each variable that must be there, with its dimensions in any order.
-    sensor
-        If given, the file's ``sensor`` attribute must be one of this sensor's names.
-    lazy
-        Leave the values on disk until they are asked for. Close the dataset afterwards: HDF5 can
-        fail on a file that one process has open twice.
+    With `lazy`, the values stay on disk until they are asked for. Close the dataset afterwards:
+    HDF5 can fail on a file that one process has open twice.
     """
     path = Path(path)
     with raw(path) as file:
         for name, variable in file.variables.items():
             if not lazy or name in file.dimensions:
-                limits.check_shape(f"{path}, variable {name!r}", variable.shape)
+                limits.check_shape(place(file, name), variable.shape)
         version = file.__dict__.get("format_version", FORMAT_VERSION)
         if str(version) not in map(str, range(1, FORMAT_VERSION + 1)):
             raise InputError(

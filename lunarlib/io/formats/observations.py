@@ -20,7 +20,7 @@ from lunarlib.io.parsing.cells import runs
 from lunarlib.io.parsing.fields import DAY_S
 from lunarlib.io.parsing.names import at_standard
 from lunarlib.io.parsing.stamps import table_times
-from lunarlib.io.parsing.tables import Column, is_blank, read_table
+from lunarlib.io.parsing.tables import BAND, TEXT, Column, is_blank, read_table
 from lunarlib.io.storage import provenance
 from lunarlib.io.storage.paths import Paths, inputs_in, listed
 from lunarlib.io.storage.products import write_csv
@@ -31,11 +31,10 @@ from lunarlib.support.progress import progress
 
 _COLUMNS = {
     **positions.COLUMNS,
-    "band": Column(("channel", "band_name", "channel_name"), "text"),
+    "band": BAND,
     "irradiance": Column(("irr_obs", "irradiance_measured", "measured_irradiance"), "irradiance"),
-    **dict.fromkeys(("kind", "sensor", "data_kind", "distances", "flag"), Column((), "text")),
+    **dict.fromkeys(("kind", "sensor", "data_kind", "distances", "flag", "calibration"), TEXT),
     **dict.fromkeys((*SIDES, "format_version", "findings"), Column()),
-    "calibration": Column((), "text"),
 }
 # Such a column may hold anything, so it counts only if it names another satellite.
 _PLATFORM = re.compile(r"(?i)(platform|sat(ellite)?|spacecraft|mission|instrument)[ _]?(name|id)?")

@@ -14,7 +14,7 @@ from sgp4.api import WGS72, Satrec
 
 from lunarlib.errors import InputError
 from lunarlib.io.formats.tle import Entry, plain
-from lunarlib.io.parsing.tables import Column, read_table
+from lunarlib.io.parsing.tables import TEXT, Column, read_table
 from lunarlib.io.parsing.times import parse_times
 from lunarlib.support.catalog import squeeze
 
@@ -79,12 +79,9 @@ def _entry(record: Record, place: Place) -> Entry:
 
 def table_sets(path: Path) -> Iterator[Entry]:
     """The sets of a table that has a column for each keyword."""
-    words = (*_NEEDED, "OBJECT_NAME", "OBJECT_ID")
-    codes = ("NORAD_CAT_ID", "EPHEMERIS_TYPE")
+    words, codes = (*_NEEDED, "OBJECT_NAME", "OBJECT_ID"), ("NORAD_CAT_ID", "EPHEMERIS_TYPE")
     columns = dict.fromkeys((*_NUMBERS, *codes), Column()) | {"EPOCH": Column((), "time")}
-    table = read_table(
-        path, columns | dict.fromkeys(words, Column((), "text")), ["EPOCH", *_NUMBERS]
-    )
+    table = read_table(path, columns | dict.fromkeys(words, TEXT), ["EPOCH", *_NUMBERS])
     cells = {name: table.cells[name] for name in words if name in table}
     cells |= {name: np.nan_to_num(table.numbers(name)) for name in codes if name in table}
     cells |= {name: table.numbers(name) for name in _NUMBERS}
@@ -133,8 +130,7 @@ def document_sets(path: Path, text: str) -> Iterator[Entry]:
             loaded = json.loads(text)
             records = [dict(one) for one in ([loaded] if isinstance(loaded, dict) else loaded)]
     except (TypeError, ValueError, AttributeError, SyntaxError) as error:
-        raise InputError(
-            f"{path}: not a complete OMM document of SGP4 elements ({error})"
-        ) from None
+        cause = f"not a complete OMM document of SGP4 elements ({error})"
+        raise InputError(f"{path}: {cause}") from None
     for index, record in enumerate(records):
         yield _entry(record, partial(_record_place, path, text, index, len(records)))

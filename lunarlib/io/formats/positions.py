@@ -1,20 +1,23 @@
-"""Where a table says that the observer was: as x, y, z, on the globe, or over a longitude."""
+"""Where the observer was, by a table's coordinates or by a GLOD file's position and angles."""
 
 import re
+from pathlib import Path
 from typing import Any
 
 import erfa
+import netCDF4
 import numpy as np
 
 from lunarlib import qc
 from lunarlib.errors import InputError, first_few
-from lunarlib.io.formats.records import POSITION, Columns
+from lunarlib.io.formats import netcdf
+from lunarlib.io.formats.records import OBSERVER, POSITION, Columns
 from lunarlib.io.parsing.cells import each
-from lunarlib.io.parsing.names import frame_name
+from lunarlib.io.parsing.names import frame_name, unit_factor
 from lunarlib.io.parsing.tables import FILL_VALUES, Column, Table, is_blank
 from lunarlib.support.catalog import squeeze
 
-GEOSTATIONARY_HEIGHT_KM = 35_786.0
+_GEOSTATIONARY_HEIGHT_KM = 35_786.0
 _GEOSTATIONARY_RADIUS_KM = 42_164.0
 _OWNERS = (
     "", "sat", "satellite", "sc", "spacecraft", "platform", "sub", "subsat", "subsatellite", "ssp",
@@ -42,9 +45,21 @@ _SEXAGESIMAL = re.compile(
 )
 _OTHER_CENTRE = re.compile(r"(?i)moon|luna|sun|ssb|emb|.*barycent.*|301")
 _OFF_THE_RING = re.compile(r"(?i)(?<![a-z])(lat(itude)?|alt(itude)?|height|radius)(?![a-z])")
+# Each one's name in the selenographic extension, its name in the LIME Toolbox's results, and its
+# least and greatest value.
+SELENOGRAPHIC = {
+    "phase_deg": ("phase_angle", "mpa", -180, 180),
+    "sun_lon_deg": ("sun_sel_lon", "sun_lon", -360, 360),
+    "sun_lat_deg": ("sun_sel_lat", "sun_lat", -1.7, 1.7),
+    "observer_lon_deg": ("sat_sel_lon", "obs_lon", -360, 360),
+    "observer_lat_deg": ("sat_sel_lat", "obs_lat", -90, 90),
+    "sun_moon_au": ("distance_sun_moon", "distance_sun_moon", 0.97, 1.03),
+    "observer_moon_km": ("distance_sat_moon", "distance_obs_moon", 1737, 3.5e6),
+}
+_MOON_FRAMES = ("moon", "moonme", "iaumoon")
 
 
-def is_fill(position: np.ndarray) -> np.ndarray:
+def _is_fill(position: np.ndarray) -> np.ndarray:
     """True for the rows of (n, 3) that are all one fill value; one alone can truly be -999 km."""
     same = (position == position[:, :1]).all(axis=1)
     return same & np.isin(position[:, 0].round(6), FILL_VALUES)
@@ -113,14 +128,14 @@ def _height_km(table: Table) -> np.ndarray:
 def _on_the_globe(table: Table, sensor: Any) -> np.ndarray:
     """ITRF positions [km] from WGS 84 coordinates, or from a geostationary longitude."""
     longitude = _degrees(table, "longitude", "EW", 360)
-    latitude, height = np.zeros(len(table)), np.full(len(table), GEOSTATIONARY_HEIGHT_KM)
+    latitude, height = np.zeros(len(table)), np.full(len(table), _GEOSTATIONARY_HEIGHT_KM)
     if "height" in table:
         height = _height_km(table)
     if "latitude" in table:
         latitude = _degrees(table, "latitude", "NS", 90)
         if "height" not in table:
             raise InputError(f"{table.path}: a latitude and a longitude need a column height_km")
-    elif getattr(sensor, "orbit", None) or (np.abs(height - GEOSTATIONARY_HEIGHT_KM) > 500).any():
+    elif getattr(sensor, "orbit", None) or (np.abs(height - _GEOSTATIONARY_HEIGHT_KM) > 500).any():
         raise InputError(
             f"{table.path}: a longitude alone places only a geostationary satellite{ADVICE}"
         )
@@ -160,13 +175,110 @@ def table_positions(table: Table, time: np.ndarray, sensor: Any, has_orbit: bool
     position = np.full((len(table), 3), np.nan)
     frames = np.array(["ITRF"], object).repeat(len(table))
     if "x" in table:
-        missing = [name for name in (*"yz", "frame") if name not in table]
-        if missing:
+        if missing := [name for name in (*"yz", "frame") if name not in table]:
             raise InputError(f"{table.path}: no header row has the column(s) {first_few(missing)}")
         position = np.column_stack([table.numbers(axis, fills=False) for axis in "xyz"])
         frames = _frames(table)
-        position[is_fill(position / table.factors.get("x", 1.0)) | (frames == "")] = np.nan
+        position[_is_fill(position / table.factors.get("x", 1.0)) | (frames == "")] = np.nan
         _check_centre(table, position, time)
     elif "longitude" in table and (not has_orbit or ("latitude" in table and "height" in table)):
         position = _on_the_globe(table, sensor)
     return dict(zip(POSITION, position.T, strict=True), frame=frames)
+
+
+def _sun_in_degrees(column: str, values: np.ndarray, stated: Columns) -> np.ndarray:
+    """The Sun's angles with no unit: the format says radians, and the toolbox reads degrees."""
+    as_radians = np.degrees(values)
+    if (np.abs(as_radians) > SELENOGRAPHIC[column][3]).any():
+        return values
+    if column == "sun_lat_deg" or not {"phase_deg", "observer_lon_deg"} <= stated.keys():
+        return as_radians
+    apart = np.radians([as_radians, values] - stated["observer_lon_deg"])
+    cosine = np.cos(apart) * np.cos(np.radians(stated.get("observer_lat_deg", 0.0)))
+    misfits = np.nansum(np.abs(np.degrees(np.arccos(cosine)) - np.abs(stated["phase_deg"])), axis=1)
+    allowed = SELENOGRAPHIC["sun_lat_deg"][3] * len(values)  # the Sun's latitude is left out
+    return values if misfits[1] < min(misfits[0] / 2, allowed) else as_radians
+
+
+def _angle(file: netCDF4.Dataset, name: str, column: str, count: int, stated: Columns) -> Any:
+    values = netcdf.shaped(file, name, "angle" if column.endswith("deg") else "length", (count,))
+    values[np.isin(netcdf.numbers(file, name).ravel(), (-999, -9999))] = np.nan
+    if getattr(file[name], "units", ""):
+        values /= unit_factor("au", "length") if column.endswith("au") else 1
+    elif column in ("sun_lon_deg", "sun_lat_deg"):
+        values = _sun_in_degrees(column, values, stated)
+    low, high = SELENOGRAPHIC[column][2:]
+    for value in values[(values < low) | (values > high)][:1]:
+        raise InputError(
+            f"{netcdf.place(file, name)}: {value:.6g} {column.split('_')[-1]} is "
+            f"outside {low:g} to {high:g}; is its unit right?"
+        )
+    return values
+
+
+def _angles(file: netCDF4.Dataset, time: np.ndarray, needed: bool) -> Columns:
+    """The angles and distances that a file states. Beside a position, a bad one is left out."""
+    stated: Columns = {}
+    for column in sorted(SELENOGRAPHIC, key=lambda column: column.startswith("sun")):
+        for name in [name for name in SELENOGRAPHIC[column][:2] if name in file.variables][:1]:
+            try:
+                stated[column] = _angle(file, str(name), column, len(time), stated)
+            except InputError as error:
+                if needed:
+                    raise
+                words = f"{error} It is not used, as 'sat_pos' gives the geometry"
+                qc.info("input_unused", words, times=time)
+    return {column: values for column, values in stated.items() if np.isfinite(values).any()}
+
+
+def _sat_pos(path: Path, file: netCDF4.Dataset, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """``sat_pos`` [km], NaN for fill, and its frames; ``MOON`` for the Moon's own."""
+    position, frames = np.full((count, 3), np.nan), np.full(count, "", dtype=object)
+    stored = netcdf.numbers(file, "sat_pos") if "sat_pos" in file.variables else np.nan
+    if np.isfinite(stored).any():
+        position = netcdf.shaped(file, "sat_pos", "length", (count, 3))
+        factor = unit_factor(str(getattr(file["sat_pos"], "units", "")), "length") or 1.0
+        position[_is_fill(position / factor) | np.isnan(position).any(axis=1)] = np.nan
+    rows = np.flatnonzero(np.nan_to_num(position).any(axis=1))
+    names = netcdf.strings(file, "sat_pos_ref") if len(rows) else [""]
+    if len(names) not in (1, count):
+        raise InputError(f"{path}, variable 'sat_pos_ref': {len(names)} names for {count} time(s)")
+    for row in rows:
+        name = names[row % len(names)]
+        try:
+            frames[row] = "MOON" if squeeze(name) in _MOON_FRAMES else frame_name(name)
+        except InputError as error:
+            raise InputError(f"{path}, variable 'sat_pos_ref': {error}") from None
+    return position, frames
+
+
+def glod_positions(path: Path, file: netCDF4.Dataset, time: np.ndarray, has_orbit: bool) -> Columns:
+    """For each time, the `POSITION` columns, ``frame``, and any of `SELENOGRAPHIC`."""
+    position, frames = _sat_pos(path, file, len(time))
+    lunar = frames == "MOON"
+    stated = _angles(file, time, needed=bool(np.isin(frames, ("", "MOON")).any()))
+    if lunar.any():
+        x, y, z = np.where(lunar, position.T, np.nan)
+        angles = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])
+        for column, values in zip(OBSERVER, (*angles, np.hypot(np.hypot(x, y), z)), strict=True):
+            stated.setdefault(column, values)
+    blank = np.full(len(time), np.nan)
+    by_angles = np.isfinite(sum(stated.get(column, blank) for column in OBSERVER))
+    zero = (position == 0).all(axis=1)
+    unknown = lunar | (zero & (by_angles | has_orbit))
+    position[unknown], frames[unknown] = np.nan, ""
+    if (zero & ~unknown).any():
+        frames[zero & ~unknown] = "J2000"
+        qc.warn(
+            "position_assumed",
+            f"{path}: 'sat_pos' is zero, so the Moon is taken as seen from the Earth's centre. If "
+            "zero is a fill value, give the position: the ratios are wrong by up to 20%",
+            times=time[zero & ~unknown],
+        )
+    if not (has_orbit or by_angles.any() or np.isfinite(position).any()):
+        name = next((SELENOGRAPHIC[c][0] for c in OBSERVER if c not in stated), "sat_sel_lon")
+        raise InputError(
+            f"{path}: no position in 'sat_pos', and no variable {name!r} with a value; give "
+            "either, or element sets (--elements)"
+        )
+    return dict(zip(POSITION, position.T, strict=True), frame=frames) | stated

@@ -142,12 +142,9 @@ def _screened(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     return rows
 
 
-def _findings(rows: pd.DataFrame, times: pd.Index) -> np.ndarray:
-    """Each view's findings, from whichever of its rows hold them."""
-    texts, own = np.full(len(times), "", object), rows[rows["findings"].fillna("") != ""]
-    for view, text in zip(times.get_indexer(pd.Index(own["time"])), own["findings"], strict=True):
-        texts[view] = joined(texts[view], text)
-    return texts
+def _cells(data: xr.Dataset, rows: pd.DataFrame, keys: list[str]) -> tuple[np.ndarray, ...]:
+    """Each row's index along some of the dataset's dimensions."""
+    return tuple(data.indexes[key].get_indexer(pd.Index(rows[key])) for key in keys)
 
 
 def assemble(rows: pd.DataFrame) -> xr.Dataset:
@@ -181,16 +178,17 @@ def assemble(rows: pd.DataFrame) -> xr.Dataset:
             raise InputError(f"{rows['file'].iloc[0]}: times by bands is over {MAX_CELLS:,}")
         grid = np.full(shape, np.nan)
         measured = rows[[*keys, "irradiance"]].dropna(subset="irradiance")
-        index = tuple(data.indexes[key].get_indexer(pd.Index(measured[key])) for key in keys)
-        grid[index] = measured["irradiance"]
+        grid[_cells(data, measured, keys)] = measured["irradiance"]
         data["irradiance"] = (keys, grid, {"units": IRRADIANCE_UNITS})
     for name, words in {"flag": VIEW_FLAGS, "calibration": CALIBRATIONS}.items():
         if "band" in rows and name in rows and rows[name].isin(words).any():
             marks = np.full((data.sizes["time"], data.sizes["band"]), "", dtype=object)
             for word in words:
-                own = rows[rows[name] == word]
-                marks[tuple(data.indexes[k].get_indexer(pd.Index(own[k])) for k in keys[:2])] = word
+                marks[_cells(data, rows[rows[name] == word], keys[:2])] = word
             data[name] = (keys[:2], marks)
     if "findings" in rows:
-        data["findings"] = ("time", _findings(rows, data.indexes["time"]))
+        texts, own = np.full(len(events), "", object), rows[rows["findings"].fillna("") != ""]
+        for view, text in zip(*_cells(data, own, ["time"]), own["findings"], strict=True):
+            texts[view] = joined(texts[view], text)
+        data["findings"] = ("time", texts)
     return data

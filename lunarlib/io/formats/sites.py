@@ -13,10 +13,10 @@ from lunarlib.errors import InputError, first_few
 from lunarlib.io.formats.records import extent
 from lunarlib.io.parsing.names import band_name
 from lunarlib.io.parsing.stamps import table_times
-from lunarlib.io.parsing.tables import Column, Table, read_table
+from lunarlib.io.parsing.tables import TEXT, Column, Table, read_table
 from lunarlib.io.storage.provenance import origin, parse_kind
 
-_KIND = {"data_kind": Column((), "text")}
+_KIND = {"data_kind": TEXT}
 _ANGLES = {
     "view_zenith": ("vza", "sensor_zenith"),
     "view_azimuth": ("vaa", "sensor_azimuth"),
@@ -75,16 +75,13 @@ def read_desert(path: str | Path, date_order: str = "") -> xr.Dataset:
     rows = rows.astype(dict.fromkeys(keys[1:], int))
     grid = rows.set_index(keys).sort_index().to_xarray()
     per_time = rows.groupby("time").first()
-    data = xr.Dataset(
-        {f"{a}_deg": per_time[a].to_xarray().assign_attrs(units="degree") for a in _ANGLES}
-    )
+    angles = {f"{a}_deg": per_time[a].to_xarray().assign_attrs(units="degree") for a in _ANGLES}
+    data = xr.Dataset(angles)
     if "water_cm" in rows:
         data["water_cm"] = per_time["water_cm"].to_xarray().assign_attrs(units="cm")
+    blank = np.nan * grid[measured["reflectance", bands[0]]]
     for quantity in ("reflectance", "std"):
-        blank = np.nan * grid[measured["reflectance", bands[0]]]
-        layers = [
-            grid[measured[quantity, b]] if (quantity, b) in measured else blank for b in bands
-        ]
+        layers = [grid.get(measured.get((quantity, band)), blank) for band in bands]
         stacked = xr.concat(layers, "band").assign_coords(band=bands).transpose("time", ...)
         data[quantity] = stacked.where(stacked > 0).assign_attrs(units="1")
     return data.assign_attrs(_origin(table))
@@ -94,7 +91,7 @@ def read_matchups(path: str | Path, date_order: str = "") -> pd.DataFrame:
     """Read observed and predicted radiances by time, band, mirror side, detector and scan angle."""
     columns = _KIND | dict.fromkeys(("mirror_side", "detector"), Column())
     columns |= dict.fromkeys(("observed", "predicted"), Column((), "radiance"))
-    columns |= {"band": Column((), "text"), "scan_angle": Column((), "angle")}
+    columns |= {"band": TEXT, "scan_angle": Column((), "angle")}
     needed = [name for name in columns if name != "data_kind"]
     table = read_table(path, columns, needed, dated=True)
     values: dict[str, Any] = {n: table.numbers(n) for n in needed if n != "band"}
@@ -110,23 +107,20 @@ def read_matchups(path: str | Path, date_order: str = "") -> pd.DataFrame:
 
 def read_rvs(path: str | Path) -> xr.DataArray:
     """Read RVS at one time, by ``band``, ``scan_angle`` and, if it is given, ``mirror_side``."""
-    columns = {"band": Column((), "text"), "scan_angle": Column((), "angle"), "rvs": Column()}
+    columns = {"band": TEXT, "scan_angle": Column((), "angle"), "rvs": Column()}
     needed = list(columns)
     table = read_table(path, columns | {"mirror_side": Column()} | _KIND, needed)
     keys = ["band", "scan_angle"] + ["mirror_side"] * ("mirror_side" in table)
     values: dict[str, Any] = {name: table.numbers(name) for name in (*keys[1:], "rvs")}
     values["band"] = [name or None for name in table.bands()]
     rows = _complete(table, pd.DataFrame(values), [*keys, "rvs"], keys)
-    odd = ~rows["rvs"].between(0.3, 3)
-    if odd.any():
+    if (odd := ~rows["rvs"].between(0.3, 3)).any():
         raise InputError(f"{table.where(rows.index[odd][0])}: rvs is a ratio near 1, from 0.3 to 3")
     if "mirror_side" in rows:
         if set(rows["mirror_side"]) != {1, 2}:
             raise InputError(f"{path}: give mirror sides 1 and 2, or leave that column out")
         rows = rows.astype({"mirror_side": int})
     curves = rows.set_index(keys).sort_index()["rvs"].to_xarray()
-    holes = curves.isnull().any(keys[1:]).values
-    if holes.any():
-        band = curves["band"].values[holes][0]
+    for band in curves["band"].values[curves.isnull().any(keys[1:]).values]:
         raise InputError(f"{path}: band {band} lacks a scan angle or a side that other rows have")
     return curves.assign_attrs(_origin(table), units="1")

@@ -2,7 +2,6 @@
 
 import re
 import warnings
-from collections.abc import Callable
 from functools import cache
 from typing import Any
 
@@ -13,7 +12,7 @@ import numpy as np
 from lunarlib import qc
 from lunarlib.errors import InputError
 from lunarlib.io.parsing.names import format_table
-from lunarlib.io.parsing.times import FIRST_YEAR, LAST_YEAR, parse_times
+from lunarlib.io.parsing.times import FIRST_YEAR, LAST_YEAR, Place, parse_times
 
 UNIX = "seconds since 1970-01-01T00:00:00Z"
 UTC_NAMES = ("", "utc", "ut", "ut1", "gmt", "z", "zulu", "utcg")
@@ -106,14 +105,11 @@ def _microseconds(values: np.ndarray, step: float, origin: Any) -> np.ndarray:
     return (count + 500) // 1000 * 1000 if step >= 60e6 else count
 
 
-def counted_times(
-    values: Any, units: str, calendar: str, where: Callable[[int], str]
-) -> np.ndarray:
+def counted_times(values: Any, units: str, calendar: str, where: Place) -> np.ndarray:
     """UTC times from CF's numbers, units and calendar; NaT for NaN.
 
     In the ``utc`` calendar the count runs through leap seconds. In ``tai`` the origin is on TAI
-    too, unless it is 1993-01-01: that is EOS's TAI93, which starts at midnight UTC. `where` turns
-    an index into the place that an error names.
+    too, unless it is 1993-01-01: that is EOS's TAI93, which starts at midnight UTC.
     """
     flat = np.asarray(values, float).ravel()
     rows = np.flatnonzero(np.abs(flat) < 9e18)  # xarray stores NaT as the lowest integer

@@ -36,6 +36,10 @@ class Column:
     unless: str = ""
 
 
+TEXT = Column((), "text")
+BAND = Column(("channel", "band_name", "channel_name"), "text")
+
+
 def is_blank(cell: str) -> bool:
     """Whether a cell is empty or says that it is."""
     return cell.lower() in _BLANKS

@@ -11,6 +11,7 @@ import numpy as np
 from lunarlib.errors import InputError
 from lunarlib.io.parsing.cells import factorize
 
+Place = Callable[[int], str]  # from an index to the place that an error names
 FIRST_YEAR, LAST_YEAR = 1900, 2199
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _CLOCK = re.compile(
@@ -42,7 +43,7 @@ _EXAMPLES = "write it as 2020-03-04T12:30:00Z, 2020-064T12:30:00 or 2020.1736"
 _COUNTS = "; for a count, put MJD, JD, Unix, TAI93 or Excel in the header"
 
 
-def from_decimal_year(year: Any) -> np.ndarray:
+def _from_decimal_year(year: Any) -> np.ndarray:
     """Decimal years to times; the fraction is of that calendar year's own length."""
     whole = np.floor(year).astype("int64")
     start, end = ((whole + k - 1970).astype("datetime64[Y]").astype("M8[us]") for k in (0, 1))
@@ -100,7 +101,7 @@ def _parse(text: str, day_first: bool | None) -> Any:
         return np.datetime64(text.removesuffix("Z"), "ns")
     text = " ".join(text.lower().replace("−", "-").split())
     if re.fullmatch(r"\d{4}([.,]\d*)?", text):
-        moment = from_decimal_year(np.clip(float(text.replace(",", ".")), 1800, 2250))
+        moment = _from_decimal_year(np.clip(float(text.replace(",", ".")), 1800, 2250))
     else:
         if re.fullmatch(r"\d{4}-\d\d", text):
             text += "-01"
@@ -128,13 +129,11 @@ def _day_first(texts: Sequence[str], date_order: str) -> bool | None:
 
 
 def parse_times(
-    texts: Sequence[str] | np.ndarray,
-    date_order: str = "",
-    where: Callable[[int], str] | None = None,
+    texts: Sequence[str] | np.ndarray, date_order: str = "", where: Place | None = None
 ) -> np.ndarray:
     """Parse ISO times, days of the year, decimal years and written dates to UTC.
 
-    A time with no offset is UTC. `where` turns an index into the place that an error names.
+    A time with no offset is UTC.
     """
     if date_order not in ("", "dmy", "mdy"):
         raise InputError(f"the date order is dmy or mdy, not {date_order!r}")

@@ -57,13 +57,6 @@ def key_of(*parts: object) -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()
 
 
-def _root() -> Path:
-    root = cache_folder()
-    with suppress(OSError):
-        root.mkdir(parents=True, exist_ok=True)
-    return root if root.is_dir() and os.access(root, os.W_OK) else _stand_in()
-
-
 @cache
 def _stand_in() -> Path:
     """It is left behind, since another process may go on to read what is made in it."""
@@ -81,7 +74,10 @@ def cached_folder(name: str, key: str, make: Callable[[Path], object]) -> Path:
     Each attempt gets a folder of its own and writes its manifest last, so no run ever changes
     a folder that another may be reading. Folders unused for a week are removed.
     """
-    root = _root()
+    root = cache_folder()
+    with suppress(OSError):
+        root.mkdir(parents=True, exist_ok=True)
+    root = root if root.is_dir() and os.access(root, os.W_OK) else _stand_in()
     for folder in sorted(root.glob(f"{name}-{key}-*")):
         with suppress(OSError, ValueError):
             if json.loads((folder / _MANIFEST).read_bytes()) == _contents(folder):

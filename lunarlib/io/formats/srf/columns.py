@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import NoReturn
 
 import numpy as np
@@ -11,12 +11,31 @@ from lunarlib import qc
 from lunarlib.errors import InputError
 from lunarlib.io.formats.srf.blocks import Block
 from lunarlib.io.formats.srf.headings import AXES, BAND_CODE, PER_CM, Heading, heading
-from lunarlib.io.formats.srf.samples import Samples
 from lunarlib.io.parsing.cells import UNKNOWN
 from lunarlib.io.parsing.names import stated_factor
 from lunarlib.io.parsing.tables import Table, decimal_mark
 
 _DIGIT = re.compile(r"[-+−.,]*\d")
+
+
+@dataclass(frozen=True)
+class Samples:
+    """One detector's or band's rows, in the file's order."""
+
+    source: str  #: The file, and the sheet if there is one.
+    band: str
+    rows: np.ndarray  #: Where each sample stands.
+    wavelength: np.ndarray  #: In nm if `has_unit`, and otherwise as written.
+    response: np.ndarray
+    has_unit: bool
+    stated: bool = True  #: The band's name is in the data, and not from the file's or sheet's name.
+    platform: str = ""  #: The satellite or sensor that the file gives for this curve, if any.
+    detector: str = ""
+    row_word: str = "line"  #: What `rows` counts.
+
+    def where(self, row: int | None = None) -> str:
+        """The place of the curve, or of one of its `rows`, for a message."""
+        return f"{self.source}, {'' if row is None else f'{self.row_word} {row}, '}band {self.band}"
 
 
 def _peaks(values: np.ndarray) -> bool:
@@ -32,9 +51,9 @@ class Columns:
         self.headings = [heading(cell) for cell in block.header]
         self.left_out: list[str] = []  # headings of numbers that could have been a band's
         self.unused: list[str] = []  # headings of what is plainly none
-        keys = list(map(str, range(len(block.header))))
-        self.cells = np.array(block.rows, dtype=object).reshape(-1, len(keys)).T
-        headers, cells = (dict(zip(keys, part, strict=True)) for part in (block.header, self.cells))
+        self.cells = np.array(block.rows, dtype=object).reshape(-1, len(block.header)).T
+        headers = {str(i): cell for i, cell in enumerate(block.header)}
+        cells = dict(zip(headers, self.cells, strict=True))
         self.table = Table(source, headers, cells, np.array(block.lines))
         numbers = self.cells[self._with(*AXES, "response")].ravel().tolist()
         if "," in "".join(numbers):

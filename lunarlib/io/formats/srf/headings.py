@@ -2,8 +2,8 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 from lunarlib.io.parsing.names import band_name, unit_factor
 from lunarlib.support.catalog import spellings, squeeze
@@ -35,8 +35,7 @@ _OTHER = re.compile(
 )
 
 
-@dataclass(frozen=True)
-class Heading:
+class Heading(NamedTuple):
     """A column's role: an axis, a key, ``response`` or ``other``. `band` is the one it names."""
 
     role: str
