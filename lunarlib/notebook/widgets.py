@@ -2,11 +2,10 @@
 
 import html
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import ipywidgets
-import xarray as xr
 
 from lunarlib import moon, plots
 from lunarlib.errors import InputError
@@ -15,6 +14,7 @@ from lunarlib.models import LunarModel, Rolo
 from lunarlib.notebook.files import Mission
 from lunarlib.plots.canvas import Figure
 from lunarlib.sensors import load_sensor
+from lunarlib.settings import DEFAULT, Settings
 
 __all__ = ["RatioExplorer", "moon_figure", "moon_widget"]
 
@@ -89,13 +89,13 @@ class RatioExplorer:
     or period is only drawn.
     """
 
-    def __init__(self, models: Sequence[LunarModel], data_dir: str = "") -> None:
+    def __init__(
+        self, models: Sequence[LunarModel], data_dir: str = "", settings: Settings = DEFAULT
+    ) -> None:
         self._models = {model.name: model for model in models}
-        self._observations = cache(lambda name: Mission(load_sensor(name), data_dir).observations())
-        self._ratios = cache(self._compute)
-
-    def _compute(self, sensor: str, model: str) -> xr.Dataset:
-        return moon.measured_over_model(self._observations(sensor), sensor, self._models[model])
+        seen = cache(lambda name: Mission(load_sensor(name), data_dir).observations())
+        over_model = partial(moon.measured_over_model, settings=settings)
+        self._ratios = cache(lambda name, model: over_model(seen(name), name, self._models[model]))
 
     def figure(self, sensor: str, band: str, model: str, years: tuple[int, int]) -> Figure:
         """One band's ratios against time."""

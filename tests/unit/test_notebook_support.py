@@ -49,7 +49,7 @@ def test_a_widget_recomputes_only_what_changed(monkeypatch):
     for owner, name in ((moon, "measured_over_model"), (notebook.Mission, "observations")):
         real = getattr(owner, name)
         monkeypatch.setattr(
-            owner, name, lambda *a, real=real, name=name: calls.append(name) or real(*a)
+            owner, name, lambda *a, real=real, name=name, **k: calls.append(name) or real(*a, **k)
         )
     widget = widgets.RatioExplorer([models.Rolo(), models.modis_model()]).widget(
         ["noaa21", "noaa20"]
