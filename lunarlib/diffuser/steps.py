@@ -21,6 +21,7 @@ def _sizes_pct(mean: xr.DataArray, times: np.ndarray, settings: Settings) -> np.
     """The jump of each band at each of the sorted `times`, from the events between the others."""
     days, edges = days_of(mean["time"]), np.r_[-np.inf, days_of(times), np.inf]
     sizes = np.full((len(times), mean.sizes["band"]), np.nan)
+    points = settings.stats.step_side_points
     for step, band in np.ndindex(sizes.shape):
         y = np.log(mean.transpose("band", "time").values[band])
         sides = [
@@ -29,7 +30,7 @@ def _sizes_pct(mean: xr.DataArray, times: np.ndarray, settings: Settings) -> np.
         ]
         before, after = (side[without_spikes(days[side], y[side], settings)] for side in sides)
         both = np.r_[before, after]
-        sizes[step, band] = jump_size(days[both], y[both], len(before), settings=settings)[0]
+        sizes[step, band] = jump_size(days[both], y[both], len(before), points)[0]
     return 100 * np.expm1(sizes)
 
 

@@ -2,7 +2,6 @@
 
 from lunarlib._compat.rvs import under_m1
 from lunarlib.equations import normalise_m11, scene_mean, vicarious_gain
-from lunarlib.rvs.account import corrections
 from lunarlib.rvs.desert import (
     air_over_site,
     angle_groups,
@@ -20,9 +19,8 @@ from lunarlib.rvs.desert import (
 )
 from lunarlib.rvs.diffuser_check import corrected_h, corrected_trend, diffuser_error, tie_m1
 from lunarlib.rvs.fitting import rvs_table, starting_rvs
-from lunarlib.rvs.lut import apply_m1
-from lunarlib.rvs.ocean import earlier_throughput, ocean_bias, ocean_spectrum
-from lunarlib.rvs.residual import fit_m11
+from lunarlib.rvs.lut import apply_m1, corrections
+from lunarlib.rvs.ocean import earlier_throughput, fit_m11, ocean_bias, ocean_spectrum
 from lunarlib.rvs.sixs import atmosphere, surface_reflectance, toa_reflectance
 from lunarlib.rvs.steps import desert_steps
 from lunarlib.rvs.trends import desert_trend, lunar_trend, with_detector_m1, within_lut_period

@@ -4,12 +4,14 @@ All the overpasses are fitted together, so no view angle has to repeat, and the 
 """
 
 from itertools import combinations_with_replacement
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from lunarlib.settings import RvsSettings
-from lunarlib.stats.smoothing import YEAR_DAYS, days_of, least_squares
+from lunarlib.stats.known import known_mean
+from lunarlib.stats.smoothing import YEAR_DAYS, alike, days_of, least_squares
 from lunarlib.stats.trends import annual_terms
 
 _CUBIC, _SCAN_EDGE_DEG = 3, 55
@@ -51,65 +53,60 @@ def degradation_terms(days: np.ndarray, angle_deg: np.ndarray, knot_years: float
     return (in_time[:, :, None] * in_angle[:, None, :]).reshape(len(days), -1)
 
 
-def fit_brdf(
-    values: xr.DataArray,
-    geometry: xr.Dataset | None,
-    scan_angle_deg: xr.DataArray,
-    group_deg: xr.DataArray,
-    limits: RvsSettings,
-    keep: xr.DataArray | bool = True,
-) -> xr.Dataset:
-    """Fit ``ln(values) = B(Sun, view) + A(scan angle, time)`` to the overpasses in `keep`.
+def seasonal_terms(days: np.ndarray) -> np.ndarray:
+    """The yearly and half-yearly cosines and sines."""
+    return np.hstack([annual_terms(days), annual_terms(2 * days)])
+
+
+class SiteModel:
+    """``ln(values) = B(Sun, view) + A(scan angle, time)``, at the overpasses of `group_deg`.
 
     B is the BRDF. The degradation A is slow, so the seasons and the scan fix B. With no
-    `geometry` there is no B.
-
-    Returns
-    -------
-    xarray.Dataset
-        ``residual``, the values over the fit; and ``relative``, the values freed of B and moved
-        along A from each overpass's own scan angle to its group's.
+    `geometry` there is no B. Values are by (overpass, series).
     """
-    values = values.transpose("time", ...)
-    time = values["time"].values
-    days, own = days_of(time), scan_angle_deg.sel(time=time).values
-    group = group_deg.sel(time=time).values
-    placed = np.isfinite(own) & np.isfinite(group)
-    brdf = np.empty((len(days), 0))
-    if geometry is not None:
-        brdf = _geometry_terms(geometry.sel(time=time))
-    at_own, at_group = (
-        degradation_terms(days, np.where(placed, x, 0), limits.knot_years) for x in (own, group)
-    )
-    design = np.hstack([brdf - brdf.mean(axis=0), at_own])
-    logs = np.log(values.where(values > 0).values).reshape(len(days), -1)
-    used = np.isfinite(logs) & placed[:, None]
-    used &= (xr.ones_like(values, bool) & keep).transpose(*values.dims).values.reshape(used.shape)
-    weights = np.full((design.shape[1], logs.shape[1]), np.nan)
-    for column in np.flatnonzero(used.any(axis=0)):
-        rows, y = design[used[:, column]], logs[used[:, column], column]
-        normal = rows.T @ rows + _RIDGE * np.eye(design.shape[1])
-        weights[:, column] = np.linalg.solve(normal, rows.T @ (y - y.mean()))
-        weights[brdf.shape[1] :: _CUBIC + 1, column] += y.mean()
-    residual = np.where(placed[:, None], logs - design @ weights, np.nan)
-    parts = {"residual": residual, "relative": residual + at_group @ weights[brdf.shape[1] :]}
-    return xr.Dataset(
-        {name: values.copy(data=np.exp(x).reshape(values.shape)) for name, x in parts.items()}
-    )
 
+    def __init__(
+        self, geometry: Any, own_deg: xr.DataArray, group_deg: xr.DataArray, limits: RvsSettings
+    ) -> None:
+        time, self.group, self.limits = group_deg["time"].values, group_deg.values, limits
+        self.days, own = days_of(time), own_deg.sel(time=time).values
+        self.placed, brdf = np.isfinite(own + self.group), np.empty((len(time), 0))
+        if geometry is not None:
+            brdf = _geometry_terms(geometry.sel(time=time))
+        self.design = np.hstack([brdf - brdf.mean(axis=0), self._degradation(own)])
+        self.brdf_terms = brdf.shape[1]
 
-def without_seasons(fit: xr.Dataset, group_deg: xr.DataArray, limits: RvsSettings) -> xr.DataArray:
-    """`fit_brdf`'s ``relative``, over the seasonal term that is left in each group and its mean."""
-    relative, days = fit["relative"], days_of(fit["time"])
-    group = group_deg.sel(time=fit["time"].values).values
-    logs, left = (np.log(fit[n].values).reshape(len(days), -1) for n in ("relative", "residual"))
-    for one in np.unique(group[np.isfinite(group)]):
-        rows = np.flatnonzero((group == one) & np.isfinite(logs).any(axis=1))
-        enough = len(rows) >= limits.seasonal_overpasses
-        if enough and np.ptp(days[rows]) > limits.seasonal_years * YEAR_DAYS:
-            season = np.hstack([annual_terms(days[rows]), annual_terms(2 * days[rows])])
-            sizes = least_squares(np.column_stack([season, np.ones(len(rows))]), left[rows])
-            logs[rows] -= season @ np.nan_to_num(sizes[:-1])
-        logs[rows] -= np.nansum(logs[rows], axis=0) / np.isfinite(logs[rows]).sum(axis=0).clip(1)
-    result = relative.copy(data=np.exp(logs).reshape(relative.shape))
-    return result.drop_attrs(deep=False).assign_attrs(units="1")
+    def _degradation(self, angle_deg: np.ndarray) -> np.ndarray:
+        angle_deg = np.where(self.placed, angle_deg, 0)
+        return degradation_terms(self.days, angle_deg, self.limits.knot_years)
+
+    def fit(self, values: np.ndarray, keep: Any = True) -> tuple[np.ndarray, np.ndarray]:
+        """Fit the overpasses in `keep`: the logarithm of each value over the fit, and A's sizes."""
+        logs = np.log(np.where((values > 0) & self.placed[:, None], values, np.nan))
+        used, count = np.isfinite(logs) & keep, self.design.shape[1]
+        weights, level = np.full((count, logs.shape[1]), np.nan), np.zeros(logs.shape[1])
+        patterns, index = alike(used)
+        for number in np.flatnonzero(used[:, patterns].any(axis=0)):
+            good, same = used[:, patterns[number]], index == number
+            rows, y = self.design[good], logs[good][:, same]
+            level[same], normal = y.mean(axis=0), rows.T @ rows + _RIDGE * np.eye(count)
+            weights[:, same] = np.linalg.solve(normal, rows.T @ (y - level[same]))
+        weights[self.brdf_terms :: _CUBIC + 1] += level
+        return logs - self.design @ weights, weights[self.brdf_terms :]
+
+    def relative(self, values: np.ndarray) -> np.ndarray:
+        """The values freed of B, and moved along A from their own scan angles to their groups'.
+
+        Each group is then divided by the seasonal term that is left in it, and by its mean.
+        """
+        residual, sizes = self.fit(values)
+        logs, limits = residual + self._degradation(self.group) @ sizes, self.limits
+        for one in np.unique(self.group[self.placed]):
+            rows = np.flatnonzero((self.group == one) & np.isfinite(logs).any(axis=1))
+            enough = len(rows) >= limits.seasonal_overpasses
+            if enough and np.ptp(self.days[rows]) > limits.seasonal_years * YEAR_DAYS:
+                season = seasonal_terms(self.days[rows])
+                found = least_squares(np.column_stack([season, np.ones(len(rows))]), residual[rows])
+                logs[rows] -= season @ np.nan_to_num(found[:-1])
+            logs[rows] -= known_mean(logs[rows], axis=0)
+        return np.exp(logs)

@@ -7,14 +7,16 @@ import numpy as np
 import xarray as xr
 
 from lunarlib import qc, stats
+from lunarlib.diffuser.events import described
 from lunarlib.diffuser.m1 import method_choices
 from lunarlib.errors import InputError, first_few
 from lunarlib.geometry.orbits import EARTH_RADIUS_KM
-from lunarlib.rvs.brdf import fit_brdf, without_seasons
+from lunarlib.rvs.brdf import SiteModel
 from lunarlib.rvs.sixs import atmosphere, has_gas_table, surface_reflectance, toa_reflectance
 from lunarlib.sensors import Sensor
 from lunarlib.settings import DEFAULT, Settings
-from lunarlib.stats.smoothing import YEAR_DAYS, days_of
+from lunarlib.stats.known import known_median
+from lunarlib.stats.smoothing import SIGMA_PER_MAD, YEAR_DAYS, days_of
 
 _BIN_DEG, _WIDEST_DEG = 0.1, 70  # of the histogram of scan angles
 _DAWN_HOUR, _DUSK_HOUR = 6, 18
@@ -23,9 +25,8 @@ _VAPOUR_NM = ((890, 990), (1330, 1430))
 
 def in_water_vapour(wavelength_nm: Any) -> Any:
     """True for a band centre inside one of water vapour's strong absorptions."""
-    return np.any(
-        [(wavelength_nm > low) & (wavelength_nm < high) for low, high in _VAPOUR_NM], axis=0
-    )
+    inside = [(wavelength_nm > low) & (wavelength_nm < high) for low, high in _VAPOUR_NM]
+    return np.any(inside, axis=0)
 
 
 def usable_overpasses(
@@ -137,21 +138,21 @@ def clear_sky(
     """
     if not desert.sizes["time"]:
         return angle.notnull()
-    centre, limits = sensor.wavelength_nm.sel(band=desert["band"]), settings.rvs
-    window = ~in_water_vapour(centre)
-    data = side_mean(desert.isel(band=window if window.any() else slice(None)))
+    centre, limits = sensor.wavelength_nm.sel(band=desert["band"]).values, settings.rvs
+    window = ~in_water_vapour(centre) | in_water_vapour(centre).all()
+    data = side_mean(desert[["reflectance", "std"]].isel(band=window)).transpose("time", "band")
+    values, group = data["reflectance"].values, angle.sel(time=data["time"])
     texture = (data["std"] / data["reflectance"]).to_pandas()
-    even = ~((texture / texture.median()).median(axis=1) > limits.cloud_texture).to_xarray()
-    even = even & angle.notnull() & data["reflectance"].notnull().any("band")
-    own, keep = scan_angle(desert, sensor), even
+    broken = (texture / texture.median()).median(axis=1).to_numpy() > limits.cloud_texture
+    keep = even = ~broken & np.isfinite(group.values) & np.isfinite(values).any(axis=1)
+    model = SiteModel(desert, scan_angle(desert, sensor), group, limits)
     for limit in (sigma / 2, sigma / 2, sigma, sigma):  # strict at first, while cloud sways the fit
-        residual = fit_brdf(data["reflectance"], desert, own, angle, limits, keep)["residual"] - 1
-        scatter = stats.robust_std(residual.where(even)).clip(min=limits.least_scatter)
-        score = (abs(residual) / scatter).to_pandas()
-        bluest = score[score.columns[centre.sel(band=score.columns).values.argmin()]]
-        outlier = (score.median(axis=1) > limit) | (bluest > limits.bluest_allowance * limit)
-        keep = even & ~outlier.to_xarray()
-    return keep.drop_attrs()
+        away = abs(np.expm1(model.fit(values, keep[:, None])[0]))
+        scatter = SIGMA_PER_MAD * known_median(np.where(even, away.T, np.nan))
+        score = away / scatter.clip(min=limits.least_scatter)
+        dusty = score[:, centre[window].argmin()] > limits.bluest_allowance * limit
+        keep = even & ~dusty & ~(known_median(score) > limit)
+    return xr.DataArray(keep, {"time": data["time"].values})
 
 
 def angular_spread_pct(reflectance: xr.DataArray, angle: xr.DataArray) -> xr.DataArray:
@@ -180,9 +181,8 @@ def air_over_site(desert: xr.Dataset, sensor: Sensor, altitude_km: float = 0.0) 
         if own.any()
     ]
     if strangers := list(centres["band"].values[~tabulated]):
-        words = (
-            f"with no table, the BRDF takes the gases' absorption in band {first_few(strangers)}"
-        )
+        names = first_few(strangers)
+        words = f"with no table, the BRDF takes the gases' absorption in band {names}"
         qc.info("no_gas_table", words, sensor=sensor.name, bands=strangers)
     return xr.concat(parts, "band").sel(band=centres["band"])
 
@@ -226,7 +226,10 @@ def relative_to_brdf(
     own = angle if scan_angle_deg is None else scan_angle_deg
     if (toa.notnull() & angle.notnull()).sum() == 0:
         raise InputError("no desert overpass is clear")
-    return without_seasons(fit_brdf(toa, geometry, own, angle, settings.rvs), angle, settings.rvs)
+    toa = toa.transpose("time", ...)
+    model = SiteModel(geometry, own, angle.sel(time=toa["time"]), settings.rvs)
+    relative = model.relative(toa.values.reshape(len(toa), -1))
+    return described(toa.copy(data=relative.reshape(toa.shape))).rename("relative")
 
 
 def relative_reflectance(
@@ -249,10 +252,7 @@ def relative_reflectance(
 def drift_by_angle(
     relative: xr.DataArray, angle: xr.DataArray, settings: Settings = DEFAULT
 ) -> xr.Dataset:
-    """Each series' drift [% per year] and its 95% half-width, by ``scan_angle``.
-
-    It is positive when the sensor's reading rises.
-    """
+    """The rise of each series [% per year] and its 95% half-width, by ``scan_angle``."""
     drift = _by_angle(relative, angle, lambda part: stats.drift(part, settings=settings))
     drift["drift_pct_per_year"].attrs.update(
         long_name="drift of the desert", comment="positive when the sensor's reading rises"

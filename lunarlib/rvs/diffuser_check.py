@@ -6,11 +6,13 @@ are measured against the last. An error from either cause is in m1, and so in ev
 
 from collections.abc import Mapping
 from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from lunarlib import qc, stats
+from lunarlib.diffuser.events import described
 from lunarlib.diffuser.sd import detector_mean
 from lunarlib.diffuser.start import starts_late, value_at_start
 from lunarlib.errors import InputError, first_few
@@ -39,37 +41,36 @@ def _disagreement(
 
 
 def _growth(
-    y: np.ndarray, weight: np.ndarray, shape: np.ndarray, days: np.ndarray, limits: RvsSettings
-) -> tuple[float, float, float]:
-    """Fit ``y = level + size * shape``: the level, the size and its standard error."""
-    good = np.isfinite(y * weight)
-    years = good.sum() * np.median(np.diff(days)) / YEAR_DAYS if len(days) > 1 else 0.0
-    if years < limits.check_years or not np.ptp(shape[good]) > 0:
-        return np.nan, np.nan, np.inf
-    size, level = np.polyfit(shape[good], y[good], 1, w=weight[good])
-    scatter = max(np.std(y[good] - level - size * shape[good]), limits.site_scatter)
-    independent = years / limits.site_correlation_years
-    return level, size, scatter / np.std(shape[good]) / independent**0.5
+    seen: np.ndarray, weight: np.ndarray, shape: np.ndarray, days: np.ndarray, limits: RvsSettings
+) -> np.ndarray:
+    """Fit ``seen = level + size * shape`` by (witness, band): level, size and the size's error."""
+    fits = np.tile([np.nan, np.nan, np.nan], (len(seen), weight.shape[1], 1))
+    for witness, b in np.ndindex(fits.shape[:2]):
+        good = np.isfinite(seen[witness, :, b] * weight[:, b])
+        x, y = shape[good], seen[witness, good, b]
+        years = len(x) * np.median(np.diff(days)) / YEAR_DAYS if len(x) > 1 else 0.0
+        if years >= limits.check_years and len(set(x)) > 1:
+            size, level = np.polyfit(x, y, 1, w=weight[good, b])
+            scatter = max(np.std(y - level - size * x), limits.site_scatter)
+            independent = years / limits.site_correlation_years
+            fits[witness, b] = level, size, scatter / np.std(x) / independent**0.5
+    return np.moveaxis(fits, -1, 0)
 
 
 def _to_every_band(
-    values: np.ndarray,
-    checked: np.ndarray,
-    centres_nm: np.ndarray,
-    allowed: np.ndarray,
-    reach: float,
+    x: np.ndarray, checked: np.ndarray, allowed: np.ndarray, values: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The `checked` bands' errors carried to the others, and the uncertainty of doing so.
 
-    The error's share of what is `allowed` is straight in ln(wavelength), and held past the ends.
+    The error's share of what is `allowed` is straight in `x`, and held past the ends. Bands that
+    are 1 or more apart in `x` share nothing for certain.
     """
-    x, order = np.log(centres_nm), np.flatnonzero(checked)[np.argsort(centres_nm[checked])]
+    order = np.flatnonzero(checked)[np.argsort(x[checked])]
     carried = allowed * np.interp(x, x[order], (values / allowed)[order])
     away = abs(x[:, None] - x[order])
-    far = (away.min(axis=1) / reach).clip(max=1)
     between = (x > x[order[0]]) & (x < x[order[-1]])
     at_stake = np.where(between, carried - values[order[away.argmin(axis=1)]], carried)
-    return carried, far * np.hypot(allowed, at_stake)
+    return carried, away.min(axis=1).clip(max=1) * np.hypot(allowed, at_stake)
 
 
 def _reference_drift(
@@ -106,8 +107,8 @@ def diffuser_error(
     With a right m1, the desert is steady at the diffuser's own scan angle, and the Moon follows
     the curve that the desert's other angles make. The error is fitted in each desert band as a
     multiple of the diffuser's degradation, and carried to the other bands in wavelength. If it is
-    over 0.5% and three standard errors in any band, that is reported. Years outside the SDSM's
-    record are not fitted, since their error is that of a held H.
+    over 0.5% and three standard errors in any band, that is reported, unless `report` is false.
+    Years outside the SDSM's record are not fitted, since their error is that of a held H.
 
     Parameters
     ----------
@@ -123,8 +124,6 @@ def diffuser_error(
     degradation
         From `h_at_detectors`. Where the desert bears out its ``reference_drift_pct``, that gives
         the error's course in time.
-    report
-        Report such an error.
 
     Returns
     -------
@@ -149,13 +148,10 @@ def diffuser_error(
     shape = shape - shape[0] * (not late)
     prior = allowed[-1]
 
-    seen = np.full((2, len(days), len(bands)), np.nan)
-    size = np.full(len(bands), np.nan)
-    error, lunar_size = size.copy(), size.copy()
-    weight = np.full(seen.shape[1:], np.nan)
+    raw = np.full((2, *depth.shape), np.nan)  # by the desert, and by the Moon
+    weight = np.full(depth.shape, np.nan)
     first, last = days_of(h_band["time"])[[0, -1]] + [-limits.holds_days, limits.holds_days]
     monitored = np.where((days > first) & (days < last), 1, np.nan)
-    growth = partial(_growth, shape=shape, days=days, limits=limits)
     for b, band in enumerate(bands):
         if not desert or band not in desert["band"]:
             continue
@@ -163,29 +159,23 @@ def diffuser_error(
         if in_water_vapour(centres[b]) and not site["uncertainty"].median() < limits.vapour_error:
             continue  # the vapour has not been taken out
         by_desert, sigma, by_moon = _disagreement(side_mean(moon), side_mean(site), sensor, limits)
-        weight[:, b] = monitored / sigma
-        level, size[b], error[b] = growth(by_desert, weight[:, b])
-        lunar_level, lunar_size[b], _ = growth(by_moon, weight[:, b])
-        seen[:, :, b] = by_desert - level, by_moon - lunar_level
+        raw[:, :, b], weight[:, b] = (by_desert, by_moon), monitored / sigma
 
+    level, (size, lunar_size), (error, _) = _growth(raw, weight, shape, days, limits)
+    seen = raw - level[:, None]
     checked = np.isfinite(size)
     found = checked & (abs(size) > np.maximum(limits.least_error, limits.error_sigmas * error))
-    witness = found & np.isfinite(lunar_size)
-    denied = (
-        lunar_size[witness] @ size[witness] < limits.lunar_share * size[witness] @ size[witness]
-    )
+    both = found & np.isfinite(lunar_size)
+    denied = lunar_size[both] @ size[both] < limits.lunar_share * size[both] @ size[both]
     applied = bool(correct and found.any() and not denied)
     if report and found.any():
-        _report(sensor, bands[found], size[found], lunar_size[found], applied, denied)
+        _report(sensor, bands[found], 100 * np.array([size, lunar_size])[:, found], applied, denied)
 
     course = _reference_drift(degradation, time, from_launch)
     course *= applied and _borne_out(course, seen[0] * monitored[:, None], limits.least_error)
-    misfit = np.full(weight.shape, np.nan)
-    for b in np.flatnonzero(checked).tolist():
-        rest_by_desert, rest_by_moon = seen[:, :, b] - course
-        level, size[b], error[b] = growth(rest_by_desert, weight[:, b])
-        lunar_size[b] = growth(rest_by_moon, weight[:, b])[1]
-        misfit[:, b] = rest_by_desert - level - size[b] * shape
+    rest = seen - course[:, None]
+    level, (size, lunar_size), (error, _) = _growth(rest, weight, shape, days, limits)
+    misfit = rest[0] - level[0] - np.outer(shape, size)
     estimate, left, slow = np.zeros(len(bands)), prior, np.zeros(misfit.shape)
     if checked.any():
         error = np.hypot(error, limits.site_drift * years[-1])
@@ -193,20 +183,14 @@ def diffuser_error(
         room = np.maximum(prior, np.nan_to_num(abs(size)))
         trust = room**2 / (room**2 + error**2)
         apart = np.nan_to_num(lunar_size - size) / 2
-        spread = partial(
-            _to_every_band,
-            checked=checked,
-            centres_nm=centres,
-            allowed=prior,
-            reach=limits.band_reach,
-        )
+        spread = partial(_to_every_band, np.log(centres) / limits.band_reach, checked, prior)
         estimate, guessed = spread(trust * size)
         left = np.hypot(spread(np.hypot(error * trust**0.5, apart))[0], guessed)
-        rest = xr.DataArray(misfit * monitored[:, None], {"time": time, "band": bands})
-        rest = stats.local_fit(rest, limits.misfit_years * YEAR_DAYS, 0).where(rest.notnull())
-        rest = stats.interpolate(rest, time).fillna(0)
+        misses = h.copy(data=misfit * monitored[:, None])
+        misses = stats.local_fit(misses, limits.misfit_years * YEAR_DAYS, 0).where(misses.notnull())
+        smooth = stats.interpolate(misses, time).fillna(0).values
         # The fit's level is free, but m1's error starts from nothing.
-        correlated = np.maximum(abs(rest.values), abs(rest.values - rest.values[0]))
+        correlated = np.maximum(abs(smooth), abs(smooth - smooth[0]))
         slow = np.array([spread(row)[0] for row in correlated])
 
     drift = course[:, None] + np.outer(shape, estimate)
@@ -220,39 +204,30 @@ def diffuser_error(
         stated = stats.interpolate(stated.mean(set(stated.dims) - {"time", "band"}), time[:1])
         stated = stated.reindex(band=bands) if "band" in stated.dims else stated
         parts.append(np.broadcast_to(stated.fillna(0).values / 100, drift.shape))
+    u_pct = 100 * np.linalg.norm(parts, axis=0)
+    meaning = "standard uncertainty of m1 from the diffuser's trend"
     values = {
         "by_desert_pct": (100 * seen[0], "percent", "excess of the diffuser's m1, by the desert"),
         "by_moon_pct": (100 * seen[1], "percent", "excess of the diffuser's m1, by the Moon"),
         "correction": (np.exp(-drift * applied), "1", "factor that made m1 follow the desert"),
-        "uncertainty_pct": (
-            100 * np.linalg.norm(parts, axis=0),
-            "percent",
-            "standard uncertainty of m1 from the diffuser's trend",
-        ),
+        "uncertainty_pct": (u_pct, "percent", meaning),
     }
-    variables = {
-        name: (("time", "band"), data, {"units": units, "long_name": meaning})
-        for name, (data, units, meaning) in values.items()
-    }
-    return xr.Dataset(variables, {"time": time, "band": bands})
+    grid = xr.DataArray(drift, {"time": time, "band": bands})
+    return xr.Dataset(
+        {name: described(grid.copy(data=data), *words) for name, (data, *words) in values.items()}
+    )
 
 
-def _report(
-    sensor: Sensor,
-    bands: np.ndarray,
-    size: np.ndarray,
-    by_moon: np.ndarray,
-    applied: bool,
-    denied: bool,
-) -> None:
+def _report(sensor: Sensor, bands: Any, sizes_pct: np.ndarray, applied: bool, denied: bool) -> None:
     """A correction that the Moon confirms is a result. Any other disagreement needs a decision."""
+    size, by_moon = sizes_pct
     worst, confirmed = abs(size).argmax(), np.isfinite(by_moon).any()
-    moon = f" ({100 * by_moon[worst]:+.1f}% by the Moon)" if np.isfinite(by_moon[worst]) else ""
+    moon = f" ({by_moon[worst]:+.1f}% by the Moon)" if np.isfinite(by_moon[worst]) else ""
     words = (
         f"the diffuser disagrees with the desert in band(s) {first_few(bands, 9)}: by the end, "
-        f"its m1 is off by {100 * size[worst]:+.1f}% in band {bands[worst]}{moon}. "
+        f"its m1 is off by {size[worst]:+.1f}% in band {bands[worst]}{moon}. "
     ) + ("m1 is corrected by the desert" if applied else "That is in m1's uncertainty")
-    extent: Extent = {"sensor": sensor.name, "bands": bands, "size_pct": 100 * size[worst]}
+    extent: Extent = {"sensor": sensor.name, "bands": bands, "size_pct": size[worst]}
     if denied:
         qc.warn("site_suspect", f"{words}. The Moon does not show it; try another site", **extent)
     elif applied and confirmed:

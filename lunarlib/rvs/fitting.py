@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from lunarlib import equations, qc, stats
+from lunarlib.diffuser.events import described
 from lunarlib.diffuser.m1 import method_choices
 from lunarlib.diffuser.start import starts_late, value_at_start
 from lunarlib.errors import InputError, first_few
@@ -83,9 +84,8 @@ def starting_rvs(
     values = values.reindex(band=list(sensor.bands))
     lacking = values.isnull().any(set(values.dims) - {"band"})
     if lacking.any():
-        raise InputError(
-            f"the starting RVS lacks values in band {first_few(values['band'].values[lacking])}"
-        )
+        bands = first_few(values["band"].values[lacking])
+        raise InputError(f"the starting RVS lacks values in band {bands}")
     return xr.Dataset({"rvs": values, "uncertainty_pct": u_pct}).sel(band=values["band"])
 
 
@@ -99,9 +99,8 @@ def _on_angles(
         raise InputError(
             f"{what} needs three scan angles or more, from {angles.min():g} to {angles.max():g} deg"
         )
-    curves = curves.interp(
-        scan_angle=angles, method="quadratic", kwargs={"fill_value": "extrapolate"}
-    )
+    beyond = {"fill_value": "extrapolate"}
+    curves = curves.interp(scan_angle=angles, method="quadratic", kwargs=beyond)
     curves = curves / curves.sel(scan_angle=sd, drop=True)
     return curves.transpose("band", "mirror_side", "scan_angle")
 
@@ -155,10 +154,11 @@ def rvs_table(
     rate = usual_rate(lunar["trend"].where(lunar.get("trend_status", 0) == 0), limits)
     change, sigma = np.empty((2, len(days), *prelaunch.shape))
     status, source = np.empty(change.shape[:3], int), np.empty(prelaunch.shape[:2], object)
+    places = from_diffuser(desert["scan_angle"], sensor)
     for b, s in np.ndindex(*source.shape):
         band, own = sensor.bands[prelaunch["band"].values[b]], {"band": b, "mirror_side": s}
         moon = as_trends(lunar.isel(own), np.ones(1), limits)
-        site = as_trends(desert.isel(own), from_diffuser(desert["scan_angle"], sensor), limits)
+        site = as_trends(desert.isel(own), places, limits)
         usual = np.maximum(desert["uncertainty"].isel(own).values, limits.least_scatter)
         trusted = choices.atmospheric_correction or not in_water_vapour(band.wavelength_nm)
         site.known[~(trusted & np.isfinite(usual))] = False
@@ -169,8 +169,7 @@ def rvs_table(
         allowed = max(_unmeasured_rate(band.wavelength_nm, limits), rate.isel(own).item())
         shape = shape / shape[angles == sv]
         found = change_across_scan(moon, site, usual, degree, grid, shape, days, allowed, settings)
-        change[:, b, s], sigma[:, b, s] = found.values, found.sigma
-        status[:, b, s], source[b, s] = found.status, found.source
+        change[:, b, s], sigma[:, b, s], status[:, b, s], source[b, s] = found
 
     coords = {"time": lunar["time"].values, **prelaunch.coords}
     u_pct = xr.DataArray(100 * sigma, coords, ("time", *prelaunch.dims))
@@ -193,12 +192,11 @@ def rvs_table(
             sensor=sensor.name,
         )
     u_pct = u_pct.transpose("time", *prelaunch.dims).astype("float32").drop_attrs()
-    about = {"units": "percent", "long_name": "standard uncertainty of rvs"}
     table = xr.Dataset(
         {
-            "rvs": (u_pct.copy(data=change) * first).assign_attrs(units="1", long_name="RVS"),
+            "rvs": described(u_pct.copy(data=change) * first, "1", "RVS"),
             "rvs_status": stats.as_status(u_pct.isel(scan_angle=0, drop=True).copy(data=status)),
-            "rvs_uncertainty_pct": u_pct.assign_attrs(about),
+            "rvs_uncertainty_pct": described(u_pct, "percent", "standard uncertainty of rvs"),
             "rvs_source": (prelaunch.dims[:2], source.astype(str)),
         }
     )

@@ -1,15 +1,18 @@
-"""The bias that degraded optics put on an ocean's spectrum, through the out-of-band RSR."""
+"""Corrections for ocean scenes: the modulated RSR's bias, and the residual M11."""
 
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
+from numpy.polynomial import Polynomial
 
-from lunarlib import qc, spectra
+from lunarlib import equations, qc, spectra
 from lunarlib.diffuser.response import spectrum_bias
 from lunarlib.diffuser.spectrum import GRID_NM
 from lunarlib.diffuser.start import starts_late, value_at_start
+from lunarlib.errors import InputError
 from lunarlib.io import read_responses
 from lunarlib.rvs.sixs import atmosphere, toa_reflectance
 from lunarlib.sensors import Sensor
@@ -20,6 +23,7 @@ _ANGLES = {"solar_zenith": 35.0, "view_zenith": 30.0, "solar_azimuth": 0.0, "vie
 _WATER = [412, 490, 555, 670, 750], [0.03, 0.02, 0.005, 0.0005, 0]
 _HAZE = 0.008 * (GRID_NM / 865) ** -0.8
 _TABULATED_NM = 380, 2300
+_KEYS = ["time", "band", "mirror_side", "detector"]  # of M11
 
 
 def ocean_spectrum() -> xr.DataArray:
@@ -69,3 +73,26 @@ def earlier_throughput(
         sensor=sensor.name,
     )
     return 1.0
+
+
+def fit_m11(matchups: pd.DataFrame, scan_angle_deg: np.ndarray, degree: int = 4) -> xr.DataArray:
+    """Observed over predicted radiance, as a polynomial in scan angle; Lee et al., section 5.2.
+
+    There is one for each time, band, mirror side and detector of `read_matchups`' table. An empty
+    table gives an empty M11.
+    """
+    if matchups.empty:
+        empty = xr.DataArray(np.empty([0] * len(_KEYS)), dims=_KEYS, name="m11")
+        return empty.expand_dims(scan_angle=scan_angle_deg, axis=-1)
+    rows = {}
+    angle = matchups["scan_angle"].to_numpy()
+    ratio = equations.m11_ratio(matchups["observed"].to_numpy(), matchups["predicted"].to_numpy())
+    for key, own in sorted(matchups.groupby(_KEYS).indices.items()):
+        if len(np.unique(angle[own])) <= degree + 1:
+            place = ", ".join(f"{name} {value}" for name, value in zip(_KEYS, key, strict=True))
+            raise InputError(f"M11 of degree {degree} needs {degree + 2} scan angles at {place}")
+        curve = Polynomial.fit(angle[own], ratio[own], degree)
+        rows[key] = curve(np.clip(scan_angle_deg, *curve.domain))
+    index = pd.MultiIndex.from_tuples(list(rows), names=_KEYS)
+    table = pd.DataFrame(list(rows.values()), index, pd.Index(scan_angle_deg, name="scan_angle"))
+    return table.stack().to_xarray().rename("m11").assign_attrs(units="1")

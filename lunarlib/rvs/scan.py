@@ -4,15 +4,15 @@ Here a scan angle is a number u: 0 at the diffuser's angle, and 1 at the space v
 change's shape is an assumed one plus a curvature times u (u - 1).
 """
 
-from dataclasses import dataclass, replace
 from enum import StrEnum
+from typing import NamedTuple
 
 import numpy as np
 
 from lunarlib import equations
 from lunarlib.settings import DEFAULT, RvsSettings, Settings
 from lunarlib.stats.bridging import Status
-from lunarlib.stats.smoothing import YEAR_DAYS
+from lunarlib.stats.smoothing import YEAR_DAYS, alike
 
 _CUBIC, PARABOLA_POINTS = 3, 3
 
@@ -27,8 +27,7 @@ class Source(StrEnum):
     BOTH = "desert and Moon"
 
 
-@dataclass(frozen=True)
-class Trends:
+class Trends(NamedTuple):
     """Trends by (point, time), their relative uncertainties, and where they are measured."""
 
     u: np.ndarray
@@ -37,8 +36,7 @@ class Trends:
     known: np.ndarray
 
 
-@dataclass(frozen=True)
-class Change:
+class Change(NamedTuple):
     """RVS over its first value by (time, u), its relative uncertainty, and a status by time."""
 
     values: np.ndarray
@@ -51,7 +49,7 @@ def from_one_start(desert: Trends, days: np.ndarray) -> Trends:
     """Give up the angles that join over a year after the first: their level is not the others'."""
     begins = np.where(desert.known.any(axis=1), days[desert.known.argmax(axis=1)], np.inf)
     together = begins <= begins.min(initial=np.inf) + YEAR_DAYS
-    return replace(desert, known=desert.known & together[:, None])
+    return desert._replace(known=desert.known & together[:, None])
 
 
 def fit_across(
@@ -62,10 +60,10 @@ def fit_across(
     The second result is its uncertainty. Both are NaN at a time with too few points.
     """
     result, sigma = np.full((2, points.known.shape[1], len(wanted)), np.nan)
-    patterns, index = np.unique(points.known.T, axis=0, return_inverse=True)
-    for number, good in enumerate(patterns):
+    patterns, index = alike(points.known)
+    for number, good in enumerate(points.known.T[patterns]):
         if good.sum() > design.shape[1]:
-            times = np.flatnonzero(index.ravel() == number)
+            times = np.flatnonzero(index == number)
             gain = wanted @ np.linalg.pinv(design[good] * weight[good, None]) * weight[good]
             result[times] = (gain @ (points.values[np.ix_(good, times)] - 1)).T
             sigma[times] = np.sqrt(gain**2 @ points.sigma[np.ix_(good, times)] ** 2).T
@@ -76,8 +74,7 @@ def _polynomial(
     moon: Trends, desert: Trends, errors: np.ndarray, degree: int, grid: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """A polynomial that is 1 at u = 0. The desert's points share a free offset, for dust."""
-    parts = zip(vars(moon).values(), vars(desert).values(), strict=True)
-    points = Trends(*(np.concatenate(pair) for pair in parts))
+    points = Trends(*(np.concatenate(pair) for pair in zip(moon, desert, strict=True)))
     design = np.column_stack([equations.rvs_basis(points.u, degree), np.arange(len(points.u)) > 0])
     wanted = np.column_stack([equations.rvs_basis(grid, degree), np.zeros(len(grid))])
     change, sigma = fit_across(design, points, 1 / errors, wanted)
@@ -103,9 +100,8 @@ def _unmeasured(
     first = days[known][0]
     wait = abs(days[:, None] - np.append(days[known], days[0])).min(axis=1)
     before = float(allowance(first - days[0])) * (first - days[0] > limits.reach_days)
-    return np.where(
-        days < first, allowance(days - days[0]), np.hypot(allowance(wait), before)
-    ), before
+    later = np.hypot(allowance(wait), before)
+    return np.where(days < first, allowance(days - days[0]), later), before
 
 
 def _status(known: np.ndarray) -> np.ndarray:
@@ -161,15 +157,9 @@ def change_across_scan(
     The record that starts later is scaled to the other where they overlap. In years without the
     desert, the Moon carries the change on; in years with neither, it is held.
 
-    Parameters
-    ----------
-    usual
-        The usual standard error at each of the desert's angles, which weights it.
-    degree, grid, shape
-        The polynomial's degree, the values of u that are wanted, and at those the shape of the
-        change that is assumed without a desert.
-    days, rate
-        The times, and the change in a year to allow for at the space view when nothing is seen.
+    `usual`, the standard error at each of the desert's angles, weights a polynomial of `degree`,
+    which is read at the values of u in `grid`. Without a desert, the change has `shape` there.
+    `rate` is the change in a year to allow for at the space view when nothing is seen.
     """
     desert, limits = from_one_start(desert, days), settings.rvs
     errors = np.append(limits.lunar_sigma, usual)
@@ -181,29 +171,27 @@ def change_across_scan(
     unmeasured, untied = _unmeasured(by_desert | by_moon, days, rate, limits)
     unmeasured = np.outer(unmeasured, np.hypot(shape, limits.curvature_sigma * curve))
     if not by_desert.any():
-        terms = (
-            np.outer(lunar_sigma, shape),
-            np.outer(lunar - 1, limits.curvature_sigma * curve),
-            unmeasured,
-        )
+        bent = np.outer(lunar - 1, limits.curvature_sigma * curve)
+        sigma = np.linalg.norm([np.outer(lunar_sigma, shape), bent, unmeasured], axis=0)
         status = _status(by_moon & (not untied))
         source = Source.MOON if by_moon.any() else Source.PRELAUNCH
-        return Change(1 + np.outer(lunar - 1, shape), np.linalg.norm(terms, axis=0), status, source)
+        return Change(1 + np.outer(lunar - 1, shape), sigma, status, source)
 
     order = np.argsort(grid)
     assumed = np.interp(desert.u, grid[order], shape[order])
     both, first = by_desert & by_moon, days[by_desert][0]
     late = first - days[0] > limits.reach_days
-    lead = first - days[by_moon][0] if by_moon.any() else 0.0
+    moon_first = days[by_moon][0] if by_moon.any() else first
+    lead = first - moon_first
     tie = np.zeros(len(grid))
-    if by_moon.any() and lead < 0 and days[by_moon][0] - days[0] > limits.reach_days:
-        unused = replace(moon, known=np.zeros_like(moon.known))
+    if lead < 0 and moon_first - days[0] > limits.reach_days:
+        unused = moon._replace(known=np.zeros_like(moon.known))
         alone, alone_sigma = _polynomial(unused, desert, errors, max(degree, _CUBIC), np.ones(1))
         good = by_desert & np.isfinite(alone[:, 0])
         alone, alone_sigma = (_carried(part, good, days)[:, 0] for part in (alone, alone_sigma))
-        overlap = both if both.any() else by_moon & (days <= days[by_moon][0])
+        overlap = both if both.any() else by_moon & (days <= moon_first)
         lunar = lunar * np.mean((alone / lunar)[overlap])
-        lunar = np.where(days < days[by_moon][0], alone, lunar)
+        lunar = np.where(days < moon_first, alone, lunar)
         lunar_sigma = np.hypot(lunar_sigma, alone_sigma[overlap].mean())
     curvature, curvature_sigma = _curvature(lunar, desert, both, days, assumed, limits)
     if late and lead > 0:
@@ -211,15 +199,15 @@ def change_across_scan(
         overlap = overlap & (days <= days[overlap][0] + limits.early_years * YEAR_DAYS)
         guess = 1 + np.outer(assumed + curvature * desert.u * (desert.u - 1), lunar[overlap] - 1)
         level = np.mean(guess / desert.values[:, overlap], axis=1, keepdims=True)
-        desert = replace(desert, values=desert.values * level)
+        desert = desert._replace(values=desert.values * level)
         tie = np.mean(lunar[overlap] - 1) * curvature_sigma * curve
     if by_moon.any() and not both.any():
         # With no overlap, the later record's level is unknown by what happened in between.
         wait = abs(days[by_desert, None] - days[by_moon]).min()
-        later = days >= max(first, days[by_moon][0])
+        later = days >= max(first, moon_first)
         unmeasured = np.hypot(unmeasured, np.outer(later * rate * wait / YEAR_DAYS, shape))
         untied = untied or (lead > 0 and wait > limits.reach_days)
-    moon = replace(moon, values=lunar[None], sigma=lunar_sigma[None])
+    moon = moon._replace(values=lunar[None], sigma=lunar_sigma[None])
     fit, sigma = _polynomial(moon, desert, errors, degree, grid)
     finer = _polynomial(moon, desert, errors, degree + 1, grid)[0]
     sigma = np.hypot(np.hypot(sigma, np.nan_to_num(finer - fit)), tie)

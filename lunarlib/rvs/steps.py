@@ -5,11 +5,11 @@ import xarray as xr
 
 from lunarlib import qc
 from lunarlib.errors import first_few
-from lunarlib.rvs.brdf import degradation_terms
+from lunarlib.rvs.brdf import degradation_terms, seasonal_terms
 from lunarlib.rvs.desert import side_mean
 from lunarlib.settings import DEFAULT, Settings
-from lunarlib.stats.smoothing import YEAR_DAYS, days_of
-from lunarlib.stats.trends import annual_terms, serial_inflation
+from lunarlib.stats.smoothing import YEAR_DAYS, alike, days_of
+from lunarlib.stats.trends import serial_inflation
 
 _RANK, _TINY = 1e-8, 1e-6  # these keep a degenerate fit finite
 
@@ -18,46 +18,38 @@ def _slow_terms(days: np.ndarray, angle: np.ndarray, settings: Settings) -> np.n
     """What is no step: each angle's level and degradation, and haze that changes by the year."""
     years = (days - days.min()) / YEAR_DAYS
     haze = (1 - abs(years[:, None] - np.arange(years.max() + 1.0))).clip(0)
-    # The fit of the seasons has taken a share of any step, which these terms give back.
-    seasons = annual_terms(days), annual_terms(2 * days)
     levels = angle[:, None] == np.unique(angle)
     smooth = degradation_terms(days, angle, settings.rvs.knot_years)
-    return np.hstack([smooth, levels, haze, *seasons])
+    # The fit of the seasons has taken a share of any step, which their terms give back.
+    return np.hstack([smooth, levels, haze, seasonal_terms(days)])
 
 
-def _sizes_at_each(
-    design: np.ndarray, y: np.ndarray, settings: Settings
-) -> tuple[np.ndarray, np.ndarray]:
-    """The size of a step just before each point, fitted with `design`; and its standard score."""
+def _basis(design: np.ndarray) -> np.ndarray:
     basis, strength, _ = np.linalg.svd(design, full_matrices=False)
-    basis = basis[:, strength > _RANK * strength[0]]
-    residual = y - basis @ (basis.T @ y)
-    after, shared = (np.cumsum(part[::-1], axis=0)[::-1] for part in (residual, basis))
-    free = (np.arange(len(y), 0, -1) - (shared**2).sum(axis=1)).clip(_TINY)
-    # Weather lasts for days, so neighbouring overpasses count for less than their number.
-    scatter = max(residual.std(), settings.rvs.least_scatter)
-    scatter *= serial_inflation(residual, settings) ** 0.5
-    return after / free, after / free**0.5 / scatter
+    return basis[:, strength > _RANK * strength[0]]
 
 
-def _steps_in(
-    days: np.ndarray, angle: np.ndarray, y: np.ndarray, settings: Settings
-) -> list[tuple[int, int, int]]:
+def _steps_in(y: np.ndarray, basis: np.ndarray, settings: Settings) -> list[tuple[int, int, int]]:
     """One band's steps: the first point after each, and the first and last that it might be."""
-    design, limits = _slow_terms(days, angle, settings), settings.rvs
-    index, found = np.arange(len(y)), list[tuple[int, int, int]]()
+    index, found, limits = np.arange(len(y)), list[tuple[int, int, int]](), settings.rvs
     while len(found) < limits.most_steps:
-        size, score = _sizes_at_each(design, y, settings)
+        # A step just before each point in turn, fitted together with the basis.
+        residual = y - basis @ (basis.T @ y)
+        after, shared = (np.cumsum(part[::-1], axis=0)[::-1] for part in (residual, basis))
+        free = (len(y) - index - (shared**2).sum(axis=1)).clip(_TINY)
+        # Weather lasts for days, so neighbouring overpasses count for less than their number.
+        inflation = serial_inflation(residual, settings)
+        noise = inflation * max(residual.std(), limits.least_scatter) ** 2
         edges = np.array([0, len(y), *(step[0] for step in found)])
-        room = abs(index[:, None] - edges).min(axis=1)
-        score = np.where(room < limits.step_side_overpasses, 0, score) ** 2
+        room = abs(index[:, None] - edges).min(axis=1) >= limits.step_side_overpasses
+        score = np.where(room, after**2 / free / noise, 0)
         best = int(score.argmax())
-        if score[best] < limits.step_sigmas**2 or abs(size[best]) < limits.least_step:
+        if score[best] < limits.step_sigmas**2 or abs(after / free)[best] < limits.least_step:
             break
         near = abs(index - best) < limits.step_reach_overpasses
         possible = index[near & (score > score[best] - limits.step_chi_square)]
         found.append((best, possible[0], possible[-1]))
-        design = np.column_stack([design, index >= best])
+        basis = _basis(np.column_stack([basis, index >= best]))
     return found
 
 
@@ -79,27 +71,28 @@ def desert_steps(
     mean = side_mean(relative).sortby("time").transpose("band", "time")
     time, bands = mean["time"].values, mean["band"].values
     days, group, logs = days_of(time), angle.sel(time=time).values, np.log(mean.values)
-    used, limits = [np.flatnonzero(np.isfinite(y + group)) for y in logs], settings.rvs
-    each = [
-        (time[rows[last]] - time[rows[first - 1]], *time[rows[[best, first - 1, last]]])
-        for b, rows in enumerate(used)
-        if len(rows) > limits.step_reach_overpasses
-        for best, first, last in _steps_in(days[rows], group[rows], logs[b, rows], settings)
+    used, limits, each = np.isfinite(logs + group), settings.rvs, list[tuple]()
+    patterns, index = alike(used.T)
+    fits = [
+        (rows, index == number, _slow_terms(days[rows], group[rows], settings))
+        for number, rows in enumerate(used[patterns])
+        if rows.sum() > limits.step_reach_overpasses
     ]
+    for rows, same, slow in fits:
+        basis, own = _basis(slow), time[rows]
+        for y in logs[same][:, rows]:
+            for best, first, last in _steps_in(y, basis, settings):
+                each.append((own[last] - own[first - 1], own[best], own[first - 1], own[last]))
     # Where bands share a step, the one that dates it best speaks for all.
-    dates: list[tuple] = []
+    dates, apart = list[tuple](), np.timedelta64(limits.same_step_days, "D")
     for _, when, earliest, latest in sorted(each):
-        if all(
-            abs(when - other[0]) > np.timedelta64(limits.same_step_days, "D") for other in dates
-        ):
+        if all(abs(when - other[0]) > apart for other in dates):
             dates.append((when, earliest, latest))
     when, earliest, latest = (np.array([d[i] for d in sorted(dates)], "M8[ns]") for i in (0, 1, 2))
     size = np.zeros((len(when), len(bands)))
-    for b, rows in enumerate(used):
-        if len(when) and len(rows) > limits.step_reach_overpasses:
-            slow = _slow_terms(days[rows], group[rows], settings)
-            design = np.hstack([time[rows, None] >= when, slow])
-            size[:, b] = np.linalg.lstsq(design, logs[b, rows], rcond=_RANK)[0][: len(when)]
+    for rows, same, slow in fits if dates else ():
+        design = np.hstack([time[rows, None] >= when, slow])
+        size[:, same] = np.linalg.lstsq(design, logs[same][:, rows].T, _RANK)[0][: len(when)]
     size[abs(size) < limits.least_band_step] = 0
     pct = 100 * np.expm1(size)
     for row, first, last in zip(pct, earliest, latest, strict=True):

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from lunarlib import moon, qc, stats
+from lunarlib.diffuser.events import described
 from lunarlib.diffuser.lookup import table_at
 from lunarlib.diffuser.m1 import m1_change as change_of
 from lunarlib.errors import first_few
@@ -29,18 +30,14 @@ def within_lut_period(
     That leaves out other bands, times outside the diffuser's record, and the days in which a step
     of gain may have come. `steps` is from `diffuser.find_steps`.
     """
-    least = settings.rvs.least_overpasses if "reflectance" in record else 1
-    what = "desert overpasses" if "reflectance" in record else "lunar observations"
-    return _within(record, m1, steps, what, least, settings)
+    if "reflectance" in record:
+        least = settings.rvs.least_overpasses
+        return _within(record, m1, steps, "desert overpasses", least, settings)
+    return _within(record, m1, steps, "lunar observations", 1, settings)
 
 
 def _within(
-    record: xr.Dataset,
-    m1: xr.DataArray,
-    steps: xr.Dataset,
-    what: str,
-    least: int,
-    settings: Settings,
+    record: Any, m1: xr.DataArray, steps: xr.Dataset, what: str, least: int, settings: Settings
 ) -> xr.Dataset:
     time, (first, last) = record["time"].values, m1["time"].values[[0, -1]]
     outside_days = np.maximum(first - time, time - last) / np.timedelta64(1, "D")
@@ -120,14 +117,11 @@ def _graded(
     wait_days = limits.gap_share * cover["gap_days"] + cover["beyond_days"].where(outside, 0)
     total = (noise + floor**2 + (rate * wait_days / YEAR_DAYS) ** 2) ** 0.5
     status = xr.where(known, Status.MEASURED, Status.BRIDGED).where(~outside, Status.EXTRAPOLATED)
-    about = {"units": "percent", "long_name": "standard uncertainty of the trend"}
+    u_pct = 100 * total.where(trend.notnull())
     variables = {
-        "trend": trend.assign_attrs(units="1", long_name="reading over its first value"),
+        "trend": described(trend, "1", "reading over its first value"),
         "trend_status": stats.as_status(status),
-        "trend_uncertainty_pct": (100 * total)
-        .drop_attrs()
-        .where(trend.notnull())
-        .assign_attrs(about),
+        "trend_uncertainty_pct": described(u_pct, "percent", "standard uncertainty of the trend"),
     }
     result = xr.Dataset({name: part.transpose(*trend.dims) for name, part in variables.items()})
     return result.assign(level=level, scatter=scatter)
@@ -279,11 +273,10 @@ def desert_trend(
     if not relative.size:
         return xr.Dataset()
     at, relative, limits = as_times(at), relative.dropna("time", how="all"), settings.rvs
-    moved = xr.DataArray(np.zeros(len(at)), {"time": at})
+    moved: Any = 0.0
     if geometry is not None:
         moved = _sun_shift_deg(geometry, at, limits.early_years) / limits.sun_shift_deg
-    moved = (moved**2 + limits.lasting_scatter**2) ** 0.5
-
+    moved = np.hypot(moved, limits.lasting_scatter)
     group = angle.sel(time=relative["time"].values).drop_attrs()
     angles = np.unique(group.dropna("time"))
     own = xr.DataArray(angles, {"scan_angle": ("scan_angle", angles, {"units": "degree"})})
@@ -294,18 +287,15 @@ def desert_trend(
     start = start.where(early.isnull(), early)
     result = _graded(points, running, start, limits.desert_floor, moved, settings)
     years = max(np.ptp(days_of(points["time"])) / YEAR_DAYS, 1)
-    usual = (result["scatter"] / (points.count("time").clip(min=1) / years) ** 0.5).drop_attrs()
-    usual.attrs.update(units="1", long_name="standard error of a usual year's mean")
-    result = result.drop_vars(["level", "scatter"]).assign(uncertainty=usual)
-    return result.transpose("scan_angle", ...)
+    usual = result["scatter"] / (points.count("time").clip(min=1) / years) ** 0.5
+    result["uncertainty"] = described(usual, "1", "standard error of a usual year's mean")
+    return result.drop_vars(["level", "scatter"]).transpose("scan_angle", ...)
 
 
 def _sun_shift_deg(geometry: xr.Dataset, at: np.ndarray, years: float) -> xr.DataArray:
     """How far the Sun's zenith angle is from its first years', at the same season."""
     zenith = geometry["solar_zenith_deg"].to_series()
-    month = zenith.index.month
-    early = zenith.where(
-        zenith.index < zenith.index[0] + np.timedelta64(int(years * YEAR_DAYS), "D")
-    )
-    shift = (zenith - early.groupby(month).transform("mean")).to_xarray()
+    end = zenith.index[0] + np.timedelta64(int(years * YEAR_DAYS), "D")
+    usual = zenith.where(zenith.index < end).groupby(zenith.index.month).transform("mean")
+    shift = (zenith - usual).to_xarray()
     return stats.interpolate(stats.local_fit(shift, YEAR_DAYS, at=at), at).fillna(0)

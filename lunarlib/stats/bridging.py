@@ -8,8 +8,7 @@ import numpy as np
 import xarray as xr
 
 from lunarlib.settings import DEFAULT, Settings
-from lunarlib.stats.smoothing import _columns, _each_series, _like, _segments, days_of, local_fit
-from lunarlib.stats.windows import alike
+from lunarlib.stats.smoothing import Columns, _segments, alike, local_fit
 
 _UPPER_QUARTILE = 0.75
 _PARABOLA = 4  # 4 x (1 - x) peaks at 1
@@ -25,15 +24,10 @@ class Status(IntEnum):
 
 def as_status(codes: xr.DataArray) -> xr.DataArray:
     """Codes 0, 1 and 2 as a CF flag variable: measured, bridged and extrapolated."""
-    return (
-        codes.astype("int8")
-        .drop_attrs(deep=False)
-        .assign_attrs(
-            long_name="what each entry rests on",
-            flag_values=np.arange(len(Status), dtype="int8"),
-            flag_meanings=" ".join(status.name.lower() for status in Status),
-        )
-    )
+    status = codes.astype("int8", keep_attrs=False)
+    status.attrs["long_name"] = "what each entry rests on"
+    meanings = " ".join(one.name.lower() for one in Status)
+    return status.assign_attrs(flag_values=np.array(list(Status), "int8"), flag_meanings=meanings)
 
 
 def longest_spacing(days: np.ndarray, settings: Settings = DEFAULT) -> float:
@@ -65,10 +59,10 @@ def coverage(
         ``gap_days``: the gap's length in its middle, falling as a parabola to 0 at its edges.
         ``beyond_days``: how far an entry is extrapolated; infinite where there are no data.
     """
-    days, values = _columns(data)
-    wanted, good = days_of(at), np.isfinite(values)
+    record = Columns(data, at)
+    days, wanted, good = record.days, record.wanted, np.isfinite(record.values)
     limit = longest_spacing(days[good.any(axis=1)], settings)
-    gap, beyond = (np.full((len(wanted), good.shape[1]), fill) for fill in (0.0, np.inf))
+    gap, beyond = record.blank(0.0), record.blank(np.inf)
     patterns, index = alike(good)
     for number in range(len(patterns)):
         columns = np.flatnonzero(index == number)
@@ -78,10 +72,10 @@ def coverage(
             hump[wide] = _PARABOLA * back[wide] * on[wide] / (back + on)[wide]
             gap[np.ix_(targets, columns)] = hump[:, None]
             beyond[np.ix_(targets, columns)] = (near * (~inside & (near > limit / 2)))[:, None]
-    status = np.where(beyond > 0, Status.EXTRAPOLATED, gap > 0)
-    parts = {"status": status, "gap_days": gap, "beyond_days": beyond}
-    result = xr.Dataset({name: _like(data, at, part) for name, part in parts.items()}).drop_attrs()
-    return result.assign(status=as_status(result["status"]))
+    status = as_status(record.labelled(np.where(beyond > 0, Status.EXTRAPOLATED, gap > 0)))
+    waits = {"gap_days": gap, "beyond_days": beyond}
+    variables = {name: (status.dims, wait.reshape(status.shape)) for name, wait in waits.items()}
+    return status.to_dataset(name="status").assign(variables)
 
 
 def _across(x: np.ndarray, y: np.ndarray, edges: np.ndarray, reach: float, share: float) -> Any:
@@ -105,18 +99,16 @@ def bridged_fit(
     A gap is spanned by a cubic through as long a stretch on each side, shifted to meet the local
     fit at both edges. Past the data, and from them to a step, the curve is a straight line.
     """
-    time = data["time"] if at is None else at
-    fit = local_fit(data, window_days, degree, steps, time)
-    days, values = _columns(data)
-    wanted, result = days_of(time), fit.values.reshape(fit.sizes["time"], -1).copy()
-    limit, smooth = longest_spacing(days[np.isfinite(values).any(axis=1)], settings), None
-    for column, y in _each_series(values):
+    record, fit = Columns(data, at), local_fit(data, window_days, degree, steps, at)
+    days, wanted, result = record.days, record.wanted, fit.values.reshape(len(fit), -1).copy()
+    limit, smooth = longest_spacing(days[np.isfinite(record.values).any(axis=1)], settings), None
+    for column, y in record.each():
         for rows, targets, back, on in _stretches(days, np.isfinite(y), wanted, steps):
             far = (back + on > limit) & (np.minimum(back, on) > 0)
             if not far.any():
                 continue
             if smooth is None:
-                smooth = _columns(local_fit(data, window_days, degree, steps))[1]
+                smooth = Columns(local_fit(data, window_days, degree, steps)).values
             x, place = days[rows], np.searchsorted(days[rows], wanted[targets])
             for index in np.unique(place[far]):
                 inside, ends = targets[far & (place == index)], rows[max(index - 1, 0) : index + 1]
@@ -127,8 +119,7 @@ def bridged_fit(
                     near = abs(x - days[ends[0]]) <= max(window_days, 2 * limit)
                     sloping = near.sum() >= settings.stats.drift_points
                     curve = np.poly1d(np.polyfit(x[near], y[rows][near], int(sloping)))
-                shift = np.interp(
-                    wanted[inside], days[ends], smooth[ends, column] - curve(days[ends])
-                )
-                result[inside, column] = curve(wanted[inside]) + shift
-    return _like(data, time, result)
+                shift = smooth[ends, column] - curve(days[ends])
+                there = wanted[inside]
+                result[inside, column] = curve(there) + np.interp(there, days[ends], shift)
+    return record.labelled(result)

@@ -52,12 +52,8 @@ Terms = Mapping[Hashable, tuple[np.ndarray, Size | None]]
 class Design:
     """The part of a fit that does not depend on the values, and that several fits can share.
 
-    Parameters
-    ----------
-    group
-        For each of the n rows, in rising order, the number of its group.
-    terms
-        By name, columns of shape (n, k) and the prior on their size; None leaves them free.
+    `group` numbers the n rows' groups, in rising order. `terms` has, by name, columns of shape
+    (n, k) and the prior on their size; None leaves them free.
     """
 
     def __init__(self, group: np.ndarray, terms: Terms) -> None:
@@ -94,12 +90,7 @@ def _to_the_end(values: np.ndarray) -> np.ndarray:
 class ComponentFit:
     """The fit, from which any sum of its coefficients can be read with an interval.
 
-    Parameters
-    ----------
-    y, design
-        The n values, and what they are fitted with.
-    noise
-        The prior on each group's white noise.
+    `noise` is the prior on each group's white noise.
     """
 
     def __init__(self, y: np.ndarray, design: Design, noise: Sequence[Size]) -> None:
@@ -158,10 +149,8 @@ class ComponentFit:
         if weights is None:
             way = self.covariance @ target
             by_group = design.grams @ way
-            reached, squares = (
-                self._sharp @ by_group,
-                self._sharp**2 * np.maximum(by_group @ way, 0),
-            )
+            reached = self._sharp @ by_group
+            squares = self._sharp**2 * np.maximum(by_group @ way, 0)
         else:
             reached = weights @ design.matrix
             squares = np.array([weights[rows] @ weights[rows] for rows in design.rows])

@@ -1,6 +1,6 @@
 """Find the sudden and lasting changes in a smooth series, and tell them from noise and spikes."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -9,14 +9,7 @@ import xarray as xr
 
 from lunarlib.settings import DEFAULT, Settings, StatsSettings
 from lunarlib.stats.bridging import longest_spacing
-from lunarlib.stats.smoothing import (
-    SIGMA_PER_MAD,
-    _columns,
-    _each_series,
-    _like,
-    _segments,
-    days_of,
-)
+from lunarlib.stats.smoothing import SIGMA_PER_MAD, Columns, _segments, days_of
 
 _PARABOLA, _CUBIC = 2, 3
 
@@ -60,19 +53,12 @@ def _standing_out(values: np.ndarray, residual: np.ndarray, limits: StatsSetting
 
 
 def jump_size(
-    x: np.ndarray,
-    y: np.ndarray,
-    first: int,
-    degree: int = _PARABOLA,
-    noise: float = 0.0,
-    side: int | None = None,
-    settings: Settings = DEFAULT,
+    x: np.ndarray, y: np.ndarray, first: int, side: int, degree: int = _PARABOLA, noise: float = 0.0
 ) -> tuple[float, float]:
     """The jump just before point `first`, under one polynomial, and its standard error.
 
     It is fitted to `side` points on each side, which are taken to scatter by at least `noise`.
     """
-    side = side or settings.stats.step_side_points
     start = max(first - side, 0)
     x, y = x[start : first + side], y[start : first + side]
     after = np.arange(start, start + len(x)) >= first
@@ -141,18 +127,26 @@ def _jumps_in(x: np.ndarray, y: np.ndarray, limits: StatsSettings) -> list[tuple
         if min(index + 1 - low, high - index - 1) < 2:
             continue
         noise = float(np.median(abs(residual[max(index - wide, 0) : index + wide])))
-        fit = partial(jump_size, x[low:high], y[low:high], index + 1 - low, noise=noise, side=side)
+        fit = partial(jump_size, x[low:high], y[low:high], index + 1 - low, noise=noise)
         floor = limits.least_step * (1 + (x[index + 1] - x[index]) / limits.step_doubling_days)
-        size, error = fit()
+        size, error = fit(side)
         significant = abs(size) > max(floor, limits.step_sigmas * error)
-        if not (significant and fit(degree=_CUBIC)[0] * np.sign(size) > floor):
+        if not (significant and fit(side, _CUBIC)[0] * np.sign(size) > floor):
             continue
         span = x[index] - limits.wide_side_days, x[index + 1] + limits.wide_side_days
         near = int(np.clip(np.ptp(np.searchsorted(x, span)) // 2, side, wide))
         least = limits.wide_step_share * limits.least_step
-        if len(x) < limits.long_record_points or fit(side=near)[0] * np.sign(size) > least:
+        if len(x) < limits.long_record_points or fit(near)[0] * np.sign(size) > least:
             found.append((kept[index], kept[index + 1], float(np.expm1(size))))
     return found
+
+
+def _logarithms(record: Columns, known: Sequence) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+    """For each series and stretch between `known` steps: its column, positive rows and logs."""
+    for column, y in record.each():
+        good = np.flatnonzero(y > 0)
+        for rows, _ in _segments(record.days[good], record.days[good], known):
+            yield column, good[rows], np.log(y[good[rows]])
 
 
 def find_jumps(
@@ -163,14 +157,12 @@ def find_jumps(
     A step lasts for three points, or for the last two, and passes the tests of `StatsSettings`.
     Series are numbered as in the flattened dimensions besides ``time``.
     """
-    days, values = _columns(data)
-    time, each = np.sort(data["time"].values), []
-    for column, y in _each_series(values):
-        good = np.flatnonzero(y > 0)
-        for rows, _ in _segments(days[good], days[good], known):
-            own = good[rows]
-            for before, after, size in _jumps_in(days[own], np.log(y[own]), settings.stats):
-                each.append(Jump(time[own[before]], time[own[after]], {column: size}))
+    record, time = Columns(data), np.sort(data["time"].values)
+    each = [
+        Jump(time[rows[before]], time[rows[after]], {column: size})
+        for column, rows, level in _logarithms(record, known)
+        for before, after, size in _jumps_in(record.days[rows], level, settings.stats)
+    ]
     merged: list[Jump] = []
     for jump in sorted(each, key=lambda jump: jump.latest):
         if merged and jump.earliest < merged[-1].latest:
@@ -187,20 +179,15 @@ def jumps_in_gaps(
 
     It is 0 outside the gaps, and in one that holds a `known` step.
     """
-    days, values = _columns(data)
-    wanted = days_of(at)
-    result = np.zeros((len(wanted), values.shape[1]))
-    limit = longest_spacing(days[np.isfinite(values).any(axis=1)], settings)
-    for column, y in _each_series(values):
-        good = np.flatnonzero(y > 0)
-        for rows, _ in _segments(days[good], days[good], known):
-            x, level = days[good[rows]], np.log(y[good[rows]])
-            for index in np.flatnonzero(np.diff(x) > limit).tolist():
-                inside = (wanted > x[index]) & (wanted < x[index + 1])
-                result[inside, column] = np.expm1(
-                    jump_size(x, level, index + 1, settings=settings)[0]
-                )
-    return _like(data, at, result)
+    record, side = Columns(data, at), settings.stats.step_side_points
+    result = record.blank(0.0)
+    limit = longest_spacing(record.days[np.isfinite(record.values).any(axis=1)], settings)
+    for column, rows, level in _logarithms(record, known):
+        x = record.days[rows]
+        for index in np.flatnonzero(np.diff(x) > limit).tolist():
+            inside = (record.wanted > x[index]) & (record.wanted < x[index + 1])
+            result[inside, column] = np.expm1(jump_size(x, level, index + 1, side)[0])
+    return record.labelled(result)
 
 
 def local_noise(data: xr.DataArray, near: Any = None, settings: Settings = DEFAULT) -> xr.DataArray:
@@ -208,19 +195,18 @@ def local_noise(data: xr.DataArray, near: Any = None, settings: Settings = DEFAU
 
     With `near`, it is given only at the points on each side of those times.
     """
-    days, values = _columns(data)
-    rows = np.arange(len(days))
-    if near is not None:
-        rows = _either_side(days, days_of(near))
-    noise = np.full((len(rows), values.shape[1]), np.nan, order="F")
-    for column, y in _each_series(values):
+    time = np.sort(data["time"].values)
+    rows = np.arange(len(time)) if near is None else _either_side(days_of(time), days_of(near))
+    record = Columns(data, time[rows])
+    noise = np.full((len(rows), record.values.shape[1]), np.nan, order="F")
+    for column, y in record.each():
         good = np.flatnonzero(np.isfinite(y))
         if len(good) > 2:
             at = None if near is None else _either_side(good[1:], rows)
             change = running_median(abs(np.diff(y[good])), settings.stats.noise_points, at)
             places = good[1:] if at is None else good[1:][at]
             noise[:, column] = np.interp(rows, places, change) * SIGMA_PER_MAD / 2**0.5
-    return _like(data, np.sort(data["time"].values)[rows], noise)
+    return record.labelled(noise)
 
 
 def _either_side(points: np.ndarray, wanted: np.ndarray) -> np.ndarray:

@@ -1,7 +1,8 @@
 """Smooth and interpolate along ``time``, skipping gaps and never crossing a declared step."""
 
+import math
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,14 @@ import xarray as xr
 from lunarlib.geometry.timescales import utc_days
 from lunarlib.io.parsing.times import as_times
 from lunarlib.settings import DEFAULT, Settings
-from lunarlib.stats.windows import alike, fit_windows
+from lunarlib.support.threads import mapped
 
 YEAR_DAYS = 365.25
 SIGMA_PER_MAD = 1.4826  # of a normal distribution
+_RIDGE, _SHORTEST_DAYS = 1e-13, 1e-9  # these keep a degenerate fit finite
+_BLOCK = 64  # windows that are summed directly at one time
+_CROWDED = 200  # points in a window, from which running sums are both quicker and safe
+_MOST_VALUES = 2**21  # in the series that are worked on together
 
 
 @lru_cache(maxsize=64)
@@ -29,33 +34,49 @@ def days_of(time: Any) -> np.ndarray:
     return utc_days(as_times(time)) if np.size(time) else np.empty(0)
 
 
-def _columns(data: xr.DataArray) -> tuple[np.ndarray, np.ndarray]:
-    """Sorted days, and the values with one column for each series. They may be `data`'s own."""
-    days = days_of(data["time"])
-    values = data.variable.transpose("time", ...).values.reshape(len(days), -1)
-    values = values if values.dtype.kind == "f" else values.astype(float)
-    if (np.diff(days) >= 0).all():
-        return days, values
-    order = np.argsort(days, kind="stable")
-    return days[order], values[order]
+def alike(good: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The first column of each pattern in a mask, and the number of each column's pattern."""
+    numbers: dict[bytes, int] = {}
+    index = [
+        numbers.setdefault(row.tobytes(), len(numbers))
+        for row in np.packbits(np.ascontiguousarray(good.T), axis=1)
+    ]
+    return np.unique(np.array(index, int), return_index=True)[1], np.array(index, int)
 
 
-def _each_series(values: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
-    """Each column that has any value, with its number, in double precision."""
-    for column in np.flatnonzero(np.isfinite(values).any(axis=0)).tolist():
-        yield column, values[:, column].astype(float)
+class Columns:
+    """Each series of `data` as a column of ``values``, at sorted ``days``. They may be its own.
 
+    A result is ``wanted`` at the times `at`, or else at the data's.
+    """
 
-def _like(data: xr.DataArray, time: Any, values: np.ndarray) -> xr.DataArray:
-    others = [dim for dim in data.dims if dim != "time"]
-    when = xr.Coordinates({"time": as_times(time)})
-    kept = {
-        name: coord for name, coord in data.coords.variables.items() if "time" not in coord.dims
-    }
-    indexes = {name: index for name, index in data.xindexes.items() if name in kept}
-    coords = xr.Coordinates({**kept, **when.variables}, {**indexes, **when.xindexes})
-    shaped = values.reshape(len(values), *(data.sizes[dim] for dim in others))
-    return xr.DataArray(shaped, coords, ["time", *others], data.name, data.attrs)
+    def __init__(self, data: xr.DataArray, at: Any = None) -> None:
+        self._data, self._at = data, data["time"] if at is None else at
+        self.days, self.wanted = days_of(data["time"]), days_of(self._at)
+        values = data.variable.transpose("time", ...).values.reshape(len(self.days), -1)
+        self.values = values if values.dtype.kind == "f" else values.astype(float)
+        if not (np.diff(self.days) >= 0).all():
+            order = np.argsort(self.days, kind="stable")
+            self.days, self.values = self.days[order], self.values[order]
+
+    def each(self, rows: slice = slice(None)) -> Iterator[tuple[int, np.ndarray]]:
+        """Each column that has any value, with its number, in double precision."""
+        for column in np.flatnonzero(np.isfinite(self.values[rows]).any(axis=0)).tolist():
+            yield column, self.values[rows, column].astype(float)
+
+    def blank(self, fill: float = np.nan) -> np.ndarray:
+        """Room for a result."""
+        return np.full((len(self.wanted), self.values.shape[1]), fill)
+
+    def labelled(self, result: np.ndarray) -> xr.DataArray:
+        """A result with the data's labels."""
+        data, time = self._data, xr.indexes.PandasIndex(as_times(self._at), "time")
+        sizes = {dim: size for dim, size in data.sizes.items() if dim != "time"}
+        kept = {name: one for name, one in data.coords.variables.items() if "time" not in one.dims}
+        indexes = {name: index for name, index in data.xindexes.items() if name in kept}
+        coords = xr.Coordinates({**kept, **time.create_variables()}, {**indexes, "time": time})
+        shaped = result.reshape(len(result), *sizes.values())
+        return xr.DataArray(shaped, coords, ["time", *sizes], data.name, data.attrs)
 
 
 def _segments(days: np.ndarray, wanted: np.ndarray, steps: Sequence) -> Iterator[tuple]:
@@ -68,37 +89,124 @@ def _segments(days: np.ndarray, wanted: np.ndarray, steps: Sequence) -> Iterator
             yield rows, targets
 
 
+def _value_at_zero(
+    sums: np.ndarray, moments: np.ndarray, pattern: np.ndarray, leverage: float
+) -> np.ndarray:
+    """Polynomials read at x = 0, from each window's sums of x^k and of x^k y.
+
+    `sums` is by (k, window, pattern of gaps), and `moments` by (k, window, series).
+    """
+    flat = sums.reshape(len(sums), -1).T
+    weights = np.zeros((len(flat), len(moments)))
+    weights[:, 0] = np.nan
+    todo = np.flatnonzero(flat[:, 0] > 0)
+    for size in range(len(moments), 0, -1):
+        normal = flat[todo][:, np.add.outer(np.arange(size), np.arange(size))]
+        first = np.linalg.solve(normal + _RIDGE * np.eye(size), np.eye(size)[0])
+        supported = (first[:, 0] <= leverage) & (first[:, 0] > 0) & (flat[todo, 0] >= size)
+        weights[todo[supported], :size] = first[supported]
+        todo = todo[~supported]
+    return (weights.T.reshape(len(moments), *sums.shape[1:])[:, :, pattern] * moments).sum(axis=0)
+
+
+def _direct(
+    days: np.ndarray, wanted: np.ndarray, reach: np.ndarray, y: np.ndarray, count: int
+) -> np.ndarray:
+    """The sums of x^k y over |x| <= 1, for k under `count`, by (k, window, series)."""
+    x = (days - wanted[:, None]) / reach[:, None]
+    powers = np.empty((count, *x.shape))
+    powers[0] = np.abs(x) <= 1
+    for k in range(1, count):
+        np.multiply(powers[k - 1], x, out=powers[k])
+    return powers @ y
+
+
+def _running(
+    days: np.ndarray, wanted: np.ndarray, reach: np.ndarray, y: np.ndarray, count: int
+) -> np.ndarray:
+    """`_direct` for windows of one length that all overlap, from differences of running sums.
+
+    The powers are taken about the windows' middle, and moved to each one by the binomial theorem.
+    """
+    middle, k = (wanted.min() + wanted.max()) / 2, np.arange(count)
+    x, shift = (days - middle) / reach[0], (middle - wanted) / reach[0]
+    first = np.searchsorted(days, wanted - reach)
+    last = np.searchsorted(days, wanted + reach, "right")
+    totals = np.zeros((len(x) + 1, count, y.shape[1]))
+    np.cumsum(np.vander(x, count, True)[:, :, None] * y[:, None], axis=0, out=totals[1:])
+    binomial = np.array([[math.comb(n, i) for i in k] for n in k])
+    move = binomial * np.vander(shift, count, True)[:, abs(k[:, None] - k)]
+    return (move @ (totals[last] - totals[first])).swapaxes(0, 1)
+
+
+def _reach(days: np.ndarray, wanted: np.ndarray, least: float, needed: int) -> np.ndarray:
+    """Each window's half-width: `least`, or as much more as takes in `needed` + 1 points."""
+    edges = np.pad(days, needed + 1, constant_values=np.inf)
+    around = edges[np.searchsorted(days, wanted)[:, None] + np.arange(2 * needed + 2)]
+    return np.maximum(np.sort(np.abs(around - wanted[:, None]))[:, needed], least)
+
+
+def _blocks(days: np.ndarray, wanted: np.ndarray, half: float) -> Iterator[np.ndarray]:
+    """Windows to work on together: crowded ones that overlap, and the others a few at a time."""
+    crowded = np.searchsorted(days, wanted + half) - np.searchsorted(days, wanted - half) > _CROWDED
+    sparse, stretch = np.flatnonzero(~crowded), np.where(crowded, wanted // (2 * half), np.nan)
+    yield from (sparse[start : start + _BLOCK] for start in range(0, len(sparse), _BLOCK))
+    yield from (np.flatnonzero(stretch == each) for each in np.unique(stretch[crowded]))
+
+
 def local_fit(
-    data: xr.DataArray, window_days: float, degree: int = 1, steps: Sequence = (), at: Any = None
+    data: xr.DataArray,
+    window_days: float,
+    degree: int = 1,
+    steps: Sequence = (),
+    at: Any = None,
+    most_leverage: float = 2.0,
 ) -> xr.DataArray:
-    """A polynomial fitted in a moving window, at the data's times or at `at`.
+    """A polynomial fitted in a moving window, at the data's times or at `at`, in linear time.
 
     Degree 0 is the running mean. Degree 1 equals it wherever the points are centred in the
     window, and does not lag at the ends of the record. A window widens until it holds
-    ``degree + 2`` times, and stops at each of `steps`.
+    ``degree + 2`` times, and stops at each of `steps`. Its degree is lowered until the fitted
+    value's variance is at most `most_leverage` times one point's.
     """
-    days, values = _columns(data)
-    time = data["time"] if at is None else at
-    wanted = days_of(time)
-    result = np.full((len(wanted), values.shape[1]), np.nan)
-    filled, live = (np.flatnonzero(np.isfinite(values).any(axis=axis)) for axis in (1, 0))
-    for rows, targets in _segments(days[filled], wanted, steps):
-        fit = fit_windows(days, values, filled[rows], live, wanted[targets], window_days, degree)
-        result[np.ix_(targets, live)] = fit
-    return _like(data, time, result)
+    record, half = Columns(data, at), max(window_days / 2, _SHORTEST_DAYS)
+    filled, live = (np.flatnonzero(np.isfinite(record.values).any(axis=axis)) for axis in (1, 0))
+    result = record.blank()
+
+    def fit(rows: np.ndarray, days: np.ndarray, block: np.ndarray) -> None:
+        wanted = record.wanted[block]
+        reach = _reach(days, wanted, half, min(degree + 1 if degree else 0, len(rows) - 1))
+        first, last = np.searchsorted(days, [(wanted - reach).min(), (wanted + reach).max()])
+        near = slice(max(first - 2, 0), last + 2)
+        add = partial(_running if len(block) > _BLOCK else _direct, days[near], wanted, reach)
+        own = rows[near]
+        width = max(_MOST_VALUES // len(own), 1)
+        for some in np.split(live, range(width, len(live), width)):
+            y = record.values[own[0] : own[-1] + 1, some].astype(float, copy=False)
+            y = y if len(y) == len(own) else y[own - own[0]]
+            good = np.isfinite(y)
+            patterns, index = alike(good)
+            y[~good] = 0
+            sums, moments = add(good[:, patterns].astype(float), 2 * degree + 1), add(y, degree + 1)
+            result[np.ix_(block, some)] = _value_at_zero(sums, moments, index, most_leverage)
+
+    for rows, targets in _segments(record.days[filled], record.wanted, steps):
+        days = record.days[filled[rows]]
+        blocks = (targets[block] for block in _blocks(days, record.wanted[targets], half))
+        mapped(partial(fit, filled[rows], days), blocks, len(rows))
+    return record.labelled(result)
 
 
 def interpolate(data: xr.DataArray, at: Any, steps: Sequence = ()) -> xr.DataArray:
     """Linear in time, bridging NaN, and held constant past the ends and up to each step."""
-    days, values = _columns(data)
-    wanted = days_of(at)
-    result = np.full((len(wanted), values.shape[1]), np.nan)
-    for rows, targets in _segments(days, wanted, steps):
-        own, there = slice(rows[0], rows[-1] + 1), wanted[targets]
-        for column, y in _each_series(values[own]):
+    record = Columns(data, at)
+    result = record.blank()
+    for rows, targets in _segments(record.days, record.wanted, steps):
+        own, there = slice(rows[0], rows[-1] + 1), record.wanted[targets]
+        for column, y in record.each(own):
             good = np.isfinite(y)
-            result[targets, column] = np.interp(there, days[own][good], y[good])
-    return _like(data, at, result)
+            result[targets, column] = np.interp(there, record.days[own][good], y[good])
+    return record.labelled(result)
 
 
 def least_squares(design: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -122,10 +230,8 @@ def piecewise_fit(
     settings: Settings = DEFAULT,
 ) -> xr.DataArray:
     """Polynomials in time that meet at each of `knots` and are free to jump at each of `steps`."""
-    days, values = _columns(data)
-    time = data["time"] if at is None else at
-    wanted = days_of(time)
-    result = np.full((len(wanted), values.shape[1]), np.nan)
+    record = Columns(data, at)
+    days, values, wanted, result = record.days, record.values, record.wanted, record.blank()
     for rows, targets in _segments(days, wanted, steps):
         first, last = days[rows[[0, -1]]]
         joints = [first, *(knot for knot in days_of(knots) if first < knot < last)]
@@ -138,7 +244,7 @@ def piecewise_fit(
         terms = [(part / max(last - first, 1)) ** (p + 1) for part in parts for p in range(order)]
         design = np.column_stack([np.ones_like(x), *terms])
         result[targets] = design[len(rows) :] @ least_squares(design[: len(rows)], values[rows])
-    return _like(data, time, result)
+    return record.labelled(result)
 
 
 def robust_std(residual: xr.DataArray, dim: str = "time") -> xr.DataArray:
@@ -163,14 +269,14 @@ def outliers(
     is made without them, so that a bad point does not condemn its neighbours.
     """
     data = data.sortby("time")
-    count = settings.stats.median_points
-    median = pd.DataFrame(_columns(data)[1]).rolling(count, min_periods=1, center=True).median()
+    record, count = Columns(data), settings.stats.median_points
+    median = pd.DataFrame(record.values).rolling(count, min_periods=1, center=True).median()
 
     def far_from(fit: xr.DataArray) -> xr.DataArray:
         residual = data / fit - 1
         return abs(residual) > np.maximum(sigma * robust_std(residual), floor)
 
-    flagged = far_from(_like(data, data["time"], median.to_numpy()))
+    flagged = far_from(record.labelled(median.to_numpy()))
     for _ in range(settings.stats.outlier_passes):
         before = flagged
         flagged = far_from(local_fit(data.where(~before), window_days, degree, steps))
@@ -195,11 +301,10 @@ def remove_pattern(
     terms = terms[:, np.ptp(terms, axis=0) > 0] if len(terms) else terms
     if data.sizes["time"] < settings.stats.points_per_term * terms.shape[1] or not terms.size:
         return data
-    patterns = xr.DataArray(
-        terms - terms.mean(axis=0), {"time": data["time"].values}, ("time", "term")
-    )
+    centred = terms - terms.mean(axis=0)
+    patterns = xr.DataArray(centred, {"time": data["time"].values}, ("time", "term"))
     fast = (patterns - local_fit(patterns, window_days, 2, steps)).values
     residual = (data / local_fit(data, window_days, 2, steps) - 1).transpose("time", ...)
     weights = least_squares(fast, residual.values.reshape(len(terms), -1))
-    factor = np.exp(patterns.values @ np.nan_to_num(weights)).reshape(residual.shape)
+    factor = np.exp(centred @ np.nan_to_num(weights)).reshape(residual.shape)
     return data / residual.copy(data=factor)

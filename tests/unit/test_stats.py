@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from helpers import days, series
 from lunarlib import stats
-from lunarlib.stats import mixed
+from lunarlib.stats import trends
 
 
 def test_running_mean_by_hand():
@@ -59,7 +59,7 @@ def test_drift_and_annual_cycle():
 def test_the_banded_precision_inverts_the_exponential_correlation():
     t, group = np.array([0, 10, 45, 3, 50.0]), np.array([0, 0, 0, 1, 1])
     correlation = np.exp(-abs(t - t[:, None]) / 30) * (group == group[:, None])
-    diagonal, below = np.hstack([mixed._precision(t[group == one], 30) for one in (0, 1)])
+    diagonal, below = np.hstack([trends._precision(t[group == one], 30) for one in (0, 1)])
     precision = np.diag(diagonal) + np.diag(below[:-1], 1) + np.diag(below[:-1], -1)
     np.testing.assert_allclose(precision @ correlation, np.eye(5), atol=1e-12)
 

@@ -12,7 +12,7 @@ INFRARED_FROM_NM = 1000.0
 
 def nearest_band(sensor: Sensor, wavelength_nm: float) -> str:
     """The band whose centre is nearest to a wavelength."""
-    return abs(sensor.wavelength_nm - wavelength_nm).idxmin().item()
+    return str(abs(sensor.wavelength_nm.to_series() - wavelength_nm).idxmin())
 
 
 def one_band_per_colour(sensor: Sensor) -> list[str]:
