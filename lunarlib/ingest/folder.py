@@ -15,11 +15,10 @@ from lunarlib import geometry, models, qc
 from lunarlib.errors import InputError
 from lunarlib.ingest.view import TABLES, Setup, View, time_label
 from lunarlib.io import read_netcdf, read_observations, write_observations
-from lunarlib.io.formats.records import RELATIVE
+from lunarlib.io.formats.records import BLANK, RELATIVE
 from lunarlib.io.parsing.times import iso
 from lunarlib.io.storage.products import write_csv, write_netcdf
 from lunarlib.io.storage.provenance import data_kind
-from lunarlib.moon.marks import BLANK
 from lunarlib.qc.carrying import decode, stripped
 
 _SAME_VIEW = np.timedelta64(10, "m")  # two views are an orbit apart

@@ -2,7 +2,6 @@
 
 from lunarlib._compat.moon import judged, mask_damage, over_each, unseen_scatter
 from lunarlib.moon.bad_pixels import fill_lost, mask_bad_pixels
-from lunarlib.moon.excluding import exclude
 from lunarlib.moon.fitting import fit_binned, fit_joint, fit_libration, standard_irradiance
 from lunarlib.moon.image import (
     check_disk_size,
@@ -22,6 +21,7 @@ from lunarlib.moon.integration import (
 from lunarlib.moon.outliers import flag_outliers
 from lunarlib.moon.patterns import annual_term, find_steps
 from lunarlib.moon.ratios import (
+    exclude,
     flag_counts,
     flag_unselected,
     geometry_terms,

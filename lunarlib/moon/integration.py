@@ -10,9 +10,9 @@ import xarray as xr
 
 from lunarlib import equations, qc
 from lunarlib.errors import InputError, first_few
-from lunarlib.io.formats.records import IRRADIANCE_UNITS, LEAK_CORRECTED, VIEW_FLAGS
+from lunarlib.io.formats.records import BLANK, IRRADIANCE_UNITS, LEAK_CORRECTED, VIEW_FLAGS
 from lunarlib.io.storage import provenance
-from lunarlib.moon import bad_pixels, marks, scans
+from lunarlib.moon import bad_pixels, mistakes, scans
 from lunarlib.qc.finding import Extent, passing_over
 from lunarlib.sensors import Sensor
 from lunarlib.settings import DEFAULT, Settings
@@ -20,7 +20,6 @@ from lunarlib.stats.known import known_mean
 from lunarlib.support.progress import progress
 
 _SUMS = ("whole_disk", "one_detector", "all_detectors")
-_SHARES = ("restored_share", "repaired_share", "extra_uncertainty_pct")
 _LEFT_OUT = {
     "partial_disk": "the sector's edge or the end of the detectors cuts the Moon; give more of it",
     "saturated": "there is nothing to restore them from; give a saturation_reference band",
@@ -99,11 +98,11 @@ class _View:
     def integrate(self, at_launch: bool, include_crosstalk: bool = False) -> xr.Dataset:
         side = self.sensor.require_calibrator().side
         sides, rows = self.event[side].values, []
+        empty = dict.fromkeys(("restored_share", "repaired_share", "extra_uncertainty_pct"), 0.0)
         blank = {"irradiance": [np.nan] * len(_SUMS), "irradiance_by_side": [np.nan] * len(sides)}
-        blank |= {"whole_disk_scans": 0} | dict.fromkeys(_SHARES, 0.0)
         bands = [self.sensor.band(band) for band in self.event["band"].values]
         for band in bands:
-            corrected = marks.marked(self.event.sel(band=band), LEAK_CORRECTED)
+            corrected = mistakes.marked(self.event.sel(band=band), LEAK_CORRECTED)
             crosstalk = self.sensor.bands[band].crosstalk and not corrected
             try:
                 flag = "crosstalk" if crosstalk and not include_crosstalk else self.lost(band)
@@ -111,7 +110,8 @@ class _View:
                 row |= {"oversampling": self.oversampling(band)}
             except InputError as error:
                 raise InputError(f"{self.source}, band {band}: {error}") from None
-            rows.append(blank | row | ({"flag": "crosstalk"} if crosstalk else {}))
+            row |= {"flag": "crosstalk"} if crosstalk else {}
+            rows.append(blank | {"whole_disk_scans": 0} | empty | row)
         dims = {"irradiance": ("band", "summed_by"), "irradiance_by_side": ("band", side)}
         result = xr.Dataset(
             {name: (dims.get(name, "band"), [row[name] for row in rows]) for name in rows[0]},
@@ -186,7 +186,7 @@ def integrate_event(
     view = _View(event, sensor, settings)
     result = view.integrate(at_launch, include_crosstalk)
     _report(_faults(view, result, at_launch), sensor)
-    marks.report_marks(result, sensor.name)
+    mistakes.report_marks(result, sensor.name)
     return result
 
 
@@ -216,7 +216,7 @@ def _records(
     if not rows:
         raise InputError("no lunar view could be summed")
     return [
-        xr.concat(record, "time", data_vars="all", join="outer", fill_value=marks.BLANK)
+        xr.concat(record, "time", data_vars="all", join="outer", fill_value=BLANK)
         .sortby("time")
         .drop_attrs(deep=False)
         .assign_attrs(provenance.inherit(*record))

@@ -9,6 +9,7 @@ from lunarlib import qc
 from lunarlib.errors import InputError, first_few
 from lunarlib.geometry import distance_factor, obstruction, view_geometry
 from lunarlib.geometry.view import positions_j2000
+from lunarlib.io.formats.records import LEAK_CORRECTED, RELATIVE
 from lunarlib.io.parsing.times import as_times, iso
 from lunarlib.models import Rolo, departure
 from lunarlib.models.empirical import libration_patterns
@@ -87,6 +88,23 @@ def report_flagged(flagged: dict[str, xr.DataArray], ratio: xr.DataArray, sensor
             "check whether the unit changes within the record"
         )
         qc.warn("implausible_ratio", words, sensor=sensor, bands=_along(far, "band"), times=time)
+
+
+def marked(data: xr.Dataset, mark: str) -> xr.DataArray:
+    """True where the ``calibration`` of a view or of observations has this mark."""
+    return data["calibration"] == mark if "calibration" in data else xr.DataArray(False)
+
+
+def report_marks(data: xr.Dataset, sensor: str) -> None:
+    """Report each mark that some band has."""
+    if (where := marked(data, RELATIVE)).any():
+        bands, words = _along(where, "band"), "their changes are real, but their scale is arbitrary"
+        words = f"band(s) {first_few(bands)} are a relative record: {words}"
+        qc.info("relative_record", words, sensor=sensor, bands=bands)
+    if (where := marked(data, LEAK_CORRECTED)).any():
+        bands = _along(where, "band")
+        words = "have the thermal leak taken out as in Level 1B, unproven on the Moon"
+        qc.info("leak_corrected", f"band(s) {first_few(bands)} {words}", sensor=sensor, bands=bands)
 
 
 def report_place_and_date(observations: xr.Dataset, sensor: Sensor, limits: MoonSettings) -> None:
@@ -217,7 +235,7 @@ def _sample(good: xr.DataArray, limits: MoonSettings) -> xr.DataArray:
     good = good.isel(band=(counts >= limits.sampled_band_share * counts.max()).values)
     good = good.dropna("time")
     count = good.sizes["time"]
-    rows = np.linspace(0, count - 1, min(count, limits.sampled_views)).round().astype(int)
+    rows = np.linspace(0, count - 1, min(count, limits.sampled_observations)).round().astype(int)
     return good.isel(time=good["time"].values.argsort()[rows]).transpose("time", "band")
 
 
@@ -242,7 +260,7 @@ def report_scale(
     rolo = _log_rolo(geometry, sensor)
     y = (100 * np.log(good.values) - rolo).mean(axis=1)
     odd = _level_cost(y, limits) > 0 or y.std() > limits.odd_scatter_pct
-    steady = len(y) >= limits.steady_views and np.diff(y).std() < limits.steady_pct * 2**0.5
+    steady = len(y) >= limits.trend_observations and np.diff(y).std() < limits.steady_pct * 2**0.5
     if not odd and (len(y) < 2 or steady):
         return
     declared = "standard_distances" in observations and observations["standard_distances"].any()

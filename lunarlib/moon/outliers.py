@@ -19,8 +19,8 @@ def _in_a_run(ratio: xr.DataArray, steps: Any, limits: MoonSettings) -> xr.DataA
     Two that agree are enough where a gap parts them from the rest, at either end of the record.
     """
     jump = xr.ufuncs.log(ratio / ratio.shift(time=1))
-    tolerance = np.maximum(limits.run_sigma * stats.robust_std(jump), limits.run_floor_pct / 100)
-    close = abs(jump) <= tolerance
+    noise = limits.significant_sigmas * stats.robust_std(jump)
+    close = abs(jump) <= np.maximum(noise, limits.run_floor_pct / 100)
     days = days_of(ratio["time"])
     gap = xr.DataArray(np.diff(days, prepend=np.nan).clip(1), dims="time")
     crossed = np.diff(np.searchsorted(np.sort(days_of(steps)), days, "right"), prepend=0)
@@ -56,7 +56,7 @@ def _beyond_any_curve(ratio: xr.DataArray, limits: MoonSettings) -> xr.DataArray
         after = np.r_[y[1:], y[-2] + limits.sparse_end_slope * (led_in[-1] - y[-2])]
         guesses = [before, after, led_in, led_back]
         beyond = np.maximum(np.nanmin(guesses, axis=0) - y, y - np.nanmax(guesses, axis=0))
-        result[good] = np.where(near < limits.sparse_views, beyond, np.nan)
+        result[good] = np.where(near < limits.trend_observations, beyond, np.nan)
         return result
 
     return ratio.copy(data=np.apply_along_axis(one, ratio.get_axis_num("time"), ratio.values))
@@ -105,7 +105,7 @@ def _off_the_line(
     The index says which of those two is the first to depart.
     """
     before = np.flatnonzero(trusted[:-2])
-    if len(before) < limits.end_least_views:
+    if len(before) < limits.trend_observations:
         return 0.0, -1
     near = before[-limits.end_line_views :]
     design = np.vander(days - days[near].mean(), 2)
@@ -113,7 +113,7 @@ def _off_the_line(
     off = y - design @ (weights @ y[near])
     noise = max(off[near].std(ddof=2), np.median(abs(np.diff(y[before]))))
     error = noise * np.sqrt(1 + ((design[-2:] @ weights) ** 2).sum(axis=1))
-    limit = np.maximum(trusted[-2:] * limits.end_sigma * error, limits.outlier_floor_pct / 100)
+    limit = np.maximum(trusted[-2:] * limits.step_sigmas * error, limits.outlier_floor_pct / 100)
     earlier, last = off[-2:] * np.sign(off[-1]) > limit
     return (off[-1] if last else 0.0), (-2 if earlier else -1)
 

@@ -1,6 +1,8 @@
 """Measured irradiance over a model's, with a flag on whatever must stay out of statistics."""
 
 import json
+import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,13 +13,14 @@ import xarray as xr
 from lunarlib import equations, qc
 from lunarlib.errors import InputError, first_few
 from lunarlib.geometry import distance_factor, observation_geometry
+from lunarlib.io import read_exclusions
 from lunarlib.io.formats.records import ANGLES, LEAK_CORRECTED, LOST_FLAGS, SIDES
 from lunarlib.io.parsing.times import period
 from lunarlib.io.storage import provenance
 from lunarlib.models import LunarModel, band_irradiance, load_model
 from lunarlib.models.base import in_phase_range, in_wavelength_range
 from lunarlib.models.empirical import TYPICAL_LIBRATION, libration_terms
-from lunarlib.moon import marks, mistakes
+from lunarlib.moon import mistakes
 from lunarlib.sensors import Sensor, load_sensor
 from lunarlib.settings import DEFAULT, MoonSettings, Settings
 
@@ -34,22 +37,15 @@ def measured_over_model(
 ) -> xr.Dataset:
     """Compare observations with a lunar model (each half of Xiong et al. 2022, Eq. 10).
 
-    Returns
-    -------
-    xarray.Dataset
-        The geometry and ``kind`` by ``time``; ``irradiance_model``, ``irradiance_measured``,
-        ``ratio`` and ``flag`` by ``time`` and ``band``. The flag is empty for a usable ratio, or
-        ``eclipse``, ``phase_out_of_range``, ``wavelength_out_of_range``, ``below_horizon``,
-        ``no_measurement``, ``implausible`` (not positive, a factor of five from the model, or in a
-        band whose unit is wrong) or ``crosstalk`` (unless `include_crosstalk`). The observations'
-        own ``partial_disk``, ``saturated`` and ``damaged`` are passed on. `lunarlib.qc.carried`
-        gives its findings, with those of the observations.
+    The result has the geometry and ``kind`` by ``time``; and ``irradiance_model``,
+    ``irradiance_measured``, ``ratio`` and ``flag`` by ``time`` and ``band``. The flag is empty for
+    a usable ratio, or ``eclipse``, ``phase_out_of_range``, ``wavelength_out_of_range``,
+    ``below_horizon``, ``no_measurement``, ``implausible`` (not positive, far from the model, or in
+    a band whose unit is wrong) or ``crosstalk`` (unless `include_crosstalk`). The observations' own
+    ``partial_disk``, ``saturated`` and ``damaged`` are passed on.
 
-    Warns
-    -----
-    InputWarning
-        If the record looks to be at standard distances, on a local clock, from the ground, or in
-        a wrong unit.
+    It warns if the record looks to be at standard distances, on a local clock, from the ground, or
+    in a wrong unit. `lunarlib.qc.carried` gives its findings, with those of the observations.
     """
     sensor, model = load_sensor(sensor), load_model(model)
     if "band" in observations.dims:
@@ -92,7 +88,7 @@ def _flags(
     """Each ratio's first reason to stay out. What is wrong with the record is reported."""
     ratio, measured = ratios["ratio"], ratios["irradiance_measured"]
     crosstalk = sensor.by_band("crosstalk") & ratio.notnull() & (not include_crosstalk)
-    crosstalk = crosstalk & ~marks.marked(observations, LEAK_CORRECTED)
+    crosstalk = crosstalk & ~mistakes.marked(observations, LEAK_CORRECTED)
     where = first_few(provenance.input_files(observations), 2) or "observations"
     misfits = mistakes.wrong_units(ratio.where(~crosstalk), sensor.name, where, limits)
     misfit = ratio["band"].isin(misfits)
@@ -115,7 +111,7 @@ def _flags(
     mistakes.report_flagged(flagged, ratio, sensor.name)
     mistakes.report_place_and_date(observations, sensor, limits)
     mistakes.report_sensor(ratio, sensor)
-    marks.report_marks(observations, sensor.name)
+    mistakes.report_marks(observations, sensor.name)
     if ANCHORS not in observations.coords:
         # A wrong clock can put the Moon behind the Earth, so those views still bear witness.
         witness = flagged[""] | flagged["below_horizon"]
@@ -221,6 +217,50 @@ def flag_unselected(
     for flag, mask in _unselected(ratios, start, end, phase_deg, kind).items():
         ratios = add_flag(ratios, xr.DataArray(mask, dims="time"), flag)
     return ratios
+
+
+def _named(cell: str, bands: np.ndarray, sensor: Sensor) -> np.ndarray:
+    """Which of `bands` a cell names: one, several or all."""
+    if cell.lower() in ("", "all", "*"):
+        return np.ones(len(bands), bool)
+    words = [cell] if sensor.find_band(cell) else re.split(r"[\s,;]+", cell)
+    return np.isin(bands, [sensor.find_band(word) or "" for word in words])
+
+
+def exclude(
+    ratios: Sequence[xr.Dataset], sensors: Sequence[Sensor], path: str | Path, date_order: str = ""
+) -> list[xr.Dataset]:
+    """Flag as ``excluded`` the ratios that a file lists, and keep its text as their ``reason``.
+
+    The file is one that `lunarlib.io.read_exclusions` reads; with no `path`, nothing changes. A
+    row that fits no observation in any of the records gets a warning.
+    """
+    if not path or not ratios:
+        return list(ratios)
+    rows = read_exclusions(path, date_order)
+    matched, result = np.zeros(len(rows), bool), []
+    for record, sensor in zip(ratios, sensors, strict=True):
+        time, bands = record["time"].values, record["band"].values
+        chosen = np.zeros((len(time), len(bands)), bool)
+        reason = np.full(chosen.shape, "", dtype=object)
+        order = np.argsort(time)
+        ends = (time[order].searchsorted(rows[e].to_numpy(time.dtype)) for e in ("first", "last"))
+        for number, (row, first, last) in enumerate(zip(rows.itertuples(), *ends, strict=True)):
+            which = _named(row.band, bands, sensor)
+            if first < last and which.any() and (not row.sensor or sensor.answers_to(row.sensor)):
+                cells = np.ix_(order[first:last], which)
+                chosen[cells], reason[cells], matched[number] = True, row.reason, True
+        flag = record["flag"].where(~xr.DataArray(chosen, dims=("time", "band")), "excluded")
+        record = record.assign(flag=flag, reason=(("time", "band"), reason))
+        files = [*provenance.input_files(record), path]
+        result.append(record.assign_attrs(provenance.origin(files, provenance.data_kind(record))))
+    if not matched.all():
+        words = (
+            f"{np.sum(~matched)} row(s) to exclude fit no observation in time, band and sensor, "
+            f"and do nothing; correct them ({first_few(rows['place'][~matched], 3)})"
+        )
+        qc.warn("exclusion_unmatched", words, times=rows["first"][~matched])
+    return result
 
 
 def geometry_terms(geometry: xr.Dataset, phase_origin_deg: float | None = None) -> np.ndarray:

@@ -65,7 +65,7 @@ class MoonSettings(Section):
     noise_prior: tuple[float, float, float] = (0.2, 2.5, 0.03)  #: [%, 1, %] Noise, and its floor.
     pattern_observations: int = 12  #: [1] Fewer cannot part a step from a trend and a cycle.
     same_day_days: float = 0.5  #: [days] Closer observations share their errors, and count once.
-    significant_sigmas: float = 3.0  #: [1] The usual test, for a spike, a cycle or a band's step.
+    significant_sigmas: float = 3.0  #: [1] The usual test: of a spike, a cycle, a step or a run.
     step_period_years: float = 3.0  #: [yr] Periods of the seasonal term while steps are sought.
     step_side_observations: int = 2  #: [1] On each side: one alone may be an outlier.
     step_trial_bands: int = 3  #: [1] The clearest bands are tried, to bound the time.
@@ -114,11 +114,10 @@ class MoonSettings(Section):
     usual_band_ratio: tuple[float, float] = (0.38, 1.9)
     unit_match_decades: float = 0.3  #: [1] Within a factor of two of a unit, it is named.
     ground_km: float = 10.0  #: [km] Most of the atmosphere is over a lower observer.
-    sampled_views: int = 120  #: [1] Bounds the time spent on the clock and the distances.
+    sampled_observations: int = 120  #: [1] Bounds the time spent on the clock and the distances.
     sampled_band_share: float = 0.9  #: [1] A band with fewer of the views would thin the sample.
     sampled_phase_deg: float = 95.0  #: [deg] The model's error is not described past this.
     steady_pct: float = 0.2  #: [%] So little noise leaves nothing for a fault to explain.
-    steady_views: int = 6  #: [1] Fewer views can be that steady by chance.
     odd_scatter_pct: float = 2.5  #: [%] More scatter makes a record plainly odd.
     usual_level: tuple[float, float] = (0.88, 1.2)  #: [1] Sensors seldom read outside this on ROLO.
     level_costs: tuple[float, float] = (4.0, 10.0)  #: [1] Of reading under that, and over it.
@@ -138,13 +137,10 @@ class MoonSettings(Section):
     outlier_views: int = 10  #: [1] Fewer views give no scatter to judge by.
     outlier_window_days: float = 730.0  #: [day] Holds enough monthly views for a parabola.
     outlier_floor_pct: float = 1.0  #: [%] The lunar model can cause a smaller residual.
-    run_sigma: float = 3.0  #: [1] Neighbours within so many scatters are on one level.
-    run_floor_pct: float = 0.3  #: [%] Or within this, in a very quiet record.
+    run_floor_pct: float = 0.3  #: [%] Neighbours so near are on one level, however quiet.
     run_slope_factor: float = 2.0  #: [1] Slopes within this factor are one trend.
     run_gap_days: float = 120.0  #: [day] The gain may have changed in a longer gap.
-    sparse_views: int = 6  #: [1] Fewer within a year either way cannot show curvature.
+    trend_observations: int = 6  #: [1] Fewer cannot tell a trend or its curvature from noise.
     sparse_end_slope: float = 5.0  #: [1] Degradation can be so much steeper just after launch.
-    end_sigma: float = 5.0  #: [1] Scatters by which a record's last views leave its line.
     end_line_views: int = 12  #: [1] About a year of views sets that line.
-    end_least_views: int = 6  #: [1] Fewer views give no line to judge by.
     end_recent_views: int = 2000  #: [1] Bounds the time spent on a long record.

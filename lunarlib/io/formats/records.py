@@ -31,6 +31,7 @@ LOST_FLAGS = ("partial_disk", "saturated", "damaged")
 VIEW_FLAGS = ("repaired", *LOST_FLAGS)
 # What a table's calibration column can say of a value: it has no scale, or its leak is taken out.
 RELATIVE, LEAK_CORRECTED = CALIBRATIONS = ("relative", "leak_corrected")
+BLANK = {"flag": "", "calibration": ""}  # where observations that are joined lack a band
 IRRADIANCE_UNITS = "W m-2 um-1"
 MAX_CELLS = 100_000_000
 _LOWEST_KM, _HIGHEST_KM = 6330.0, 3e6
