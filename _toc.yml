@@ -42,8 +42,11 @@ parts:
       - file: book/simulator
       - file: book/level1_files
       - file: book/results
+      - file: book/findings
       - file: book/equations
       - file: book/api
+      - file: book/api_more
+      - file: book/settings
       - file: book/performance
       - file: book/limits
       - file: book/glossary
