@@ -21,12 +21,6 @@ class InputWarning(UserWarning):
         self.finding = finding
 
 
-def warn(message: str) -> None:
-    from lunarlib import qc
-
-    qc.warn("uncoded", message)
-
-
 def suggest(word: str, known: Iterable[str], likely: list[str] | None = None) -> str:
     """The tail of a message about an unknown word: the nearest `likely` one, or all the `known`."""
     names = list(known)

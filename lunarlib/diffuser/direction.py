@@ -104,6 +104,7 @@ def fit_direction(
             alpha = fit["alpha_rta"].sel(band=known["band"]).mean("piece")
             borrowed = centres.copy(data=np.interp(centres, known, alpha))
             fit["alpha_rta"] = fit["alpha_rta"].fillna(borrowed)
+    alpha_h = alpha_h.mean(set(alpha_h.dims) - {"band"})
     fit = fit.assign(c=fit["c"].fillna(1.0), alpha_h=alpha_h, from_moon=enough)
     return fit.assign(alpha_rta=described(fit["alpha_rta"])).transpose("piece", ...)
 

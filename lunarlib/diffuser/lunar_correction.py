@@ -46,10 +46,16 @@ def azimuth_coefficient(
 ) -> xr.DataArray:
     """alpha_H [1/deg] by ``band``, from the seasonal term of the diffuser's own F-factors.
 
-    The first half year is left out, where F changes too fast to tell a season from the trend.
+    `f_factor` is a `high_gain_mean`; if it is by side, so is the result. The degradation `loss`
+    and the Sun's azimuth may be at any times. The first half year is left out, where F changes
+    too fast to tell a season from the trend.
     """
-    limits = settings.diffuser
-    late = f_factor["time"] > f_factor["time"][0] + np.timedelta64(limits.alpha_h_from_days, "D")
+    limits, time = settings.diffuser, f_factor["time"]
+    loss, azimuth_deg = (
+        part if np.array_equal(part["time"], time) else stats.interpolate(part, time)
+        for part in (loss, azimuth_deg)
+    )
+    late = time > time[0] + np.timedelta64(limits.alpha_h_from_days, "D")
     seasonal = (loss * (azimuth_deg - REFERENCE_AZIMUTH_DEG)).where(f_factor.notnull())
     x, y = (part.where(late) for part in (seasonal, xr.ufuncs.log(f_factor)))
     days, degree = 2 * YEAR_DAYS, limits.alpha_h_degree
@@ -131,6 +137,7 @@ def fit_ratio_model(
     """
     least, years = settings.diffuser.least_lunar_observations, settings.diffuser.piece_years
     loss, azimuth_deg = (stats.interpolate(part, ratio["time"]) for part in (loss, azimuth_deg))
+    alpha_h = alpha_h.mean(set(alpha_h.dims) - {"band"})  # both sides see one diffuser
     flat = ratio / ratio_model(loss, azimuth_deg, 1.0, 0.0, alpha_h)
     if flat.count("time").min() < least:
         band = flat["band"].values[flat.count("time").values.argmin()]

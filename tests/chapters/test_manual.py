@@ -27,9 +27,13 @@ def test_every_public_name_is_on_one_page():
     first = re.findall(r"auto\w+:: lunarlib\.(\w+\.\w+)\n", page("api"))
     earlier = re.findall(r"(?m)^\| `([a-z]+\.\w+)` \|", page("api_more"))
     modules = re.findall(r"lunarlib\.(\S+)\n.*\n(?: +:exclude-members: (.*))?", page("api_more"))
-    left_out = {f"{module}.{name}" for module, names in modules for name in names.split(", ") if name}
+    left_out = {
+        f"{module}.{name}" for module, names in modules for name in names.split(", ") if name
+    }
     assert 70 <= len(first) == len(set(first)) <= 90
     for module in set(lunarlib._SUBPACKAGES.split()) - {"equations", "settings"}:
-        public = {f"{module}.{name}" for name in importlib.import_module(f"lunarlib.{module}").__all__}
+        public = {
+            f"{module}.{name}" for name in importlib.import_module(f"lunarlib.{module}").__all__
+        }
         second = public - left_out if module in dict(modules) else set()
         assert public - second == public & {*first, *earlier}, module

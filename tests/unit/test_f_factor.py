@@ -178,6 +178,20 @@ def test_fitting_eq_8(piecewise):
     assert abs(error.diff("time")).max() < 1e-4
 
 
+def test_a_mean_by_side_and_h_at_other_times_go_through_eq_8():
+    loss = series(np.linspace(0, 0.45, 365), 10).expand_dims(band=["M1"]).T
+    azimuth = series(48 + 7 * np.sin(np.arange(365) * 20 * np.pi / 365.25), 10)
+    seasonal = 1 + 0.0015 * loss * (azimuth - 48)
+    mean = seasonal * labelled([1.2, 1.3], ham_side=[1, 2])
+    by_sdsm = series(np.linspace(0, 0.45, 521), 7).expand_dims(band=["M1"]).T
+    by_sdsm["time"] = by_sdsm.time + np.timedelta64(1, "h")
+    alpha_h = diffuser.azimuth_coefficient(mean, by_sdsm, azimuth)
+    ratio, snpp = (1 + 0.2 * loss) / seasonal, load_sensor("snpp").select(["M1"])
+    fit = diffuser.fit_direction(ratio, loss, azimuth, alpha_h, snpp)
+    assert fit.alpha_h.item() == pytest.approx(0.0015, rel=0.01)
+    np.testing.assert_allclose(fit.alpha_rta, 0.2, rtol=0.01)
+
+
 def test_eq_9_returns_the_moons_ratio_through_the_whole_response():
     sensor, h = (
         two_peaks(),

@@ -102,7 +102,7 @@ def without_settings(tree, names):
             if re.fullmatch(r"[\w.]+", name := ast.unparse(call.func)):
                 takes = "settings" in inspect.signature(eval(name, names)).parameters
                 given = (ast.unparse(part) for part in (*call.args, *call.keywords))
-                if takes and not any(re.fullmatch(r"([\w.]+[=.])?settings", g) for g in given):
+                if takes and not any(re.search(r"\bsettings$|^\*\*", g) for g in given):
                     yield f"{call.lineno}: {name}"
 
 
