@@ -1,27 +1,29 @@
 """The solar diffuser: H-factors, F-factors, m1, and their look-up tables."""
 
 from lunarlib._compat.diffuser import recipe
-from lunarlib.diffuser.direction import direction_uncertainty, fit_direction, response_uncertainty
+from lunarlib.diffuser.direction import (
+    azimuth_coefficient,
+    direction_ratio,
+    direction_uncertainty,
+    fit_direction,
+    fit_ratio_model,
+    h_at_telescope,
+    response_uncertainty,
+)
 from lunarlib.diffuser.events import flag_report, in_sweet_spot
 from lunarlib.diffuser.h_factor import (
     h_at_detectors,
-    h_by_band,
     h_from_ratio,
-    h_quality,
     h_record,
     measured_h,
 )
-from lunarlib.diffuser.h_uncertainty import while_monitored
-from lunarlib.diffuser.lunar_correction import (
-    azimuth_coefficient,
-    direction_ratio,
-    fit_ratio_model,
-    h_at_telescope,
+from lunarlib.diffuser.h_uncertainty import h_by_band, h_quality, while_monitored
+from lunarlib.diffuser.lunar_ratio import (
     lunar_f_factor,
     lunar_over_diffuser,
+    lunar_patterns,
     remove_libration,
 )
-from lunarlib.diffuser.lunar_patterns import lunar_patterns
 from lunarlib.diffuser.lut import (
     apply_f_factor,
     back_test,

@@ -13,7 +13,7 @@ from lunarlib import qc, stats
 from lunarlib.equations.diffuser import REFERENCE_AZIMUTH_DEG
 from lunarlib.errors import InputError
 from lunarlib.sensors import Sensor
-from lunarlib.settings import DEFAULT, Settings
+from lunarlib.settings import Settings
 from lunarlib.stats.smoothing import YEAR_DAYS, days_of
 from lunarlib.stats.trends import serial_inflation
 from lunarlib.support.threads import mapped
@@ -52,7 +52,7 @@ def _fit(
         gain = residual**2 / np.maximum(free, _TINY)
         worst, count = gain.argmax(), max(free.sum() - 1, 1)
         rest = (residual @ residual - gain[worst]) / count
-        if gain[worst] < max(limits.azimuth_outlier**2, limits.azimuth_outlier_sigmas**2 * rest):
+        if gain[worst] < max(limits.azimuth_outlier**2, limits.bad_point_sigmas**2 * rest):
             break
         design, y = np.delete(design, worst, 0), np.delete(y, worst)
     variance = residual @ residual / count * serial_inflation(residual, settings)
@@ -73,28 +73,17 @@ def _trend_terms(days: np.ndarray, steps: Sequence, settings: Settings) -> np.nd
     return np.column_stack([spline, np.log(years + settings.diffuser.settling_years), *jumps])
 
 
-def _from_yaws(
-    yaw: xr.DataArray, regular: xr.DataArray, grid: np.ndarray, settings: Settings
-) -> tuple:
-    """One series' pattern within each manoeuvre, once the regular events' trend is taken out."""
-    yaw = yaw.dropna("time")
-    days, azimuth = days_of(yaw["time"]), yaw["azimuth"].values
-    if len(days) < settings.diffuser.least_yaws:
-        return np.zeros(len(grid)), np.inf
-    trend = stats.interpolate(regular, yaw["time"]).fillna(1.0).values
-    manoeuvre = np.cumsum(np.diff(days, prepend=-np.inf) > settings.diffuser.manoeuvre_days)
-    levels = manoeuvre[:, None] == np.unique(manoeuvre)
-    return _fit(azimuth, np.log(yaw.values / trend), levels, grid, np.zeros(len(days)), settings)
+def _manoeuvres(yaw: xr.DataArray, settings: Settings) -> np.ndarray:
+    """Whether each yaw event (row) belongs to each manoeuvre (column)."""
+    waits = np.diff(days_of(yaw["time"]), prepend=-np.inf)
+    number = np.cumsum(waits > settings.diffuser.manoeuvre_days)
+    return number[:, None] == np.unique(number)
 
 
 def _check_yaws(yaw: xr.DataArray, settings: Settings) -> None:
-    limits = settings.diffuser
-    yaw = yaw.dropna("time", how="all")
-    days = days_of(yaw["time"])
-    starts = np.flatnonzero(np.diff(days) > limits.manoeuvre_days) + 1
-    sweeps = np.split(yaw["azimuth"].values, starts)
-    spans = [np.ptp(sweep) for sweep in sweeps if len(sweep) >= limits.least_yaws]
-    if not any(span >= limits.least_yaw_deg for span in spans):
+    limits, yaw = settings.diffuser, yaw.dropna("time", how="all")
+    sweeps = (yaw["azimuth"].values[own] for own in _manoeuvres(yaw, settings).T)
+    if not any(len(s) >= limits.least_yaws and np.ptp(s) >= limits.least_yaw_deg for s in sweeps):
         raise InputError(
             f"the yaw events hold no manoeuvre: that takes {limits.least_yaws} usable events, "
             f"under {limits.manoeuvre_days:g} days apart, across at least "
@@ -104,17 +93,17 @@ def _check_yaws(yaw: xr.DataArray, settings: Settings) -> None:
 
 def azimuth_pattern(
     values: xr.DataArray,
-    steps: Sequence = (),
+    settings: Settings,
+    steps: Sequence,
     yaw: xr.DataArray | None = None,
-    loss: xr.DataArray | None = None,
-    settings: Settings = DEFAULT,
+    degradation: xr.DataArray | None = None,
 ) -> xr.Dataset:
     """What series that should not depend on the Sun's azimuth have in common with it.
 
     `values` and `yaw` are by ``time`` and one more dimension, with an ``azimuth`` coordinate
     along ``time``. The yaws give the pattern first. What the seasons still show is added, if the
-    record spans 1.5 years and it is over three standard errors. With `loss`, the seasonal term
-    of Eq. 8 is fitted beside it and left in the data. The pattern averages 1 over the record.
+    record is long enough and it is clear of its standard error. With a `degradation`, Eq. 8's
+    seasonal term is fitted beside it and left in the data. The pattern averages 1 over the record.
 
     Returns ``pattern`` by ``azimuth``, its ``seasonal`` part, and ``uncertainty_pct``.
     """
@@ -125,18 +114,21 @@ def azimuth_pattern(
     grid = np.arange(np.floor(azimuth.min()), np.ceil(azimuth.max()) + _GRID_DEG / 2, _GRID_DEG)
     if yaw is not None:
         _check_yaws(yaw, settings)
-        smooth = stats.local_fit(values.drop_vars("azimuth"), limits.yaw_trend_days, 2, steps)
-    loss = xr.zeros_like(values) if loss is None else stats.interpolate(loss, values["time"])
+        smooth = stats.local_fit(values.drop_vars("azimuth"), limits.trend_days, 2, steps)
+    aged = 0 * values if degradation is None else stats.interpolate(degradation, values["time"])
 
     def one(label: Any) -> tuple[np.ndarray, np.ndarray, Any]:
         at = {dim: label}
         yawed, seasonal, error = np.zeros(len(grid)), np.zeros(len(grid)), np.inf
-        if yaw is not None and label in yaw[dim]:
-            yawed, error = _from_yaws(yaw.sel(at), smooth.sel(at), grid, settings)
+        swept = yaw.sel(at).dropna("time") if yaw is not None and label in yaw[dim] else None
+        if swept is not None and len(swept) >= limits.least_yaws:
+            y = np.log(swept.values / stats.interpolate(smooth.sel(at), swept["time"]).fillna(1.0))
+            levels, none = _manoeuvres(swept, settings), np.zeros(len(y))
+            yawed, error = _fit(swept["azimuth"].values, y.values, levels, grid, none, settings)
         y = np.log(values.sel(at).values) - np.interp(azimuth, grid, yawed)
         used = np.isfinite(y) & (days > days[0] + limits.settling_days)
         if used.any() and np.ptp(days[used]) > limits.seasonal_years * YEAR_DAYS:
-            own = (loss.sel(at).values * (azimuth - REFERENCE_AZIMUTH_DEG))[used]
+            own = (aged.sel(at).values * (azimuth - REFERENCE_AZIMUTH_DEG))[used]
             trend = _trend_terms(days[used], steps, settings)
             fit, left = _fit(azimuth[used], y[used], trend, grid, own, settings)
             size = np.interp(azimuth, grid, fit).std()
@@ -144,9 +136,9 @@ def azimuth_pattern(
             seasonal = fit * clear
             error = left if clear else min(error, float(np.hypot(left, size)))
         parts = [part - np.interp(azimuth, grid, part).mean() for part in (yawed, seasonal)]
-        u = [np.interp(azimuth, grid, part).std() for part in parts]
-        u = np.multiply(u, [limits.yaw_share, limits.seasonal_share]).tolist()
-        u.append(min(error, limits.unchecked_azimuth_pct / 100))
+        of_yaws, of_seasons = (np.interp(azimuth, grid, part).std() for part in parts)
+        of_fit = min(error, limits.unchecked_azimuth_pct / 100)
+        u = [limits.yaw_share * of_yaws, limits.seasonal_share * of_seasons, of_fit]
         return np.exp(sum(parts)), np.exp(parts[1]), 100 * np.linalg.norm(u)
 
     rows = mapped(one, values[dim].values, len(days))
@@ -164,7 +156,7 @@ def pattern_at(pattern: xr.DataArray, azimuth_deg: xr.DataArray) -> xr.DataArray
 
 
 def report_pattern(
-    found: xr.Dataset, sensor: Sensor, kind: str, yawed: bool, settings: Settings = DEFAULT
+    found: xr.Dataset, sensor: Sensor, kind: str, yawed: bool, settings: Settings
 ) -> None:
     """Report a large pattern in the tables of the ``sd`` or of the ``sdsm``."""
     span = 100 * (found.max("azimuth") - found.min("azimuth"))

@@ -1,26 +1,96 @@
-"""VIIRS's corrections as far as the data allow, and the uncertainty that each one leaves."""
+"""Correct the diffuser's drift with the Moon, and say how well (Sun et al. 2021, Eq. 8 and 9)."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from lunarlib import qc, stats
 from lunarlib.diffuser.events import described
-from lunarlib.diffuser.lunar_correction import fit_ratio_model
-from lunarlib.diffuser.response import throughput
+from lunarlib.diffuser.response import across_bands, throughput
 from lunarlib.diffuser.spectrum import band_weights
-from lunarlib.equations import in_quadrature, modulated_average, ratio_model
-from lunarlib.errors import first_few
+from lunarlib.equations import h_rta, in_quadrature, modulated_average, ratio_model
+from lunarlib.equations.diffuser import REFERENCE_AZIMUTH_DEG
+from lunarlib.errors import InputError, first_few
 from lunarlib.sensors import Sensor
 from lunarlib.settings import DEFAULT, Settings
+from lunarlib.stats.smoothing import YEAR_DAYS, days_of
 
+_ROUNDS = 4  # of Eq. 9's iteration
+_SMOOTHSTEP = np.array([-2, 3, 0, 0])  # the cubic that runs from 0 to 1 with level ends
 _TINY = 1e-12
+
+
+def azimuth_coefficient(
+    f_factor: xr.DataArray,
+    loss: xr.DataArray,
+    azimuth_deg: xr.DataArray,
+    steps: Sequence = (),
+    settings: Settings = DEFAULT,
+) -> xr.DataArray:
+    """alpha_H [1/deg] by ``band``, from the seasonal term of the diffuser's own F-factors.
+
+    `f_factor` is a `high_gain_mean`; if it is by side, so is the result. The degradation `loss`
+    and the Sun's azimuth may be at any times. The first half year is left out, where F changes
+    too fast to tell a season from the trend.
+    """
+    limits, time = settings.diffuser, f_factor["time"]
+    loss, azimuth_deg = (
+        part if np.array_equal(part["time"], time) else stats.interpolate(part, time)
+        for part in (loss, azimuth_deg)
+    )
+    late = time > time[0] + np.timedelta64(limits.alpha_h_from_days, "D")
+    seasonal = (loss * (azimuth_deg - REFERENCE_AZIMUTH_DEG)).where(f_factor.notnull())
+    x, y = (part.where(late) for part in (seasonal, xr.ufuncs.log(f_factor)))
+    days, degree = 2 * YEAR_DAYS, limits.alpha_h_degree
+    x, y = (part - stats.local_fit(part, days, degree, steps) for part in (x, y))
+    alpha_h = (x * y).sum("time") / ((x * x).sum("time") + limits.alpha_h_damping)
+    return described(alpha_h, "degree-1")
+
+
+def fit_ratio_model(
+    ratio: xr.DataArray,
+    loss: xr.DataArray,
+    azimuth_deg: xr.DataArray,
+    alpha_h: xr.DataArray,
+    piecewise: Any = False,
+    settings: Settings = DEFAULT,
+) -> xr.Dataset:
+    """Fit ``c`` and ``alpha_rta`` of Eq. 8 to each band, by ``band`` and ``piece``.
+
+    Where `piecewise` is true (one value, or one for each band), the pieces are fitted to four
+    calendar years at a time, a year apart, and labelled by their last year. Elsewhere every
+    piece holds the one fit to the whole record.
+    """
+    least, years = settings.diffuser.least_lunar_observations, settings.diffuser.piece_years
+    loss, azimuth_deg = (stats.interpolate(part, ratio["time"]) for part in (loss, azimuth_deg))
+    alpha_h = alpha_h.mean(set(alpha_h.dims) - {"band"})  # both sides see one diffuser
+    flat = ratio / ratio_model(loss, azimuth_deg, 1.0, 0.0, alpha_h)
+    if flat.count("time").min() < least:
+        band = flat["band"].values[flat.count("time").values.argmin()]
+        raise InputError(f"too few lunar observations in band {band}: Eq. 8 needs {least}")
+
+    def line(y: xr.DataArray) -> xr.Dataset:
+        x = loss.where(y.notnull())
+        slope = xr.cov(x, y, "time") / x.var("time", ddof=1)
+        c = y.mean("time") - slope * x.mean("time")
+        return xr.Dataset({"c": described(c), "alpha_rta": described(slope / c)})
+
+    year, whole = ratio["time"].dt.year, line(flat)
+    ends = range(min(int(year.min()) + years - 1, int(year.max())), int(year.max()) + 1)
+    pieces = []
+    for end in ends:
+        part = flat.where((year > end - years) & (year <= end))
+        enough = piecewise & (part.count("time") >= least)
+        pieces.append(line(part.where(enough, flat)).where(enough, whole))
+    return xr.concat(pieces, pd.Index(ends, name="piece")).assign(alpha_h=alpha_h)
 
 
 def _with_errors(
     ratio: xr.DataArray,
-    loss: xr.DataArray,
+    degradation: xr.DataArray,
     azimuth_deg: xr.DataArray,
     fit: xr.Dataset,
     pieces: Any,
@@ -28,7 +98,7 @@ def _with_errors(
 ) -> xr.Dataset:
     """Add the standard error of ``alpha_rta``, and draw a poorly known one towards zero."""
     limits = settings.diffuser
-    x, phi = (stats.interpolate(part, ratio["time"]) for part in (loss, azimuth_deg))
+    x, phi = (stats.interpolate(part, ratio["time"]) for part in (degradation, azimuth_deg))
     x, year = x.where(ratio.notnull()), ratio["time"].dt.year
     own = fit.sel(piece=year.clip(min=fit["piece"].values[0])).drop_vars("piece")
     residual = ratio / ratio_model(x, phi, own["c"], own["alpha_rta"], own["alpha_h"]) - 1
@@ -60,14 +130,11 @@ def fit_direction(
 ) -> xr.Dataset:
     """`fit_ratio_model` in every band below 1000 nm, however few the lunar observations.
 
-    A band with under six takes ``alpha_rta`` from its neighbours in wavelength. If no band has
-    six, or there is no `ratio`, it is 0: the table is the diffuser's alone, which is warned of.
+    A band with too few takes ``alpha_rta`` from its neighbours in wavelength. If all have too few,
+    or there is no `ratio`, it is 0: the table is the diffuser's alone, which is warned of.
 
-    Returns
-    -------
-    xarray.Dataset
-        The fit; ``from_moon``, true in each band that has its own; the observations'
-        ``scatter_pct``; and what `direction_uncertainty` needs.
+    Returns the fit; ``from_moon``, true in each band that has its own; the observations'
+    ``scatter_pct``; and what `direction_uncertainty` needs.
     """
     limits = settings.diffuser
     centres = sensor.wavelength_nm[sensor.wavelength_nm < limits.fitted_below_nm].drop_attrs()
@@ -107,6 +174,46 @@ def fit_direction(
     alpha_h = alpha_h.mean(set(alpha_h.dims) - {"band"})
     fit = fit.assign(c=fit["c"].fillna(1.0), alpha_h=alpha_h, from_moon=enough)
     return fit.assign(alpha_rta=described(fit["alpha_rta"])).transpose("piece", ...)
+
+
+def direction_ratio(fit: xr.Dataset, loss: xr.DataArray, azimuth_deg: xr.DataArray) -> xr.DataArray:
+    """R by ``time`` and ``band``: the fitted Eq. 8 over the first piece's c, so 1 at launch.
+
+    Each piece takes over smoothly from the one before during the first half of its last year.
+    """
+    azimuth_deg = stats.interpolate(azimuth_deg, loss["time"])
+    days = days_of(loss["time"])
+    result: Any = None
+    for year in fit["piece"].values:
+        piece = fit.sel(piece=year, drop=True)
+        curve = ratio_model(loss, azimuth_deg, piece["c"], piece["alpha_rta"], piece["alpha_h"])
+        x = ((days - days_of(str(year))[0]) / (YEAR_DAYS / 2)).clip(0, 1)
+        weight = xr.DataArray(np.polyval(_SMOOTHSTEP, x), dims="time")
+        result = curve if result is None else result + (curve - result) * weight
+    return described(result / fit["c"].isel(piece=0, drop=True))
+
+
+def h_at_telescope(
+    h: xr.DataArray,
+    ratio: xr.DataArray,
+    transmission: xr.DataArray,
+    sensor: Sensor,
+    settings: Settings = DEFAULT,
+) -> xr.DataArray:
+    r""":math:`H_{RTA} = H_{SDSM} R` on the degradation grid; Sun et al. 2021, Eq. 9.
+
+    R is linear between band centres and 1 from 935 nm. The Moon measured R through each band's
+    whole RSR, so its values at the centres are adjusted until the band averages return it.
+    For SNPP M1, with 3% of its RSR out of band, that is worth 0.3%.
+    """
+    sensor = sensor.select(ratio["band"].values)
+    weights, at_centres = band_weights(sensor)[0], ratio
+    last_nm = settings.diffuser.corrected_below_nm
+    for _ in range(_ROUNDS):
+        curve = across_bands(at_centres, sensor.wavelength_nm, last_nm, settings)
+        seen = modulated_average(weights, weights, curve, h * transmission)
+        at_centres = at_centres * ratio / seen
+    return described(h_rta(h, curve))
 
 
 def direction_uncertainty(

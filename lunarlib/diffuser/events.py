@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from enum import IntEnum
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ import xarray as xr
 
 from lunarlib.errors import InputError
 from lunarlib.io.parsing.times import as_times
+from lunarlib.sensors import Sensor
 
 _EVENTS_AT_ONCE, _MOST_NAMED = 256, 9
 
@@ -33,6 +33,11 @@ def described(values: xr.DataArray, units: str = "1", long_name: str = "") -> xr
     values = values.copy(deep=False)
     values.attrs = {"units": units} | ({"long_name": long_name} if long_name else {})
     return values
+
+
+def is_modis(sensor: Sensor) -> bool:
+    """Whether the sensor is calibrated by m1, and not by F-factors."""
+    return sensor.require_calibrator().equation == "m1"
 
 
 def day_of(time: Any) -> str:
@@ -105,20 +110,16 @@ def sunlight(
     return tau_sd, xr.ufuncs.sin(np.radians(events["solar_elevation_deg"]))
 
 
-def map_events(
-    reduce: Callable[..., xr.Dataset], events: xr.Dataset, **arguments: Any
-) -> xr.Dataset:
+def map_events(reduce: Callable[[xr.Dataset], xr.Dataset], events: xr.Dataset) -> xr.Dataset:
     """Apply a reduction to all events at once, or lazily chunk by chunk if they are chunked."""
     if not events.chunks:
-        return reduce(events, **arguments).assign_attrs(events.attrs)
+        return reduce(events).assign_attrs(events.attrs)
     events = events.chunk({dim: -1 for dim in events.dims if dim != "time"})
-    first = reduce(events.isel(time=[0]).compute(), **arguments).drop_indexes("time")
+    first = reduce(events.isel(time=[0]).compute()).drop_indexes("time")
     # One event's result, stretched without memory, tells xarray the shape of the whole.
     template = first.isel(time=0, drop=True).expand_dims(time=events["time"].values)
-    template = template.chunk(
-        time=events.chunks["time"], name_prefix="template", token=str(id(first))
-    )
+    chunks = {"time": events.chunks["time"]}
+    template = template.chunk(chunks, name_prefix="template", token=str(id(first)))
     for name, variable in first.data_vars.items():
         template[name] = template[name].transpose(*variable.dims)
-    result = xr.map_blocks(partial(reduce, **arguments), events, template=template)
-    return result.assign_attrs(events.attrs)
+    return xr.map_blocks(reduce, events, template=template).assign_attrs(events.attrs)

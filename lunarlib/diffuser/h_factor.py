@@ -1,15 +1,13 @@
 """From the SDSM's ratios to the H-factor, in the stages that VIIRS and MODIS share."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
 
 from lunarlib import spectra, stats
 from lunarlib.diffuser import h_uncertainty, m1, sdsm, spectrum
 from lunarlib.diffuser.azimuth import azimuth_pattern, pattern_at, report_pattern
-from lunarlib.diffuser.events import Flag, described
-from lunarlib.diffuser.start import refuse_late_start
+from lunarlib.diffuser.events import Flag, day_of, described, is_modis
+from lunarlib.diffuser.start import starts_late
 from lunarlib.equations import in_quadrature
 from lunarlib.errors import InputError
 from lunarlib.sensors import Sensor
@@ -20,40 +18,9 @@ from lunarlib.stats.smoothing import days_of
 _SCREEN = "change of the diffuser's screen that is part of H"
 
 
-def _is_modis(sensor: Sensor) -> bool:
-    return sensor.require_calibrator().equation == "m1"
-
-
 def smoothing_days(sensor: Sensor, settings: Settings = DEFAULT) -> float:
     """The window [days] over which a sensor's H is smoothed."""
-    return settings.diffuser.modis_h_days if _is_modis(sensor) else settings.diffuser.viirs_h_days
-
-
-def _refined(
-    ratio: xr.DataArray,
-    reduced: xr.Dataset,
-    sensor: Sensor,
-    steps: tuple,
-    yaw: xr.Dataset | None,
-    settings: Settings,
-) -> tuple[xr.DataArray, xr.Dataset]:
-    """`ratio` without its pattern in azimuth, and what the product keeps of that pattern."""
-    if "solar_azimuth_deg" not in reduced:
-        return ratio, xr.Dataset()
-    azimuth, swept = reduced["solar_azimuth_deg"], None
-    if yaw is not None:
-        swept = yaw["ratio"]
-        if _is_modis(sensor):
-            swept = m1.relative_to_last_detector(swept, settings)
-        swept = swept.assign_coords(azimuth=yaw["solar_azimuth_deg"])
-    found = azimuth_pattern(ratio.assign_coords(azimuth=azimuth), steps, swept, settings=settings)
-    report_pattern(found, sensor, "sdsm", yaw is not None, settings)
-    about = "factor on sd_screen times brf_sdsm over sun_screen"
-    kept = {
-        "azimuth_correction": described(found["pattern"], "1", about),
-        "level_uncertainty_pct": found["uncertainty_pct"],
-    }
-    return ratio / pattern_at(found["pattern"], azimuth), xr.Dataset(kept)
+    return settings.diffuser.modis_h_days if is_modis(sensor) else settings.diffuser.viirs_h_days
 
 
 def measured_h(
@@ -67,38 +34,40 @@ def measured_h(
 
     For VIIRS that is at launch. For MODIS it is at the first event, and each detector is first
     divided by the last, which cancels the ripple of the Sun-view screen. Outliers are blanked,
-    and the tables' errors across azimuth are taken out, as in `refine_azimuth`.
+    and the tables' errors across azimuth are taken out, as in `refine_azimuth`, with `sdsm_ratio`
+    of any `yaw` events. A record that `starts_late` needs a `start`, from `starting_h`.
 
-    Parameters
-    ----------
-    start
-        From `starting_h`. Without it, a record that `starts_late` is refused.
-    yaw
-        `sdsm_ratio` of any yaw events.
-
-    Returns
-    -------
-    xarray.Dataset
-        ``h_measured``; the ``screen_change`` that is part of it; the ``flag``, with the outliers
-        added; the ``ratio`` as it was given; and what `h_at_detectors` needs for the uncertainty.
+    Returns ``h_measured``; the ``screen_change`` that is part of it; the ``flag``, with the
+    outliers added; the ``ratio`` as it was given; and what `h_at_detectors` needs besides.
     """
     limits = settings.diffuser
     ratio, origin, steps = reduced["ratio"], reduced["time"].values[0], ()
     usable = ratio.dropna("time", how="all")["time"].values
     if not len(usable):
         raise InputError("no SDSM event is usable: each misses the sweet spot, or is dark")
-    if start is None:
-        refuse_late_start(usable, sensor, settings)
-    if _is_modis(sensor):
+    if start is None and starts_late(usable, sensor, settings):
+        raise InputError(
+            f"the SDSM's record starts on {day_of(usable)}, long after {sensor.name}'s launch on "
+            f"{day_of(sensor.launch)}, so H is not 1 there. Give H at that event as start_h, or a "
+            "product that reaches it in earlier_files"
+        )
+    swept = None if yaw is None else yaw["ratio"].assign_coords(azimuth=yaw["solar_azimuth_deg"])
+    if is_modis(sensor):
         ratio = m1.relative_to_last_detector(ratio, settings)
+        swept = None if swept is None else m1.relative_to_last_detector(swept, settings)
     else:
         origin = sensor.launch if start is None else origin
         steps = sdsm.find_screen_steps(ratio, sensor, settings)
     kept = sdsm.screen_outliers(ratio, reduced["flag"], steps, settings)
-    ratio, extra = _refined(kept["ratio"], reduced, sensor, steps, yaw, settings)
+    ratio, extra, u_level = kept["ratio"], xr.Dataset(), xr.DataArray(0.0)
+    if (azimuth := reduced.get("solar_azimuth_deg")) is not None:
+        found = azimuth_pattern(ratio.assign_coords(azimuth=azimuth), settings, steps, swept)
+        report_pattern(found, sensor, "sdsm", yaw is not None, settings)
+        about = "factor on sd_screen times brf_sdsm over sun_screen"
+        extra["azimuth_correction"] = described(found["pattern"], "1", about)
+        ratio, u_level = ratio / pattern_at(found["pattern"], azimuth), found["uncertainty_pct"]
     screen = sdsm.screen_change(ratio / ratio.mean("time"), steps, limits.screen_step_days)
     h = sdsm.normalise_at(ratio / screen, origin, limits.origin_days, settings) * screen
-    u_level = extra.get("level_uncertainty_pct", 0.0)
     if start is None:
         first = stats.interpolate(h, usable[:1]).squeeze("time", drop=True)
         carried = 100 * limits.carried_back_share * (1 - first).fillna(0)
@@ -121,10 +90,9 @@ def _with_gaps_filled(result: xr.Dataset, sensor: Sensor, settings: Settings) ->
     added = np.concatenate([np.arange(time[i] + step, time[i + 1] - step // 2, step) for i in gaps])
     screen = sdsm.screen_at(result, sensor, added)
     own = result["h_factor"] / result["screen_change"]
-    window_days = smoothing_days(sensor, settings)
-    h = stats.bridged_fit(own, window_days, at=added, settings=settings) * screen
-    flag = result["flag"].isel(time=0, drop=True).expand_dims(time=added) * 0 + int(Flag.NO_EVENT)
-    filler = xr.Dataset({"h_factor": h, "screen_change": screen, "flag": flag.astype("int8")})
+    h = stats.bridged_fit(own, smoothing_days(sensor, settings), at=added, settings=settings)
+    flag = xr.full_like(result["flag"].reindex(time=added), Flag.NO_EVENT, "int8")
+    filler = xr.Dataset({"h_factor": h * screen, "screen_change": screen, "flag": flag})
     return xr.concat([result, filler], "time").sortby("time")
 
 
@@ -138,17 +106,14 @@ def h_at_detectors(
     """H at the SDSM's wavelengths, bridged and smoothed, from `measured_h`'s result.
 
     VIIRS's is freed of the detectors' out-of-band light by `deconvolve`. MODIS's is multiplied
-    by the `method`'s `last_detector_h`. A gap gets an entry every ten days.
+    by the `method`'s `last_detector_h`. A gap gets entries of its own.
 
-    Returns
-    -------
-    xarray.Dataset
-        ``h_factor``, with its ``h_factor_status`` and ``h_factor_uncertainty_pct``; the
-        ``screen_change`` that is part of it; the ``flag``; and ``reference_drift_pct``, the last
-        detector's own record over what the power law through the others gives it.
+    Returns ``h_factor``, with its ``h_factor_status`` and ``h_factor_uncertainty_pct``; the
+    ``screen_change`` that is part of it; the ``flag``; and ``reference_drift_pct``, the last
+    detector's own record over what the power law through the others gives it.
     """
     h, screen, flag = measured["h_measured"], measured["screen_change"], measured["flag"]
-    if _is_modis(sensor):
+    if is_modis(sensor):
         relative = sdsm.fill_gaps(stats.local_fit(h, smoothing_days(sensor, settings)), settings)
         first = measured["first_h"].sortby("wavelength")[-1].item() if "first_h" in measured else 1
         h = relative * m1.last_detector_h(relative, measured["ratio"], method, first, settings)
@@ -164,39 +129,6 @@ def h_at_detectors(
     result = _with_gaps_filled(result, sensor, settings)
     result = result.merge(h_uncertainty.at_detectors(result, measured, drift, sensor, settings))
     return result.assign(measured[[name for name in ["azimuth_correction"] if name in measured]])
-
-
-def h_by_band(
-    degradation: xr.Dataset, sensor: Sensor, method: str = "obpg", settings: Settings = DEFAULT
-) -> xr.DataArray:
-    """`h_in_bands` of `h_at_detectors`' result, by the sensor's own rule.
-
-    That is a cubic spline and the infrared power law for VIIRS, and the `method`'s rule for
-    MODIS. The screen's change is grey, so it is set aside while the spectrum is modelled.
-    """
-    screen = degradation["screen_change"]
-    own = degradation["h_factor"] / screen
-    if not _is_modis(sensor):
-        return described(spectrum.h_in_bands(own, sensor, settings=settings) * screen)
-    choices = m1.method_choices(method)
-    h = spectrum.h_in_bands(own, sensor, choices.interpolation, choices.wavelength_model, settings)
-    return described(h * screen)
-
-
-def h_quality(
-    degradation: xr.Dataset,
-    sensor: Sensor,
-    time: Any,
-    method: str = "obpg",
-    settings: Settings = DEFAULT,
-) -> xr.Dataset:
-    """The ``status`` and ``uncertainty_pct`` of `h_by_band` at any times, by ``band``.
-
-    To the detectors' uncertainty it adds that of the spectrum between and beyond them. Outside
-    the SDSM's record H is held, so it is extrapolated, and uncertain by its likely change.
-    """
-    h_band = h_by_band(degradation, sensor, method, settings)
-    return h_uncertainty.in_bands(degradation, h_band, sensor, time, settings)
 
 
 def h_record(degradation: xr.Dataset) -> xr.Dataset:
@@ -218,9 +150,6 @@ def h_from_ratio(
     yaw: xr.Dataset | None = None,
     settings: Settings = DEFAULT,
 ) -> xr.Dataset:
-    """`h_at_detectors` of `measured_h`, for those who need only the result.
-
-    `reduced` is `sdsm_ratio`'s result. `method` applies to MODIS only.
-    """
+    """`h_at_detectors` of `measured_h` of `sdsm_ratio`'s result, in one call."""
     measured = measured_h(reduced, sensor, start, yaw, settings)
     return h_at_detectors(measured, tables, sensor, method, settings)

@@ -1,4 +1,4 @@
-"""How well H is known: at the SDSM's detectors, and in the bands."""
+"""H in the bands, and how well H is known there and at the SDSM's detectors."""
 
 from typing import Any
 
@@ -7,7 +7,7 @@ import xarray as xr
 
 from lunarlib import qc, spectra, stats
 from lunarlib.diffuser import m1, spectrum
-from lunarlib.diffuser.events import day_of, described
+from lunarlib.diffuser.events import day_of, described, is_modis
 from lunarlib.diffuser.quality import graded, periods, report_gaps
 from lunarlib.equations import in_quadrature
 from lunarlib.sensors import Sensor
@@ -20,11 +20,11 @@ from lunarlib.stats.smoothing import YEAR_DAYS, days_of
 def _drift(
     over_model: xr.DataArray, noise_pct: float, sensor: Sensor, settings: Settings
 ) -> xr.Dataset:
-    limits, modis = settings.diffuser, sensor.require_calibrator().equation == "m1"
-    most_pct = limits.modis_drift_pct if modis else limits.viirs_drift_pct
+    limits = settings.diffuser
+    most_pct = limits.modis_drift_pct if is_modis(sensor) else limits.viirs_drift_pct
     drift = stats.local_fit(100 * (over_model - 1), YEAR_DAYS).fillna(0)
     worst = drift[abs(drift).argmax("time")]
-    beyond = abs(drift) > max(most_pct, limits.drift_sigmas * noise_pct)
+    beyond = abs(drift) > max(most_pct, limits.significant_sigmas * noise_pct)
     if beyond.any():
         qc.warn(
             "sdsm_drift",
@@ -80,13 +80,30 @@ def at_detectors(
     pace = abs(h.differentiate("time", datetime_unit="D")) if len(time) > 1 else 0 * h
     u_silent = 100 * limits.silent_share * (abs(h - held) + pace * cover["gap_days"] / 2) / h
     drift = drift.map(stats.interpolate, at=time)
-    shared = sensor.require_calibrator().equation == "m1"
-    u_drift = drift["beyond_noise"] * (shared | (h["wavelength"] == h["wavelength"].max()))
+    last = h["wavelength"] == h["wavelength"].max()
+    u_drift = drift["beyond_noise"] * (last | is_modis(sensor))
     u_level = measured.get("level_uncertainty_pct", 0.0)
     total = in_quadrature(limits.h_floor_pct, u_noise, u_silent, u_level, u_drift)
     about = "last SDSM detector over the others' power law"
     quality = graded("h_factor", cover["status"], total.transpose(*cover["status"].dims), settings)
     return quality.assign(reference_drift_pct=described(drift["drift"], "percent", about))
+
+
+def h_by_band(
+    degradation: xr.Dataset, sensor: Sensor, method: str = "obpg", settings: Settings = DEFAULT
+) -> xr.DataArray:
+    """`h_in_bands` of `h_at_detectors`' result, by the sensor's own rule.
+
+    That is a cubic spline and the infrared power law for VIIRS, and the `method`'s rule for
+    MODIS. The screen's change is grey, so it is set aside while the spectrum is modelled.
+    """
+    screen = degradation["screen_change"]
+    own = degradation["h_factor"] / screen
+    if not is_modis(sensor):
+        return described(spectrum.h_in_bands(own, sensor, settings=settings) * screen)
+    choices = m1.method_choices(method)
+    h = spectrum.h_in_bands(own, sensor, choices.interpolation, choices.wavelength_model, settings)
+    return described(h * screen)
 
 
 def _cover(degradation: xr.Dataset, time: Any, settings: Settings) -> xr.Dataset:
@@ -102,10 +119,19 @@ def while_monitored(
     return values.where(status != Status.EXTRAPOLATED)
 
 
-def in_bands(
-    degradation: xr.Dataset, h_band: xr.DataArray, sensor: Sensor, time: Any, settings: Settings
+def h_quality(
+    degradation: xr.Dataset,
+    sensor: Sensor,
+    time: Any,
+    method: str = "obpg",
+    settings: Settings = DEFAULT,
 ) -> xr.Dataset:
-    """The status and uncertainty of `h_band`, which is made from `degradation`, at any times."""
+    """The ``status`` and ``uncertainty_pct`` of `h_by_band` at any times, by ``band``.
+
+    To the detectors' uncertainty it adds that of the spectrum between and beyond them. Outside
+    the SDSM's record H is held, so it is extrapolated, and uncertain by its likely change.
+    """
+    h_band = h_by_band(degradation, sensor, method, settings)
     limits, centres, screen = settings.diffuser, sensor.wavelength_nm, degradation["screen_change"]
     own, h = (degradation["h_factor"] / screen).sortby("wavelength"), h_band / screen
     nodes = own["wavelength"].values

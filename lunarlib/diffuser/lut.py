@@ -1,4 +1,4 @@
-"""Look-up tables in time: making them, predicting ahead, and applying VIIRS's."""
+"""Look-up tables in time: making them, predicting ahead, and reading them."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -9,10 +9,10 @@ import xarray as xr
 from lunarlib import equations, stats
 from lunarlib.diffuser import pixels
 from lunarlib.diffuser.events import described
-from lunarlib.diffuser.lookup import pick, sun_distance, table_at
 from lunarlib.diffuser.sd import among_detectors, detector_mean, pooled_dims
 from lunarlib.errors import InputError
-from lunarlib.io.parsing.times import as_times
+from lunarlib.geometry import earth_sun_au
+from lunarlib.io.parsing.times import as_times, iso
 from lunarlib.sensors import Sensor
 from lunarlib.settings import DEFAULT, Settings
 from lunarlib.stats.jumps import local_noise
@@ -91,24 +91,20 @@ def forward_prediction(
     With no `at`, the prediction is for every 30 days of the half year from `issued`. The line may
     jump at each of `steps`, and goes on from its last level.
     """
-    limits = settings.diffuser
-    end = as_times(issued)[0]
+    limits, end = settings.diffuser, as_times(issued)[0]
     at = end + _AHEAD if at is None else as_times(at)
-    span = round(limits.forward_years * YEAR_DAYS) * _DAY
-    recent = f_factor.sel(time=slice(end - span, end)).transpose("time", ...)
-    if recent.sizes["time"] < limits.forward_events:
-        raise InputError(
-            f"too few diffuser events in the {limits.forward_years} years before {issued}"
-        )
-    known, wanted = (
-        np.vander((days_of(t) - days_of(end)) / YEAR_DAYS, 2) for t in (recent["time"], at)
+    years = limits.forward_years
+    recent = f_factor.sel(time=slice(end - round(years * YEAR_DAYS) * _DAY, end)).transpose(
+        "time", ...
     )
-    days = days_of(recent["time"])
+    if len(days := days_of(recent["time"])) < limits.forward_events:
+        raise InputError(f"too few diffuser events in the {years} years before {issued}")
+    known, wanted = (np.vander((d - days_of(end)) / YEAR_DAYS, 2) for d in (days, days_of(at)))
     jumps = [days < step for step in days_of(steps) if days[0] < step <= days[-1]]
     design = np.column_stack([known, *jumps])
     line = least_squares(design, recent.values.reshape(len(known), -1))[:2]
     result = recent.isel(time=np.zeros(len(at), int)).assign_coords(time=at)
-    return result.copy(data=(wanted @ line).reshape(result.shape))
+    return pixels.padded(result.copy(data=(wanted @ line).reshape(result.shape)))
 
 
 def back_test(
@@ -124,8 +120,7 @@ def back_test(
     The result is by the ``time`` that was predicted, `lead_days` after each prediction. A record
     that is too short for any is an error if `required`, and else gives an empty result.
     """
-    limits = settings.diffuser
-    time, lead = f_factor["time"], lead_days * _DAY
+    limits, time, lead = settings.diffuser, f_factor["time"], lead_days * _DAY
     span, every = round(limits.forward_years * YEAR_DAYS) * _DAY, limits.back_test_days * _DAY
     predictions = [
         forward_prediction(f_factor, day, [day + lead], steps, settings)
@@ -141,24 +136,45 @@ def back_test(
     return described(100 * (predicted / table_at(reprocessed, predicted["time"]) - 1), "percent")
 
 
+def table_at(values: xr.DataArray, time: Any) -> xr.DataArray:
+    """A table's values at `time` (one time, or an array by ``time``). Outside it is an error."""
+    wanted, stamps = as_times(time), values["time"].values
+    outside = (wanted < stamps[0]) | (wanted > stamps[-1])
+    if outside.any():
+        first, last = stamps[[0, -1]].astype("datetime64[D]")
+        raise InputError(f"{iso(wanted[outside][0])} is outside the table, {first} to {last}")
+    result = values.interp(time=wanted)
+    return result.squeeze("time", drop=True) if np.ndim(time) == 0 else result
+
+
+def sun_distance(time: Any) -> Any:
+    """The Earth-Sun distance [AU]: one number for one time, else an array by ``time``."""
+    distance = earth_sun_au(time)
+    return distance[0] if np.ndim(time) == 0 else xr.DataArray(distance, {"time": as_times(time)})
+
+
+def pick(lut: xr.Dataset, dn: xr.DataArray, labels: dict[str, Any]) -> xr.Dataset:
+    """The part of a table that goes with some counts, by `labels` and by the counts' own."""
+    dims = [str(dim) for dim in lut.dims if dim not in ("time", "order", "scan_angle")]
+    chosen = {dim: dn[dim] for dim in dims if dim in dn.coords} | labels
+    for dim in dims:
+        if dim not in chosen:
+            raise InputError(f"say which {dim} the counts are of, as a coordinate or an argument")
+        if not np.isin(chosen[dim], lut[dim].values).all():
+            raise InputError(f"the table's {dim} is one of {', '.join(map(str, lut[dim].values))}")
+    for name in chosen.keys() - set(dims):
+        raise InputError(f"the table has no dimension {name!r}")
+    return lut.sel(chosen)
+
+
 def apply_f_factor(
     lut: xr.Dataset, dn: xr.DataArray, time: Any, rvs: Any = 1.0, **labels: Any
 ) -> xr.Dataset:
-    """Radiance and reflectance factor from VIIRS counts and a look-up table.
+    """Radiance and reflectance factor from VIIRS counts and the ``viirs_f_factor`` chapter's `lut`.
 
-    Parameters
-    ----------
-    lut
-        The ``viirs_f_factor`` chapter's product: ``f_factor``, ``c`` and ``solar_irradiance``.
-    dn
-        Counts minus the space view.
-    time
-        When they were taken: one time, or `dn`'s own ``time``.
-    rvs
-        The response at each pixel's scan angle.
-    **labels
-        Any of ``band``, ``detector``, ``ham_side`` and ``gain`` that is not a dimension of `dn`,
-        as one label or as an array over `dn`'s dimensions.
+    `dn` is counts minus the space view, `time` is one time or `dn`'s own, and `rvs` is the response
+    at each pixel's scan angle. `labels` give any of ``band``, ``detector``, ``ham_side`` and
+    ``gain`` that is not a dimension of `dn`, as one label or as an array over its dimensions.
     """
     own = pick(lut[["f_factor", "c", "solar_irradiance"]], dn, labels)
     radiance = equations.viirs_radiance(dn, own["c"], table_at(own["f_factor"], time), rvs)

@@ -88,26 +88,6 @@ def m1_events(factor: xr.DataArray, h_band: xr.DataArray) -> xr.DataArray:
     return described(m1.rename("m1"))
 
 
-def smooth_m1(
-    m1: xr.DataArray, sensor: Sensor, at: np.ndarray, settings: Settings = DEFAULT
-) -> xr.DataArray:
-    """m1 in a boxcar of 3 months below 600 nm and of a year above, never across a gain step.
-
-    A line is fitted in the boxcar. That is the running mean wherever the events are centred in
-    it, and does not lag beside a step or at the ends.
-    """
-    limits = settings.diffuser
-    steps = sensor.require_calibrator().gain_steps
-    m1, blue = pixels.packed(m1), sensor.wavelength_nm < limits.blue_green_below_nm
-    bands = pixels.labels(m1)["band"]
-    parts = [
-        smooth_table(pixels.select(m1, "band", own), years * YEAR_DAYS, 1, steps, at, settings)
-        for colour, years in ((blue, limits.blue_green_m1_years), (~blue, limits.red_m1_years))
-        if len(own := bands[colour.sel(band=bands.to_numpy()).values])
-    ]
-    return described(xr.concat(parts, "band").sel(band=bands.tolist()).astype("float32"))
-
-
 def open_over_closed(
     m1: xr.DataArray, closed: xr.DataArray, sensor: Sensor, settings: Settings = DEFAULT
 ) -> xr.DataArray:
@@ -140,6 +120,9 @@ def m1_table(
 ) -> xr.DataArray:
     """Smoothed m1 at the times `at`, at the light level that the `method` prefers.
 
+    A line is fitted in a boxcar of 3 months below 600 nm and of a year above, never across a gain
+    step. That is the running mean, but that it does not lag beside a step or at the ends.
+
     OBPG takes the screen-closed level, which is near the ocean's. MCST takes the open level in
     each band that does not saturate there. That is carried by the smoothed open-to-closed ratio,
     which keeps its last value once the screen no longer opens, as Terra's has not since 2003.
@@ -153,7 +136,16 @@ def m1_table(
             f"{late.sum()} event(s) have the screen open, but {sensor.name}'s is shut from "
             f"{shut_from}"
         )
-    table = smooth_m1(pixels.packed(m1, closed.values), sensor, at, settings)
+    limits, steps = settings.diffuser, sensor.require_calibrator().gain_steps
+    shut, blue = pixels.packed(m1, closed.values), sensor.wavelength_nm < limits.blue_green_below_nm
+    bands = pixels.labels(shut)["band"]
+    parts = [
+        smooth_table(pixels.select(shut, "band", own), years * YEAR_DAYS, 1, steps, at, settings)
+        for colour, years in ((blue, limits.blue_green_m1_years), (~blue, limits.red_m1_years))
+        if len(own := bands[colour.sel(band=bands.to_numpy()).values])
+    ]
+    table = described(xr.concat(parts, "band").sel(band=bands.tolist()).astype("float32"))
+    del shut  # a whole mission's is large
     if not method_choices(method).screen_open or closed.all():
         return table
     ratio = open_over_closed(m1, closed, sensor, settings)

@@ -125,44 +125,31 @@ def table_quality(
     sensor: Sensor | None = None,
     settings: Settings = DEFAULT,
 ) -> xr.Dataset:
-    """The status and the standard uncertainty of each entry of a table of F or m1.
+    """The status and the standard uncertainty of each entry of a `table` of F or m1, called `name`.
 
-    The table's own terms are the scatter of its events, the length of any gap and the jump across
-    it, and the size of a step whose date is not known. The prelaunch level of the diffuser's
-    reflectance, and the solar spectrum, are not among them. Gaps are reported, and a run of
-    events over 0.5% from the table is warned of.
+    The table's own terms are the scatter of its `events` (NaN where flagged), the length of any gap
+    and the jump across it, and the size of any of the `steps`, from `find_steps`, whose date is not
+    known. The prelaunch level of the diffuser's reflectance, and the solar spectrum, are not among
+    them. Gaps are reported, and events that stay off the table are warned of, for any `sensor`.
 
-    Parameters
-    ----------
-    name, table
-        The variable's name in the product, and its values.
-    events
-        The values that the table was fitted to, with NaN for the flagged ones.
-    steps
-        From `find_steps`.
-    *terms
-        Further uncertainties [%], on any of the table's dimensions and at any times. A dataset,
-        such as `h_quality` gives, has an ``uncertainty_pct`` and a ``status``.
-    sensor
-        The sensor that the findings name.
+    `terms` are further uncertainties [%], on any of the table's dimensions and at any times. A
+    dataset, such as `h_quality` gives, has an ``uncertainty_pct`` and a ``status``.
 
-    Returns
-    -------
-    xarray.Dataset
-        ``<name>_uncertainty_pct``, and ``<name>_status`` by ``time``, ``band`` and ``detector``.
-        An entry that is uncertain by over 0.5% is never marked as measured.
+    Returns ``<name>_uncertainty_pct``, and ``<name>_status`` by ``time``, ``band`` and
+    ``detector``. An entry that is uncertain by over 0.5% is never marked as measured.
     """
     limits = settings.diffuser
     time, breaks = table["time"], list(steps["step_time"].values)
     events, pooled = pixels.packed(events), pooled_dims(table)
     own = stats.coverage(pixels.over(events, pooled), time, breaks, settings)
-    mean = detector_mean(table).mean([dim for dim in pooled if dim != "subframe"])
+    by_side = detector_mean(table)
+    mean = by_side.mean([dim for dim in pooled if dim != "subframe"])
     band = stats.coverage(pixels.over(events, [*pooled, "detector"]), time, breaks, settings)
     gaps = (band["status"] > 0) & mean.notnull().any("time")
     report_gaps(gaps, "diffuser event", "they are marked as bridged or extrapolated", sensor)
     straight = stats.interpolate(mean.where(band["status"] == 0), time, breaks)
     level = detector_mean(events)
-    departures = _departures_pct(level, detector_mean(table), breaks, sensor, settings)
+    departures = _departures_pct(level, by_side, breaks, sensor, settings)
     most_days = limits.most_unseen_years * YEAR_DAYS
     own_days = (own["gap_days"] + own["beyond_days"]).clip(max=most_days)
     parts = [

@@ -6,9 +6,8 @@ import numpy as np
 import xarray as xr
 
 from lunarlib import equations, spectra, stats
-from lunarlib.diffuser import events as shared
 from lunarlib.diffuser import pixels
-from lunarlib.diffuser.events import described
+from lunarlib.diffuser.events import described, flags
 from lunarlib.diffuser.sd import detector_mean
 from lunarlib.diffuser.spectrum import GRID_NM, band_weights, grid_weights
 from lunarlib.equations import modulated_average
@@ -65,23 +64,12 @@ def sd_f_factor(
 
     .. math:: F = \text{factor} \times \int R_t E H d\lambda \Big/ \int R_t d\lambda
 
-    R is the prelaunch RSR times the `throughput` that the F-factors themselves imply, so the
-    two are iterated.
+    `factor` is from `sd_factor`, and `h` is at the same times, on the degradation grid. R is the
+    prelaunch RSR times the `throughput` that the F-factors themselves imply, so the two are
+    iterated. For a record that starts late, it starts from `first_throughput`.
 
-    Parameters
-    ----------
-    factor
-        From `sd_factor`.
-    h
-        H at the same times, on the degradation grid.
-    first_throughput
-        The optics' transmission at the first event, for a record that starts late.
-
-    Returns
-    -------
-    xarray.Dataset
-        ``f_factor``; ``throughput`` by ``wavelength``; ``response_effect``, F over its value with
-        the prelaunch RSR; and a ``flag`` on events that did not converge, which are NaN.
+    Returns ``f_factor``; ``throughput`` by ``wavelength``; ``response_effect``, F over its value
+    with the prelaunch RSR; and a ``flag`` on events that did not converge, which are NaN.
     """
     labels = pixels.labels(factor)
     sensor = sensor.select(labels["band"])
@@ -98,14 +86,9 @@ def sd_f_factor(
         if not failed.any():
             break
     f_factor = pixels.padded(pixels.combined(np.multiply, factor, light.where(~failed)))
-    return xr.Dataset(
-        {
-            "f_factor": described(f_factor),
-            "throughput": transmission,
-            "response_effect": described(light / prelaunch),
-            "flag": shared.flags(not_converged=failed),
-        }
-    )
+    result = xr.Dataset({"f_factor": described(f_factor), "throughput": transmission})
+    effect = described(light / prelaunch)
+    return result.assign(response_effect=effect, flag=flags(not_converged=failed))
 
 
 def response_record(transmission: xr.DataArray, sensor: Sensor, at: Any) -> xr.Dataset:

@@ -8,7 +8,7 @@ import xarray as xr
 from lunarlib import qc, stats
 from lunarlib.diffuser import pixels
 from lunarlib.diffuser.azimuth import azimuth_pattern, pattern_at, report_pattern
-from lunarlib.diffuser.events import Flag, described
+from lunarlib.diffuser.events import Flag, described, is_modis
 from lunarlib.diffuser.quality import extent_of
 from lunarlib.diffuser.sd import among_detectors, detector_mean, light_levels
 from lunarlib.errors import first_few
@@ -39,23 +39,11 @@ def _bad_detectors(factor: xr.DataArray, settings: Settings) -> tuple[xr.Dataset
     return xr.Dataset(dense).drop_attrs(), noise[noisy]
 
 
-def _unless(values: np.ndarray, bad: np.ndarray, out: np.ndarray) -> None:
-    out[:] = values
-    out[bad] = np.nan
-
-
 def _blanked(factor: xr.DataArray, bad: xr.DataArray) -> xr.DataArray:
-    if "pixel" not in factor.dims:
-        return factor.where(~bad)
-    return pixels.combined(_unless, factor, bad)
+    def unless(values: np.ndarray, mask: np.ndarray, out: np.ndarray) -> None:
+        out[:] = np.where(mask, np.nan, values)
 
-
-def _bad_events(factor: xr.DataArray, steps: Sequence, settings: Settings) -> xr.DataArray:
-    """Where a band's mean, on any side and in any gain, stands out from its trend."""
-    days, floor = settings.diffuser.outlier_days, settings.diffuser.band_outlier
-    mean = detector_mean(factor)
-    bad = stats.outliers(mean, days, floor=floor, steps=steps, degree=2, settings=settings)
-    return bad.any([dim for dim in bad.dims if dim not in ("time", "band")])
+    return pixels.combined(unless, factor, bad) if "pixel" in factor.dims else factor.where(~bad)
 
 
 def _detectors(mask: xr.DataArray) -> str:
@@ -76,18 +64,20 @@ def screen_events(
     and four times its band's median; its values are kept. Faults of one detector are reported,
     as findings that name any `sensor`.
     """
+    days, floor = settings.diffuser.trend_days, settings.diffuser.band_outlier
     parts, noise = [], []
     for mask in light_levels(reduced):
         factor = pixels.packed(reduced["factor"], mask)
         part, scatter = _bad_detectors(factor, settings)
-        part["event"] = _bad_events(_blanked(factor, part["outlier"]), steps, settings)
-        parts.append(part)
+        mean = detector_mean(_blanked(factor, part["outlier"]))
+        bad = stats.outliers(mean, days, floor=floor, steps=steps, degree=2, settings=settings)
+        parts.append(part.assign(event=bad.any(set(bad.dims) - {"time", "band"})))
         noise.append(scatter)
     found = xr.concat(parts, "time").reindex(time=reduced["time"])
     alone, noisy = found["outlier"] & ~found["event"], found["noisy"]
     if alone.any():
-        days = np.unique(alone["time"][alone.any(["band", "detector"])].dt.strftime("%Y-%m-%d"))
-        words = f"{_detectors(alone)}: unlike the rest of the band on {first_few(days)}"
+        dates = np.unique(alone["time"][alone.any(["band", "detector"])].dt.strftime("%Y-%m-%d"))
+        words = f"{_detectors(alone)}: unlike the rest of the band on {first_few(dates)}"
         qc.info("outliers", f"{words}, and left out", **extent_of(alone, sensor))
     if noisy.any():
         size = 100 * np.concatenate(noise).mean()
@@ -99,16 +89,8 @@ def screen_events(
     codes, hit = flag.values, np.nonzero(noisy.transpose(*flag.dims[:3]).values)
     codes[hit] = np.where(codes[hit] == Flag.GOOD, Flag.NOISY_DETECTOR, codes[hit])
     codes[np.nonzero(bad.transpose(*flag.dims[:3]).values)] = Flag.OUTLIER
-    return reduced.assign(
-        factor=_blanked(reduced["factor"], bad).variable, flag=flag.transpose(*reduced["flag"].dims)
-    )
-
-
-def _band_means(reduced: xr.Dataset, mask: np.ndarray) -> xr.DataArray:
-    mean = detector_mean(pixels.packed(reduced["factor"], mask)).astype(float)
-    mean = mean.isel(gain=0, drop=True) if "gain" in mean.dims else mean
-    mean = mean.mean([dim for dim in mean.dims if dim not in ("time", "band")], skipna=False)
-    return mean.assign_coords(azimuth=reduced["solar_azimuth_deg"][mask])
+    factor = _blanked(reduced["factor"], bad).variable
+    return reduced.assign(factor=factor, flag=flag.transpose(*reduced["flag"].dims))
 
 
 def refine_azimuth(
@@ -122,27 +104,21 @@ def refine_azimuth(
 
     Gain does not depend on where the Sun stands, so a pattern in azimuth is the tables'. A yaw
     manoeuvre shows it within a day, and the regular events over the seasons (Sun et al. 2021,
-    section 2.3). MODIS's open and closed screen each get their own. Over 0.3% is reported.
+    section 2.3). MODIS's open and closed screen each get their own. A large one is reported.
 
-    Parameters
-    ----------
-    reduced, yaw
-        `sd_factor` of the regular events, after `screen_events`, and of any yaw events.
-    h_band
-        H by ``time`` and ``band``, so that its own changes are not taken for a pattern.
-
-    Returns
-    -------
-    xarray.Dataset
-        `reduced`, corrected, with ``azimuth_correction``, by which to multiply the product of
-        ``sd_screen`` and ``brf_telescope``, and ``azimuth_uncertainty_pct``.
+    `reduced` is from `screen_events`, and `yaw` is `sd_factor` of any yaw events. With `h_band`,
+    H's own changes are not taken for a pattern. The result gains ``azimuth_correction``, which
+    multiplies ``sd_screen`` times ``brf_telescope``, and ``azimuth_uncertainty_pct``.
     """
     calibrator, found, scales = sensor.require_calibrator(), [], []
     steps = (*calibrator.gain_steps, *calibrator.screen_steps)
-    loss = None if h_band is None or calibrator.equation == "m1" else 1 - h_band
+    degradation = None if h_band is None or is_modis(sensor) else 1 - h_band
 
     def coefficient(events: xr.Dataset, mask: np.ndarray) -> xr.DataArray:
-        mean = _band_means(events, mask)
+        mean = detector_mean(pixels.packed(events["factor"], mask)).astype(float)
+        mean = mean.isel(gain=0, drop=True, missing_dims="ignore")
+        mean = mean.mean(set(mean.dims) - {"time", "band"}, skipna=False)
+        mean = mean.assign_coords(azimuth=events["solar_azimuth_deg"][mask])
         return mean if h_band is None else mean * stats.interpolate(h_band, mean["time"], steps)
 
     for mask in light_levels(reduced):
@@ -152,17 +128,17 @@ def refine_azimuth(
             if "screen_closed" in yaw:
                 same = yaw["screen_closed"].values == reduced["screen_closed"].values[mask][0]
             swept = coefficient(yaw, same) if same.any() else None
-        found.append(azimuth_pattern(coefficient(reduced, mask), steps, swept, loss, settings))
+        found.append(
+            azimuth_pattern(coefficient(reduced, mask), settings, steps, swept, degradation)
+        )
         scales.append(pattern_at(found[-1]["pattern"], reduced["solar_azimuth_deg"][mask]))
         if len(found) == 1:
             report_pattern(found[0], sensor, "sd", swept is not None, settings)
     scale = xr.concat(scales, "time").reindex(time=reduced["time"])
-    about = "factor on sd_screen times brf_telescope"
+    about, u = "factor on sd_screen times brf_telescope", found[0]["uncertainty_pct"]
     factor = pixels.combined(np.divide, reduced["factor"], scale)
     return reduced.assign(
         factor=factor.assign_attrs(reduced["factor"].attrs).variable,
         azimuth_correction=described(1 / found[0]["pattern"], "1", about),
-        azimuth_uncertainty_pct=described(
-            found[0]["uncertainty_pct"], "percent", f"standard uncertainty of the {about}"
-        ),
+        azimuth_uncertainty_pct=described(u, "percent", f"standard uncertainty of the {about}"),
     )

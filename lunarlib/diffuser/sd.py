@@ -1,5 +1,6 @@
 """Reduce diffuser events from scans to one value for each detector, mirror side and gain."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -7,9 +8,16 @@ import numpy as np
 import xarray as xr
 
 from lunarlib import equations, stats
-from lunarlib.diffuser import events as shared
 from lunarlib.diffuser import pixels
-from lunarlib.diffuser.events import described
+from lunarlib.diffuser.events import (
+    described,
+    flags,
+    in_sweet_spot,
+    is_modis,
+    look_up,
+    map_events,
+    sunlight,
+)
 from lunarlib.errors import InputError, first_few
 from lunarlib.geometry import earth_sun_au
 from lunarlib.io.storage.provenance import input_files
@@ -39,9 +47,8 @@ def _check_sides(events: xr.Dataset, labels: xr.DataArray) -> None:
     low, high = int(labels.min()), int(labels.max())
     scans = {side: (events["side"] == side).sum("scan") for side in range(low - 1, high + 2)}
     for stranger, own, other in ((low - 1, low, high), (high + 1, high, low)):
-        alternate = (xr.ufuncs.minimum(scans[own], scans[stranger]) > 1) & (
-            abs(scans[own] - scans[stranger]) < 2
-        )
+        alternate = (scans[own] > 1) & (scans[stranger] > 1)
+        alternate &= abs(scans[own] - scans[stranger]) < 2
         if (shifted := alternate & (scans[other] == 0)).any():
             raise InputError(
                 f"{_first_event(events, shifted)}: 'side' is {min(stranger, own)} and "
@@ -49,81 +56,65 @@ def _check_sides(events: xr.Dataset, labels: xr.DataArray) -> None:
             )
 
 
-def _check_temperatures(events: xr.Dataset, reference_k: float, settings: Settings) -> None:
-    far = abs(events["temperature_k"] - reference_k) > settings.diffuser.furthest_temperature_k
-    if far.any():
-        found = events["temperature_k"][far][0].item()
-        raise InputError(
-            f"{_first_event(events, far)}: 'temperature_k' is {found:g}, but the tables' reference "
-            f"is {reference_k:g}; both must be in kelvin, with any fill declared"
-        )
-
-
-def _usable(
-    events: xr.Dataset, tables: xr.Dataset, sweet_spot_deg: tuple[float, float], settings: Settings
-) -> tuple:
-    """The scans that any event uses, which of them are in the sweet spot, their dn, and flags."""
-    sweet = shared.in_sweet_spot(events, sweet_spot_deg)
-    used = np.union1d(np.flatnonzero(sweet.any("time").values), [0])
-    events, sweet = events.isel(scan=used), sweet.isel(scan=used)
-    dn = (events["counts"].astype("float32") - events["space_counts"]).astype("float32")
-    live = dn > settings.diffuser.least_live_counts
-    flag = shared.flags(
-        no_sweet_spot=~sweet.any("scan"),
-        saturated=(sweet & (events["counts"] >= tables["saturation_counts"])).any("scan"),
-        dead_detector=~(sweet & live).any("scan") & tables["exists"],
-    )
-    azimuth = described(_scan_mean(events["solar_azimuth_deg"], sweet), "degree")
-    result = xr.Dataset({"flag": flag, "solar_azimuth_deg": azimuth})
-    return events, sweet, dn.where((flag == 0) & live), result
-
-
-def _illumination(events: xr.Dataset, tables: xr.Dataset, sweet: xr.DataArray) -> xr.DataArray:
-    tau_sd, cos_theta = shared.sunlight(events, tables, sweet)
-    brf = shared.look_up(tables["brf_telescope"], events, sweet)
-    d_au = xr.DataArray(earth_sun_au(events["time"]), dims="time")
-    return equations.sd_illumination(tau_sd, cos_theta, brf, d_au).astype("float32")
-
-
-def _f_of_events(
-    events: xr.Dataset, tables: xr.Dataset, sweet_spot_deg: tuple[float, float], settings: Settings
-) -> xr.Dataset:
+def _f_of_scans(
+    events: xr.Dataset, tables: xr.Dataset, illumination: xr.DataArray, dn: xr.DataArray
+) -> xr.DataArray:
     """VIIRS's F for an H and a solar irradiance of 1."""
-    events, sweet, dn, result = _usable(events, tables, sweet_spot_deg, settings)
-    illumination = _illumination(events, tables, sweet)
     low = events["low_gain"].astype(bool) & tables["dual_gain"]
 
     def mean_f(side: Any, gain: str) -> xr.DataArray:
         own = tables.sel(ham_side=side, gain=gain, drop=True)
-        scans = sweet & (events["side"] == side) & (low == (gain == "low"))
         response = equations.polynomial_response(dn, own["c"].astype("float32"))
         # F is a product, so the factors that all scans share are applied after their mean.
         of_scans = equations.f_from_sd(illumination, response)
         of_all = equations.f_from_sd(equations.sd_radiance(1.0), 1.0, own["rvs_sd"])
+        scans = (events["side"] == side) & (low == (gain == "low"))
         return _scan_mean(of_scans, scans) * of_all.astype("float32")
 
     sides, gains = tables["ham_side"], tables["gain"]
     parts = [xr.concat([mean_f(s, g) for g in gains.values], gains) for s in sides.values]
     factor = xr.concat(parts, sides).transpose("time", "band", "detector", "ham_side", "gain")
-    return result.assign(factor=described(factor, "W-1 m2 um"))
+    return described(factor, "W-1 m2 um")
 
 
-def _m1_of_events(
-    events: xr.Dataset, tables: xr.Dataset, sweet_spot_deg: tuple[float, float], settings: Settings
-) -> xr.Dataset:
+def _m1_of_scans(
+    events: xr.Dataset, tables: xr.Dataset, illumination: xr.DataArray, dn: xr.DataArray
+) -> xr.DataArray:
     """MODIS's m1 for an H of 1."""
-    first = events[["counts", "space_counts"]].isel(detector=0, subframe=0, drop=True)
-    peak = (first["counts"] - first["space_counts"]).max("scan").transpose("time", "band")
-    events, sweet, dn, result = _usable(events, tables, sweet_spot_deg, settings)
     k, t_ref = tables["temperature_coefficient"], tables["reference_temperature_k"]
-
     dn = equations.dn_star(dn, k, events["temperature_k"], t_ref)
-    m1 = equations.m1_from_sd(_illumination(events, tables, sweet), dn)
+    m1, sides = equations.m1_from_sd(illumination, dn), tables["mirror_side"]
+    parts = [_scan_mean(m1, events["side"] == side) for side in sides.values]
+    return described(xr.concat(parts, sides).transpose("time", "band", "detector", "subframe", ...))
 
-    sides, closed = tables["mirror_side"], events["screen_closed"].astype(bool)
-    parts = [_scan_mean(m1, sweet & (events["side"] == side)) for side in sides.values]
-    factor = xr.concat(parts, sides).transpose("time", "band", "detector", "subframe", ...)
-    return result.assign(factor=described(factor), screen_closed=closed, peak_dn=described(peak))
+
+def _of_events(whole: xr.Dataset, tables: xr.Dataset, sensor: Sensor, least: float) -> xr.Dataset:
+    """`sd_factor` of events in memory. A detector needs over `least` counts to be alive."""
+    sweet = in_sweet_spot(whole, sensor.require_calibrator().sd_sweet_spot_deg)
+    used = np.union1d(np.flatnonzero(sweet.any("time").values), [0])
+    events, sweet = whole.isel(scan=used), sweet.isel(scan=used)
+    dn = (events["counts"].astype("float32") - events["space_counts"]).astype("float32")
+    live = (dn > least) & sweet
+    flag = flags(
+        no_sweet_spot=~sweet.any("scan"),
+        saturated=(sweet & (events["counts"] >= tables["saturation_counts"])).any("scan"),
+        dead_detector=~live.any("scan") & tables["exists"],
+    )
+    azimuth = described(_scan_mean(events["solar_azimuth_deg"], sweet), "degree")
+    tau_sd, cos_theta = sunlight(events, tables, sweet)
+    brf = look_up(tables["brf_telescope"], events, sweet)
+    d_au = xr.DataArray(earth_sun_au(events["time"]), dims="time")
+
+    illumination = equations.sd_illumination(tau_sd, cos_theta, brf, d_au).astype("float32")
+    of_scans = _m1_of_scans if is_modis(sensor) else _f_of_scans
+    factor = of_scans(events, tables, illumination, dn.where((flag == 0) & live))
+
+    result = xr.Dataset({"flag": flag, "solar_azimuth_deg": azimuth, "factor": factor})
+    if not is_modis(sensor):
+        return result
+    first = whole[["counts", "space_counts"]].isel(detector=0, subframe=0, drop=True)
+    peak = (first["counts"] - first["space_counts"]).max("scan").transpose("time", "band")
+    return result.assign(screen_closed=whole["screen_closed"].astype(bool), peak_dn=described(peak))
 
 
 def sd_factor(
@@ -148,14 +139,18 @@ def sd_factor(
     dims = [dim for dim in ("band", "detector", "subframe") if dim in events.dims]
     labels = {dim: events[dim].values for dim in dims if dim in tables.dims}
     for dim in labels:
-        missing = np.setdiff1d(labels[dim], tables[dim].values)
-        if len(missing):
+        if len(missing := np.setdiff1d(labels[dim], tables[dim].values)):
             raise InputError(f"the tables have no {dim} {first_few(missing)}, but the events do")
     if tables[calibrator.side].dtype.kind in "iuf":
         _check_sides(events[["side"]].compute(), tables[calibrator.side])
-    if calibrator.equation == "m1":
-        reference_k = float(tables["reference_temperature_k"])
-        _check_temperatures(events[["temperature_k"]].compute(), reference_k, settings)
+    if is_modis(sensor):
+        kelvin, usual = events["temperature_k"].compute(), float(tables["reference_temperature_k"])
+        if (far := abs(kelvin - usual) > settings.diffuser.furthest_temperature_k).any():
+            raise InputError(
+                f"{_first_event(events, far)}: 'temperature_k' is {kelvin[far][0].item():g}, but "
+                f"the tables' reference is {usual:g}; both must be in kelvin, with any fill "
+                "declared"
+            )
     sensor = sensor.select(events["band"].values)
     own = tables.drop_dims(["wavelength", "response_wavelength"], errors="ignore").drop_attrs()
     own = own.sel(labels)
@@ -169,11 +164,9 @@ def sd_factor(
             raise InputError(f"the tables' gain must be labelled {' or '.join(GAINS)}")
         low = own["c"].notnull() & (own["gain"] == "low")
         own["dual_gain"] = low.any(["detector", "ham_side", "gain", "order"])
-    reduce = _m1_of_events if calibrator.equation == "m1" else _f_of_events
-    events = events.drop_vars("counts_std", errors="ignore")
-    return shared.map_events(
-        reduce, events, tables=own, sweet_spot_deg=calibrator.sd_sweet_spot_deg, settings=settings
-    )
+    least = settings.diffuser.least_live_counts
+    reduce = partial(_of_events, tables=own, sensor=sensor, least=least)
+    return map_events(reduce, events.drop_vars("counts_std", errors="ignore"))
 
 
 def _inverse(values: np.ndarray) -> np.ndarray:
@@ -218,6 +211,8 @@ def detector_mean(values: xr.DataArray) -> xr.DataArray:
 
 def high_gain_mean(f_factor: xr.DataArray) -> xr.DataArray:
     """The `detector_mean` of VIIRS's F-factors in high gain, which every band has."""
+    if "pixel" in f_factor.dims:
+        return detector_mean(pixels.select(f_factor, "gain", ["high"])).squeeze("gain", drop=True)
     return detector_mean(f_factor.sel(gain="high", drop=True))
 
 
@@ -242,9 +237,8 @@ def among_detectors(values: xr.DataArray) -> xr.DataArray:
     for row in pixels.series(relative):
         row /= pixels.level(row)
     relative = pixels.packed(pixels.over(relative, pooled_dims(values)))
-    return pixels.combined(
-        np.divide, relative, pixels.over(relative, ["detector"], pixels.median_of)
-    )
+    median = pixels.over(relative, ["detector"], pixels.median_of)
+    return pixels.combined(np.divide, relative, median)
 
 
 def light_levels(reduced: xr.Dataset) -> list[np.ndarray]:

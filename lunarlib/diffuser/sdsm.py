@@ -1,6 +1,7 @@
 """The diffuser's degradation as its stability monitor (SDSM) measures it."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,16 @@ import xarray as xr
 
 from lunarlib import equations, qc, stats
 from lunarlib._compat.diffuser import WINDOW_DAYS as WINDOW_DAYS
-from lunarlib.diffuser import events as shared
-from lunarlib.diffuser.events import day_of, described
+from lunarlib.diffuser.events import (
+    Flag,
+    day_of,
+    described,
+    flags,
+    in_sweet_spot,
+    look_up,
+    map_events,
+    sunlight,
+)
 from lunarlib.errors import InputError
 from lunarlib.io.parsing.times import as_times
 from lunarlib.sensors import Sensor
@@ -27,23 +36,20 @@ def dark_subtracted(events: xr.Dataset) -> xr.DataArray:
     return counts - counts.where(events["view"] == DARK_VIEW).mean("scan")
 
 
-def _h_of_events(
-    events: xr.Dataset, tables: xr.Dataset, sweet_spot_deg: tuple[float, float], settings: Settings
-) -> xr.Dataset:
-    dc, sweet = dark_subtracted(events), shared.in_sweet_spot(events, sweet_spot_deg)
+def _of_events(events: xr.Dataset, tables: xr.Dataset, sensor: Sensor, least: float) -> xr.Dataset:
+    dc = dark_subtracted(events)
+    sweet = in_sweet_spot(events, sensor.require_calibrator().sdsm_sweet_spot_deg)
     on_sd, on_sun = (sweet & (events["view"] == view) for view in (SD_VIEW, SUN_VIEW))
     dc_sd, dc_sun = dc.where(on_sd), dc.where(on_sun)
-    tau_sd, cos_theta = shared.sunlight(events, tables, on_sd)
-    brf = shared.look_up(tables["brf_sdsm"], events, on_sd)
-    tau_sun = shared.look_up(tables["sun_screen"], events, on_sun)
+    tau_sd, cos_theta = sunlight(events, tables, on_sd)
+    brf = look_up(tables["brf_sdsm"], events, on_sd)
+    tau_sun = look_up(tables["sun_screen"], events, on_sun)
 
     h = equations.sdsm_h(dc_sd, dc_sun, brf, tau_sd, tau_sun, cos_theta)
 
     weakest = xr.ufuncs.minimum(dc_sd.mean("scan"), dc_sun.mean("scan"))
-    flag = shared.flags(
-        no_sweet_spot=~(on_sd.any("scan") & on_sun.any("scan")),
-        dead_detector=~(weakest > settings.diffuser.least_live_counts),
-    )
+    both = on_sd.any("scan") & on_sun.any("scan")
+    flag = flags(no_sweet_spot=~both, dead_detector=~(weakest > least))
     azimuth = described(events["solar_azimuth_deg"].where(sweet).mean("scan"), "degree")
     ratio = described(h.where(flag == 0))
     return xr.Dataset({"ratio": ratio, "flag": flag, "solar_azimuth_deg": azimuth})
@@ -57,25 +63,20 @@ def sdsm_ratio(
     The means are over the scans in the sweet spot. Returns ``ratio`` and ``flag`` by ``time`` and
     ``wavelength``, and the mean ``solar_azimuth_deg``, lazily if `events` is chunked.
     """
-    missing = set(events["wavelength"].values) - set(tables["wavelength"].values)
-    if missing:
+    if missing := set(events["wavelength"].values) - set(tables["wavelength"].values):
         raise InputError(f"the tables have no SDSM detector at {min(missing):g} nm")
     needed = tables[["sd_screen", "sun_screen", "brf_sdsm"]].sel(wavelength=events["wavelength"])
-    sweet_spot = sensor.require_calibrator().sdsm_sweet_spot_deg
-    return shared.map_events(
-        _h_of_events, events, tables=needed, sweet_spot_deg=sweet_spot, settings=settings
-    )
+    least = settings.diffuser.least_live_counts
+    return map_events(partial(_of_events, tables=needed, sensor=sensor, least=least), events)
 
 
 def screen_outliers(
     ratio: xr.DataArray, flag: xr.DataArray, steps: Sequence = (), settings: Settings = DEFAULT
 ) -> xr.Dataset:
     """Add the outliers of `ratio` to its flags, and blank them."""
-    bad = stats.outliers(
-        ratio, settings.diffuser.sdsm_outlier_days, steps=steps, degree=2, settings=settings
-    )
-    flag = flag.where(~bad, int(shared.Flag.OUTLIER))
-    return xr.Dataset({"ratio": ratio.where(~bad), "flag": flag})
+    days = settings.diffuser.sdsm_outlier_days
+    bad = stats.outliers(ratio, days, steps=steps, degree=2, settings=settings)
+    return xr.Dataset({"ratio": ratio.where(~bad), "flag": flag.where(~bad, int(Flag.OUTLIER))})
 
 
 def normalise_at(
@@ -103,9 +104,7 @@ def normalise_at(
     return described(ratio / np.exp(origin))
 
 
-def find_screen_steps(
-    ratio: xr.DataArray, sensor: Sensor, settings: Settings = DEFAULT
-) -> tuple[Any, ...]:
+def find_screen_steps(ratio: xr.DataArray, sensor: Sensor, settings: Settings) -> tuple[Any, ...]:
     """The declared steps of the screen, and any other that most of the SDSM's detectors show."""
     steps: tuple[Any, ...] = sensor.require_calibrator().screen_steps
     for jump in find_jumps(ratio, steps, settings):
@@ -157,19 +156,19 @@ def fill_gaps(h: xr.DataArray, settings: Settings = DEFAULT) -> xr.DataArray:
     while it lived. If it never lived, a power law through the nearest two gives the proportion.
     """
     h = h.sortby("wavelength").transpose("time", "wavelength")
-    loss, centres = 1 - h.dropna("time", how="all"), h["wavelength"].values
-    present = loss.notnull().mean("time").values
-    moved = abs(loss).max("time").values > 0
+    degradation, centres = 1 - h.dropna("time", how="all"), h["wavelength"].values
+    present = degradation.notnull().mean("time").values
+    moved = abs(degradation).max("time").values > 0
     healthy = np.flatnonzero((present > settings.diffuser.healthy_fraction) & moved)
     for index in np.flatnonzero(present < 1) if len(healthy) > 2 else ():
         others = healthy[healthy != index]
         one, two = others[np.argsort(abs(centres[others] - centres[index]), kind="stable")[:2]]
-        own, near, far = (loss.isel(wavelength=i, drop=True) for i in (index, one, two))
+        own, near, far = (degradation.isel(wavelength=i, drop=True) for i in (index, one, two))
         if present[index] > settings.diffuser.lived_fraction:
             share = float((own * near).sum() / (near.where(own.notnull()) ** 2).sum())
         else:
             reach = np.log(centres[index] / centres[one]) / np.log(centres[two] / centres[one])
             share = abs(float(far.sum() / near.sum())) ** reach
         followed = share * stats.interpolate(near, near["time"])
-        loss[:, index] = followed + stats.interpolate(own - followed, own["time"]).fillna(0)
-    return stats.interpolate(1 - loss, h["time"]).assign_attrs(units="1")
+        degradation[:, index] = followed + stats.interpolate(own - followed, own["time"]).fillna(0)
+    return stats.interpolate(1 - degradation, h["time"]).assign_attrs(units="1")

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from lunarlib import equations, spectra
-from lunarlib.diffuser import events as shared
+from lunarlib.diffuser.events import flags
 from lunarlib.errors import InputError, suggest
 from lunarlib.sensors import Sensor
 from lunarlib.settings import DEFAULT, Settings
@@ -63,7 +63,7 @@ def reference_detector_h(relative: xr.DataArray, settings: Settings = DEFAULT) -
 
 
 def _between_detectors(
-    nodes: np.ndarray, loss: np.ndarray, wanted: np.ndarray, how: str, settings: Settings
+    nodes: np.ndarray, degradation: np.ndarray, wanted: np.ndarray, how: str, settings: Settings
 ) -> np.ndarray:
     """The matrix from 1 - H at the detectors to that at `wanted`; a line below the first."""
     from scipy.interpolate import make_interp_spline
@@ -73,7 +73,7 @@ def _between_detectors(
     inside = np.clip(wanted, nodes[0], nodes[-1])
     spline = make_interp_spline(nodes, np.eye(len(nodes)), k=_SPLINE_DEGREES[how])
     matrix = spline(inside) + np.minimum(wanted - nodes[0], 0)[:, None] * spline(nodes[0], nu=1)
-    total = np.nansum(loss, axis=0)
+    total = np.nansum(degradation, axis=0)
     if how == "power" and (total > 0).all():
         # The whole record fixes a power law whose exponent varies smoothly with wavelength.
         shape = make_interp_spline(np.log(nodes), np.log(total))
@@ -89,32 +89,25 @@ def h_spectrum(
     infrared: bool = True,
     settings: Settings = DEFAULT,
 ) -> xr.DataArray:
-    """H by ``time`` at any wavelengths.
+    """H by ``time`` at any wavelengths, from `h` at the SDSM's, without any change of the screen.
 
-    Parameters
-    ----------
-    h
-        H at the SDSM's wavelengths, without any change of the screen.
-    interpolation
-        Between detectors: ``linear`` (Sun et al. 2021, and MCST), a ``cubic`` spline, or
-        ``power`` laws (after Lee et al. 2019).
-    infrared
-        Follow the power law beyond the last detector. Otherwise the diffuser is taken not to
-        degrade beyond 1200 nm.
+    The `interpolation` between detectors is ``linear`` (Sun et al. 2021, and MCST), a ``cubic``
+    spline, or by ``power`` laws (after Lee et al. 2019). Beyond the last detector, H follows the
+    power law if `infrared`; otherwise the diffuser is taken not to degrade beyond 1200 nm.
     """
     h = h.sortby("wavelength").transpose("time", "wavelength")
     nodes, wanted = h["wavelength"].values, np.atleast_1d(np.asarray(wavelength_nm, dtype=float))
     matrix = _between_detectors(nodes, 1 - h.values, wanted, interpolation, settings)
-    loss = (1 - h.values) @ matrix.T
-    beyond = wanted > nodes[-1]
+    degradation, beyond = (1 - h.values) @ matrix.T, wanted > nodes[-1]
     if infrared:
         beta, eta = (part[:, None] for part in _fit_power_law(h, False, settings))
-        loss[:, beyond] = equations.power_law_degradation(wanted[beyond] / _NM_PER_UM, beta, eta)
+        um = wanted[beyond] / _NM_PER_UM
+        degradation[:, beyond] = equations.power_law_degradation(um, beta, eta)
     else:
         ramp_nm = [nodes[-1], settings.diffuser.no_degradation_from_nm]
-        loss[:, beyond] *= np.interp(wanted[beyond], ramp_nm, [1, 0])
+        degradation[:, beyond] *= np.interp(wanted[beyond], ramp_nm, [1, 0])
     coords = {"time": h["time"].values, "wavelength": ("wavelength", wanted, {"units": "nm"})}
-    return xr.DataArray(1 - loss, coords, ("time", "wavelength"), "h_factor", {"units": "1"})
+    return xr.DataArray(1 - degradation, coords, h.dims, "h_factor", {"units": "1"})
 
 
 def h_in_bands(
@@ -181,5 +174,5 @@ def deconvolve(
         h.values[active] = (h.values + misfit)[active].clip(0, limits.highest_deconvolved_h)
         rounds += active
     failed = xr.DataArray(active, {"time": h["time"]}, "time")
-    flag = shared.flags(not_converged=failed)
+    flag = flags(not_converged=failed)
     return xr.Dataset({"h_factor": h.where(~failed), "rounds": ("time", rounds), "flag": flag})

@@ -8,7 +8,7 @@ import xarray as xr
 
 from lunarlib import equations, qc, spectra, stats
 from lunarlib.diffuser import spectrum
-from lunarlib.diffuser.events import day_of
+from lunarlib.diffuser.events import day_of, is_modis
 from lunarlib.diffuser.sd import high_gain_mean
 from lunarlib.errors import InputError, first_few
 from lunarlib.io.parsing.times import as_times
@@ -23,8 +23,7 @@ def starts_late(time: Any, sensor: Sensor, settings: Settings = DEFAULT) -> bool
     if not sensor.launch:
         raise InputError(f"{sensor.name}: its file needs a launch, where the degradation starts")
     wait = days_of(time).min() - days_of(sensor.launch)[0]
-    modis = sensor.require_calibrator().equation == "m1"
-    return bool(wait > (limits.modis_late_days if modis else limits.viirs_late_days))
+    return bool(wait > (limits.modis_late_days if is_modis(sensor) else limits.viirs_late_days))
 
 
 def value_at_start(earlier: xr.DataArray, time: Any, settings: Settings = DEFAULT) -> xr.DataArray:
@@ -46,10 +45,8 @@ def value_at_start(earlier: xr.DataArray, time: Any, settings: Settings = DEFAUL
     return value.squeeze("time", drop=True)
 
 
-def _given(
-    values: Sequence[float], wavelength: np.ndarray, stepped: bool, settings: Settings
-) -> tuple:
-    count, (low, high) = len(wavelength), settings.diffuser.start_h_range
+def _given(values: Sequence[float], nm: np.ndarray, stepped: bool, settings: Settings) -> tuple:
+    count, (low, high) = len(nm), settings.diffuser.start_h_range
     if len(values) not in ((count + 1,) if stepped else (count, count + 1)):
         screen = "and then" if stepped else "and then, if it has changed,"
         raise InputError(
@@ -58,8 +55,7 @@ def _given(
         )
     if not all(low < value < high for value in values):
         raise InputError(f"start_h: H is a fraction of the launch value, from {low:g} to {high:g}")
-    h = xr.DataArray(list(values[:count]), {"wavelength": wavelength})
-    return h, (*values, 1.0)[count]
+    return xr.DataArray(list(values[:count]), {"wavelength": nm}), (*values, 1.0)[count]
 
 
 def starting_h(
@@ -70,17 +66,10 @@ def starting_h(
     earlier: Mapping[str, xr.DataArray] | None = None,
     settings: Settings = DEFAULT,
 ) -> xr.Dataset | None:
-    """H at a record's first event, for `measured_h`; None if the diffuser was still new.
+    """H at the first event of `sdsm_ratio`'s result, for `measured_h`; None if H was still 1.
 
-    Parameters
-    ----------
-    reduced
-        From `sdsm_ratio`.
-    values
-        H at each of the SDSM's detectors, from blue to red, and then any change of the screen
-        that is part of it.
-    earlier
-        Earlier tables by name, of which ``h_factor`` is used when there are no `values`.
+    `values` are H at each of the SDSM's detectors, from blue to red, and then any change of the
+    screen that is part of it. Without them, ``h_factor`` is taken from the `earlier` tables.
     """
     first, wavelength = reduced["time"].values[0], np.sort(reduced["wavelength"].values)
     calibrator, earlier = sensor.require_calibrator(), earlier or {}
@@ -101,7 +90,7 @@ def starting_h(
             u = stated.squeeze("time", drop=True).broadcast_like(h).sel(wavelength=wavelength)
     else:
         return None
-    if calibrator.equation == "m1":
+    if is_modis(sensor):
         seen = equations.detector_9_ratio(h, h.values[-1])
     else:
         response = tables["sdsm_response"].sel(wavelength=wavelength)
@@ -111,16 +100,6 @@ def starting_h(
         seen = h.copy(data=screen * equations.h_seen_by_sdsm(curve, weights))
     start = {"h_factor": h, "h_measured": seen, "screen_change": screen, "uncertainty_pct": u}
     return xr.Dataset(start).drop_attrs()
-
-
-def refuse_late_start(time: Any, sensor: Sensor, settings: Settings = DEFAULT) -> None:
-    """Stop if H cannot be taken as 1 at the start of this record."""
-    if starts_late(time, sensor, settings):
-        raise InputError(
-            f"the SDSM's record starts on {day_of(time)}, long after {sensor.name}'s launch on "
-            f"{day_of(sensor.launch)}, so H is not 1 there. Give H at that event as start_h, or a "
-            "product that reaches it in earlier_files"
-        )
 
 
 def starting_f(
@@ -135,11 +114,8 @@ def starting_f(
     `values` are the bands' mean F-factors in high gain, in the sensor's order. Without them, a
     record that `starts_late` takes them from the ``f_factor`` among the `earlier` tables.
 
-    Returns
-    -------
-    xarray.Dataset
-        ``f_factor`` and its ``uncertainty_pct`` by ``band``, if known; ``throughput``, the optics'
-        transmission, which is 1 unless an earlier table has it; and whether the record is ``late``.
+    Returns ``f_factor`` and its ``uncertainty_pct`` by ``band``, if known; the optics'
+    ``throughput``, which is 1 unless an earlier table has it; and whether the record is ``late``.
     """
     limits = settings.diffuser
     late, bands, earlier = starts_late(time, sensor, settings), list(sensor.bands), earlier or {}

@@ -42,16 +42,8 @@ def _without_seasons(
     for y in level.transpose("band", "time").values:
         good = np.flatnonzero(np.isfinite(y))
         y[np.delete(good, without_spikes(days[good], np.log(y[good]), settings))] = np.nan
-    found = azimuth_pattern(level.assign_coords(azimuth=azimuth), steps, settings=settings)
+    found = azimuth_pattern(level.assign_coords(azimuth=azimuth), settings, steps)
     return mean / pattern_at(found["pattern"], azimuth)
-
-
-def _search(
-    mean: xr.DataArray, relative: xr.DataArray, known: tuple, settings: Settings
-) -> list[Jump]:
-    rows = np.vstack([mean.values.reshape(len(mean), -1).T, pixels.series(relative)])
-    series = xr.DataArray(rows.T, {"time": mean["time"]}, ("time", "series"))
-    return find_jumps(series, known, settings)
 
 
 def _report(jump: Jump, places: list[tuple[str, str]], sensor: Sensor) -> None:
@@ -76,23 +68,13 @@ def find_steps(
     degradation: xr.Dataset | None = None,
     settings: Settings = DEFAULT,
 ) -> xr.Dataset:
-    """The steps of gain within a record, declared or not. Each undeclared one is warned of.
+    """The steps of gain in `sd_factor`'s result, declared or not. Each undeclared one is warned of.
 
-    Each band's mean is searched by side and gain, and each detector against the others. A step is
-    found if it lasts for three events and exceeds both the noise and about 0.5%.
+    Each band's mean is searched by side and gain, and each detector against the others. A step of
+    the screen in the `degradation`, from `h_at_detectors`, is not taken for one of gain.
 
-    Parameters
-    ----------
-    reduced
-        From `sd_factor`.
-    degradation
-        From `h_at_detectors`. A step of the screen that it holds is not taken for one of gain.
-
-    Returns
-    -------
-    xarray.Dataset
-        By ``step``: ``step_time``; ``step_earliest`` and ``step_latest``, the events between
-        which an undeclared step lies; ``step_declared``; and by ``band`` too, ``step_pct``.
+    Returns, by ``step``: ``step_time``; ``step_earliest`` and ``step_latest``, the events between
+    which an undeclared step lies; ``step_declared``; and by ``band`` too, ``step_pct``.
     """
     calibrator = sensor.require_calibrator()
     factor = pixels.packed(reduced["factor"], light_levels(reduced)[0])
@@ -106,12 +88,17 @@ def find_steps(
     places += [(band, f" detector {number}") for band, number in relative.get_index("pixel")]
     # One noisy detector would hide a step in the mean, so the mean follows the median detector.
     mean = mean / pixels.over(relative, ["detector"]).fillna(1).astype(mean.dtype)
-    found = _search(mean, relative, known, settings)
-    if found:
+
+    def search(mean: xr.DataArray) -> list[Jump]:
+        rows = np.vstack([mean.values.reshape(len(mean), -1).T, pixels.series(relative)])
+        series = xr.DataArray(rows.T, {"time": mean["time"]}, ("time", "series"))
+        return find_jumps(series, known, settings)
+
+    if found := search(mean):
         azimuth = reduced["solar_azimuth_deg"].sel(time=mean["time"])
         dates = [*known, *(str(jump.middle) for jump in found)]
         mean = _without_seasons(mean, azimuth, dates, settings)
-        found = _search(mean, relative, known, settings)
+        found = search(mean)
     for jump in found:
         _report(jump, places, sensor)
     first, last = factor["time"].values[[0, -1]]

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from lunarlib import qc
-from lunarlib.diffuser.lookup import table_at
+from lunarlib.diffuser.lut import table_at
 from lunarlib.errors import InputError
 from lunarlib.ingest.disk import Disk
 from lunarlib.ingest.joining import Passage

@@ -9,17 +9,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from lunarlib import diffuser, qc
+from lunarlib import diffuser, io, moon, qc, rvs
 from lunarlib.errors import InputError
 from lunarlib.geometry import observation_geometry
-from lunarlib.io import (
-    open_events,
-    read_calibrator_file,
-    read_netcdf,
-    read_observations,
-    write_observations,
-    write_product,
-)
 from lunarlib.io.formats.calibrator import netcdf_files, read_earlier
 from lunarlib.io.storage import provenance
 from lunarlib.io.storage.downloads import fetched_among
@@ -35,6 +27,7 @@ from lunarlib.support.paths import DATA
 
 TEMPLATES = DATA / "templates"
 _NO_TIMES = np.empty(0, "datetime64[ns]")
+_NOTHING = xr.DataArray(np.empty((0, 0)), {"time": _NO_TIMES, "band": np.empty(0, str)})
 
 
 class Mission:
@@ -61,11 +54,8 @@ class Mission:
             return cached_part(self.sensor, PARTS[name], self.seed) / name
         if not self.has(name):
             own = self.sensor.name
-            raise InputError(
-                f"{self._folder}: no {name}"
-                + f", and no folder {own}" * (self._folder.name != own)
-                + "; see Calibrator files in the manual"
-            )
+            also = "" if self._folder.name == own else f", and no folder {own}"
+            raise InputError(f"{self._folder}: no {name}{also}; see Calibrator files in the manual")
         return self._folder / name
 
     def observations(
@@ -76,17 +66,13 @@ class Mission:
         Of a folder that holds ``lunar_launch.csv``, only the table called `name` is read, so that
         the two calibrations are never mixed.
         """
-        if (
-            not paths
-            and self._folder
-            and self._folder.name == self.sensor.name
-            and not self.has(name)
-        ):
-            paths = self._folder if name == "observations.csv" else None
+        own_folder = self._folder and self._folder.name == self.sensor.name
+        if not paths and own_folder and name == "observations.csv" and not self.has(name):
+            paths = self._folder
         paths = paths or self.path(name)
         given = map(Path, [paths] if isinstance(paths, str | Path) else paths)
         tables = [path / name if (path / "lunar_launch.csv").is_file() else path for path in given]
-        return read_observations(tables, self.sensor, check=observation_geometry, **options)
+        return io.read_observations(tables, self.sensor, check=observation_geometry, **options)
 
     def launch_observations(self) -> xr.Dataset:
         """The lunar observations of ``lunar_launch.csv``; an empty record if there is none."""
@@ -103,8 +89,17 @@ class Mission:
     def earth_views(self) -> xr.Dataset:
         """The uniform scenes of ``earth_view.nc``; an empty record if there is none."""
         if self.has("earth_view.nc"):
-            return read_calibrator_file(self.path("earth_view.nc"), "earth_view", self.sensor)
-        return xr.Dataset({"dn": xr.DataArray(np.empty((0, 0)), {"time": _NO_TIMES, "band": []})})
+            return io.read_calibrator_file(self.path("earth_view.nc"), "earth_view", self.sensor)
+        return xr.Dataset({"dn": _NOTHING})
+
+    def m1_observations(
+        self, source: str, m1: xr.DataArray, sensor: Sensor, settings: Settings
+    ) -> xr.Dataset:
+        """`launch_observations`, or from ``counts`` the sums with each detector's own `m1`."""
+        if source != "counts":
+            return self.launch_observations()
+        views = (rvs.with_detector_m1(view, m1) for view in self.lunar_views())
+        return moon.observations_from_counts(views, sensor, at_launch=True, settings=settings)
 
     def save_observations(self, p: SimpleNamespace, name: str, observations: xr.Dataset) -> None:
         """Write observations into ``output_dir``, unless that would replace the mission's own."""
@@ -115,7 +110,7 @@ class Mission:
             words = f"{final} is one of the mission's files and was kept; use another output folder"
             qc.warn("product_not_saved", words)
         else:
-            write_observations(qc.attach(observations, findings(p)), path, self.sensor.name)
+            io.write_observations(qc.attach(observations, findings(p)), path, self.sensor.name)
             title = f"{observations.sizes['time']} lunar observations"
             _say_saved(name, title, provenance.data_kind(observations))
         save_findings(p, observations)
@@ -126,10 +121,8 @@ class Mission:
         With `skip_broken`, the next that can be read stands in for one that cannot.
         """
         files = netcdf_files(self.path("lunar_counts"))
-        if event >= len(files):
-            raise InputError(
-                f"parameter event = {event}: there are {len(files)} files, counted from 0"
-            )
+        if event >= (count := len(files)):
+            raise InputError(f"parameter event = {event}: there are {count} files, counted from 0")
         return next(self._lunar_views(files[event:] + files[:event], skip_broken))
 
     def lunar_views(self, skip_broken: bool = False) -> Iterator[xr.Dataset]:
@@ -140,7 +133,7 @@ class Mission:
         read = 0
         for file in files:
             with passing_over(skip_broken):
-                yield read_calibrator_file(file, "lunar_counts", self.sensor)
+                yield io.read_calibrator_file(file, "lunar_counts", self.sensor)
                 read += 1
         if not read:
             raise InputError(f"{files[0].parent}: none of the files can be read")
@@ -149,7 +142,7 @@ class Mission:
         """The high-gain F-factor in a ``f_factor_lut.nc``, m1 in a ``modis_lut.nc``, or nothing."""
         if not file:
             return xr.DataArray([], {"time": _NO_TIMES})
-        table = read_netcdf(file, sensor=self.sensor)
+        table = io.read_netcdf(file, sensor=self.sensor)
         if not table.sizes.get("time") or not {"f_factor", "m1"} & set(table):
             raise InputError(f"{file}: holds neither f_factor nor m1")
         return table["f_factor"].sel(gain="high", drop=True) if "f_factor" in table else table["m1"]
@@ -162,6 +155,21 @@ class Mission:
                 return tables[0] if tables else self._folder
         return self.path("desert.csv")
 
+    def overpasses(self) -> xr.Dataset:
+        """The overpasses of ``desert_launch.csv``; an empty record if there is none."""
+        if self.has("desert_launch.csv"):
+            return io.read_desert(self.path("desert_launch.csv"))
+        return xr.Dataset({"reflectance": _NOTHING})
+
+    def matchups(self) -> pd.DataFrame:
+        """The rows of ``matchups.csv``; an empty table if there is none."""
+        name = "matchups.csv"
+        return io.read_matchups(self.path(name)) if self.has(name) else pd.DataFrame()
+
+    def start_rvs(self, file: str) -> xr.DataArray | None:
+        """The RVS in a `file`, if one is named."""
+        return io.read_rvs(file) if file else None
+
     def earlier(self, files: Any = ()) -> dict[str, xr.DataArray]:
         """The tables in earlier products, by name: those in `files`, or else in ``earlier.nc``."""
         if not files and self._folder and self.has("earlier.nc"):
@@ -173,8 +181,8 @@ class Mission:
         """The reduced events of ``sd_yaw`` or ``sdsm_yaw``, or None if the mission has none."""
         if self._folder is None or not self.has(f"{kind}_yaw"):
             return None
-        tables = read_calibrator_file(self.path("tables.nc"), "tables", self.sensor)
-        events = open_events(self.path(f"{kind}_yaw"), kind, self.sensor)
+        tables = io.read_calibrator_file(self.path("tables.nc"), "tables", self.sensor)
+        events = io.open_events(self.path(f"{kind}_yaw"), kind, self.sensor)
         reduction = diffuser.sd_factor if kind == "sd" else diffuser.sdsm_ratio
         return reduction(events, tables, self.sensor, settings)
 
@@ -193,9 +201,9 @@ class Mission:
         """
         if file:
             layout = {"h_factor": ("time", "wavelength"), "screen_change": ("time",)}
-            return read_netcdf(file, layout, self.sensor)
-        tables = read_calibrator_file(self.path("tables.nc"), "tables", self.sensor)
-        events = open_events(self.path("sdsm"), "sdsm", self.sensor, keep=bool(scheduler))
+            return io.read_netcdf(file, layout, self.sensor)
+        tables = io.read_calibrator_file(self.path("tables.nc"), "tables", self.sensor)
+        events = io.open_events(self.path("sdsm"), "sdsm", self.sensor, keep=bool(scheduler))
         reduced = reduce(diffuser.sdsm_ratio, events, tables, self.sensor, scheduler, settings)
         earlier = self.earlier() if earlier is None else earlier
         yaw = self.yaw("sdsm", settings)
@@ -209,7 +217,7 @@ class Mission:
         path = (self._folder or self.path(beside).parent) / "truth.nc"
         if not path.is_file():
             return None
-        with read_netcdf(path, lazy=True) as truth:
+        with io.read_netcdf(path, lazy=True) as truth:
             return truth[variable].load() if variable in truth else None
 
 
@@ -227,7 +235,7 @@ def save(
         write_csv(data, path, kind, fetched)
     else:
         used = {key: value for key, value in values(p).items() if key != "output_dir"}
-        write_product(data, path, title, inputs, used, findings(p))
+        io.write_product(data, path, title, inputs, used, findings(p))
     save_findings(p, *inputs)
     _say_saved(name, title, kind + f". Fetched: {fetched}" * bool(fetched))
 

@@ -120,10 +120,8 @@ def _joined(
 ) -> xr.Dataset:
     """The entries as one dataset at the times of `events`, laid out as `first` is."""
     places = [events.indexes["time"].get_indexer(piece.rest.indexes["time"]) for piece in pieces]
-    coords = {
-        name: (events if "time" in c.dims else first)[name] for name, c in first.coords.items()
-    }
-    result = xr.Dataset(coords={name: c.variable for name, c in coords.items()}, attrs=events.attrs)
+    timed = {name: events[name].variable for name, c in first.coords.items() if "time" in c.dims}
+    result = xr.Dataset(coords={**first.coords.variables, **timed}, attrs=events.attrs)
     for name, like in first.data_vars.items():
         if name == "factor":
             when = xr.DataArray(np.zeros(events.sizes["time"]), result["time"].coords, "time")
@@ -160,23 +158,20 @@ def reduce(
     apply = partial(reduction, tables=tables, sensor=sensor, settings=settings)
     if not (pieces := pieces_of(events)):
         result = compute(apply(events), scheduler)
-        if reduction is diffuser.sd_factor:
-            return result.assign(factor=pixels.packed(result["factor"]))
-        return result
+        return result.assign(factor=pixels.packed(result.factor)) if "factor" in result else result
     for piece in pieces:
         piece.source.check()
     library, cache = library_hash(), ArrayCache()
     first = apply(pieces[0].load().isel(time=[0])).transpose("time", ...)
     dims = {str(name): variable.dims for name, variable in first.data_vars.items()}
     given = _given(reduction, tables, sensor, settings)
+    work = partial(_reduce_piece, apply=apply, dims=dims)
     keys = [key_of(given, library, dims, piece.source.digest, piece.rows) for piece in pieces]
     entries = mapped(lambda key: cache.get(key) or {}, keys, events.sizes["time"])
     missing, foreign = [index for index, entry in enumerate(entries) if not entry], False
     try:
         with _executor(scheduler, len(missing)) as executor:
-            jobs = {
-                i: executor.submit(partial(_reduce_piece, pieces[i], apply, dims)) for i in missing
-            }
+            jobs = {i: executor.submit(partial(work, pieces[i])) for i in missing}
             for index in progress(missing, "Reducing"):
                 entries[index], made_by = jobs.pop(index).result()
                 if library and made_by == library:

@@ -142,7 +142,7 @@ def rvs_table(
     limits = settings.rvs
     sd, sv = calibrator.sd_scan_angle_deg, calibrator.sv_scan_angle_deg
     angles = np.union1d(prelaunch["scan_angle"], [sd, sv])
-    prelaunch = prelaunch.sel(band=prelaunch["band"].isin(list(sensor.bands)))
+    prelaunch = prelaunch.sel(band=[name for name in sensor.bands if name in prelaunch["band"]])
     first = prelaunch = _on_angles(prelaunch, angles, sd, "the prelaunch RVS", limits)
     labels = {dim: prelaunch[dim] for dim in ("band", "mirror_side")}
     lunar = lunar.to_dataset(name="trend") if isinstance(lunar, xr.DataArray) else lunar

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from lunarlib import equations, qc
-from lunarlib.diffuser.lookup import pick, sun_distance, table_at
+from lunarlib.diffuser.lut import pick, sun_distance, table_at
 from lunarlib.diffuser.quality import list_corrections
 from lunarlib.equations.radiometry import RADIANCE_UNITS
 from lunarlib.errors import InputError, first_few

@@ -9,7 +9,7 @@ import xarray as xr
 
 from lunarlib import moon, qc, stats
 from lunarlib.diffuser.events import described
-from lunarlib.diffuser.lookup import table_at
+from lunarlib.diffuser.lut import table_at
 from lunarlib.diffuser.m1 import m1_change as change_of
 from lunarlib.errors import first_few
 from lunarlib.io.parsing.times import as_times

@@ -16,10 +16,12 @@ class DiffuserSettings(Section):
     # Events
     least_live_counts: float = 3.0  #: [dn] A detector that gives no more is taken to be dead.
     furthest_temperature_k: float = 50.0  #: [K] From the reference; further is a wrong unit.
-    outlier_days: float = 240.0  #: [days] Window of the trend that a bad event stands out from.
+    trend_days: float = 240.0  #: [days] Window of a band's trend, under outliers and yaw events.
     band_outlier: float = 0.01  #: [1] Least departure of a bad event, so that noise is spared.
     detector_outlier: float = 0.005  #: [1] The same, for one detector against its band.
     outlier_sigmas: float = 6.0  #: [1] And over the noise, as a mission has many thousand values.
+    bad_point_sigmas: float = 5.0  #: [1] The same, in a fit to azimuth or to the Moon's few values.
+    significant_sigmas: float = 3.0  #: [1] A drift, pattern or lunar step under this may be noise.
     noisy_scatter: float = 0.003  #: [1] A detector with more would carry noise into the table.
     noisy_times_median: float = 4.0  #: [1] And over its band's, so that it alone is flagged.
     noisy_window_times: float = 8.0  #: [1] Its window is this much longer, to average that down.
@@ -39,7 +41,6 @@ class DiffuserSettings(Section):
     silent_days: float = 182.625  #: [days] A detector that misses fewer is not worth a finding.
     viirs_drift_pct: float = 0.3  #: [%] Of the last detector from the power law; less is usual.
     modis_drift_pct: float = 0.6  #: [%] The same, with room for the Sun-view screen's ripple.
-    drift_sigmas: float = 3.0  #: [1] And over its standard error, so that ripple is spared.
 
     # H in wavelength
     power_law_from_nm: float = 600.0  #: [nm] Takes in detectors 5 to 8, as in Sun, Eq. 4.
@@ -64,16 +65,13 @@ class DiffuserSettings(Section):
     least_yaws: int = 6  #: [1] Events in a manoeuvre, to fit a shape and its scatter.
     least_yaw_deg: float = 2.0  #: [deg] Their span in azimuth, below which no shape shows.
     manoeuvre_days: float = 3.0  #: [days] Yaw events this near are taken to share one gain.
-    yaw_trend_days: float = 240.0  #: [days] Window of the regular events' trend under the yaws.
     settling_days: float = 120.0  #: [days] The start, when gain changes too fast to show seasons.
     settling_years: float = 0.7  #: [years] Time scale of the term that follows the rest of that.
     seasonal_years: float = 1.5  #: [years] A shorter record cannot tell a season from a trend.
     alpha_h_spread: float = 0.003  #: [1/deg] Of alpha_H, so that it cannot absorb the pattern.
     event_noise: float = 1e-3  #: [1] Of a band's mean, which weighs the fit against that spread.
     azimuth_outlier: float = 0.003  #: [1] Least residual that is left out, to spare noise.
-    azimuth_outlier_sigmas: float = 5.0  #: [1] And over the scatter, for the same reason.
     azimuth_most_outliers: int = 4  #: [1] More would let the fit discard a real pattern.
-    significant_sigmas: float = 3.0  #: [1] A pattern or lunar step under this may be noise.
     reported_pattern_pct: float = 0.3  #: [%] A smaller one is corrected without a finding.
 
     # The Moon against the diffuser
@@ -85,7 +83,6 @@ class DiffuserSettings(Section):
     libration_points_per_term: float = 1.5  #: [1] Fewer observations would be overfitted.
     lunar_outlier_days: float = 730.0  #: [days] Window of the trend, for monthly observations.
     lunar_outlier: float = 0.015  #: [1] Least departure, above the lunar model's own errors.
-    lunar_outlier_sigmas: float = 5.0  #: [1] Bad observations in a row could pass for two steps.
     alpha_h_from_days: int = 180  #: [days] Before this, F's trend would pass for a season.
     alpha_h_degree: int = 3  #: [1] Of F's trend over two years, too stiff to follow a season.
     alpha_h_damping: float = 1.0  #: [deg2] Holds alpha_H at 0 where the diffuser is undegraded.

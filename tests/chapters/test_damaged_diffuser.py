@@ -23,6 +23,7 @@ PIXELS = {"snpp": {"detector": slice(16)}, "aqua": {"detector": slice(20), "subf
 DIFFUSER_ALONE = {"rvs": {"direction_share": 0.0, "diffuser_drift": 0.0}}
 OF_RVS = {"no_desert", "no_moon"}
 FAMILIES = pytest.mark.parametrize("name", BANDS)
+pytestmark = pytest.mark.filterwarnings("error::FutureWarning")
 STEP = np.datetime64("2014-06-10")
 
 
@@ -136,6 +137,7 @@ def sensor_file(tmp_path, name, old, new):
 def test_an_undamaged_record_has_no_findings_whatever_its_numbers_of_scans(undamaged, name):
     found = undamaged(name)
     assert not found.codes and found.is_honest()
+    assert found.product.band.values.tolist() == BANDS[name]
     assert (found.status.where(found.error.notnull()) > 0).mean() < 0.001
     assert (rms_pct(1 + found.error / 100) < 0.3).all()
 

@@ -24,10 +24,8 @@ def one_event(events: xr.Dataset, flag: xr.DataArray, sensor: Sensor) -> Figure:
     fig, ax = plots.figure(title, events, height=2.3)
     calibrator.shade_sweet_spot(ax, sensor.require_calibrator().sdsm_sweet_spot_deg)
     for view, (label, style) in _VIEWS.items():
-        own = dc.where(event["view"] == view)
-        plots.draw(
-            ax, event["solar_elevation_deg"], own, style, color=plots.colour(blue), label=label
-        )
+        own, tint = dc.where(event["view"] == view), plots.colour(blue)
+        plots.draw(ax, event["solar_elevation_deg"], own, style, color=tint, label=label)
     ax.set(ylabel="dc (counts)")
     return fig
 
@@ -54,9 +52,8 @@ def against_wavelength(product: xr.Dataset, events: xr.Dataset, sensor: Sensor) 
     day = last["time"].dt.strftime("%Y-%m-%d").item()
     fig, ax = plots.figure(f"H of {sensor.title} across the spectrum, on {day}", events)
     plots.spectrum(ax, last["h_band"], sensor.wavelength_nm, "bands", sensor.marker)
-    plots.draw(
-        ax, last["wavelength"], last["h_factor"], "open", markersize=10, label="SDSM's detectors"
-    )
+    h = last["h_factor"]
+    plots.draw(ax, h["wavelength"], h, "open", markersize=10, label="SDSM's detectors")
     ax.set(ylabel="H")
     return fig
 

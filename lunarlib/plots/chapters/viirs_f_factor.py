@@ -59,9 +59,7 @@ def diffuser_alone(
     means = diffuser.detector_mean(shown)
     mean, by_gain = means.sel(gain="high", drop=True).isel(ham_side=0), means.mean("ham_side")
     c1 = tables["c"].sel(order=1, drop=True)
-    linear = diffuser.detector_mean(pixels.combined(np.multiply, shown, c1)).sel(
-        gain="high", drop=True
-    )
+    linear = diffuser.high_gain_mean(pixels.combined(np.multiply, shown, c1))
     by_gain = by_gain.reindex(gain=["high", "low"])
     gains = (by_gain.sel(gain="high") / by_gain.sel(gain="low")).dropna("band", how="all")
     title = f"{sensor.title} F-factors from the diffuser alone"
