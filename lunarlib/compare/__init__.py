@@ -7,7 +7,7 @@ from lunarlib.compare.absolute import (
     records_over_nist,
     scale_table,
 )
-from lunarlib.compare.accounting import ledger, left_out
+from lunarlib.compare.accounting import each_over_model, ledger, left_out, screened
 from lunarlib.compare.findings import caveats
 from lunarlib.compare.joint import harmonise
 from lunarlib.compare.matched import matched_difference
@@ -22,9 +22,7 @@ from lunarlib.compare.pairwise import (
     statistical_interval,
     total_interval,
 )
-from lunarlib.compare.published import published_differences, terra_aqua_curves
-from lunarlib.compare.records import each_over_model, screened
-from lunarlib.compare.references import load_reference
+from lunarlib.compare.references import load_reference, published_differences, terra_aqua_curves
 from lunarlib.compare.sides import Sides, with_other_models
 from lunarlib.compare.solar import solar_correction, to_common_spectrum
 from lunarlib.equations import difference_pct

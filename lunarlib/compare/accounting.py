@@ -1,36 +1,46 @@
-"""Account for every observation: it was used, or its flag says why not."""
+"""From observations to usable ratios, with an account of each: used, or flagged with why not."""
+
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from lunarlib import moon
 from lunarlib.compare.matching import by_any_side
+from lunarlib.io.parsing.names import format_table
 from lunarlib.io.parsing.times import iso
+from lunarlib.models import LunarModel
 from lunarlib.moon.ratios import add_flag, usable
+from lunarlib.sensors import Sensor
 from lunarlib.settings import DEFAULT, Settings
 
 _MOST_NAMED = 12
-REASONS = {
-    "eclipse": "the Moon was in the Earth's shadow",
-    "phase_out_of_range": "outside the model's phases",
-    "wavelength_out_of_range": "outside the model's wavelengths",
-    "below_horizon": "the Moon was behind the Earth",
-    "partial_disk": "part of the Moon was not seen",
-    "saturated": "the Moon saturated the band",
-    "damaged": "pixels under the Moon were lost, and could not be repaired",
-    "no_measurement": "no value in the file",
-    "implausible": "not positive, or too far from the model to be in the right unit",
-    "crosstalk": "the band has crosstalk on the Moon",
-    "excluded": "excluded by the user",
-    "outside_period": "outside the period asked for",
-    "outside_phase_window": "outside the phases asked for",
-    "unscheduled": "unscheduled, and not asked for",
-    "outside_common_period": "the other sensor's record does not cover this time",
-    "outlier": "far from its neighbours in time",
-    "other_side_flagged": "the other side of the mirror is flagged",
-    "too_few": "the band has under two usable views",
-    "unpaired": "the other sensor has no usable band near this one",
-}
+
+
+def each_over_model(
+    observations: Sequence[xr.Dataset],
+    sensors: Sequence[Sensor],
+    model: str | LunarModel = "rolo",
+    settings: Settings = DEFAULT,
+) -> list[xr.Dataset]:
+    """`lunarlib.moon.measured_over_model` for each sensor's observations."""
+    each = zip(observations, sensors, strict=True)
+    return [moon.measured_over_model(seen, s, model, settings=settings) for seen, s in each]
+
+
+def screened(
+    ratios: Sequence[xr.Dataset],
+    start: Any = None,
+    end: Any = None,
+    unscheduled: bool = True,
+    settings: Settings = DEFAULT,
+) -> list[xr.Dataset]:
+    """Each record cut to a period, with flags on its outliers, and on any unwanted views."""
+    within = (moon.select(own, start, end) for own in ratios)
+    wanted = (moon.flag_unselected(own, unscheduled=unscheduled) for own in within)
+    return [moon.flag_outliers(own, settings=settings) for own in wanted]
 
 
 def ledger(
@@ -64,13 +74,13 @@ def left_out(ratios: xr.Dataset) -> pd.DataFrame:
 
     Bands with the same views and reason share a row. Up to twelve views are named one by one.
     """
-    ratios = ratios.assign(reason=ratios.get("reason", ""))
+    ratios, reasons = ratios.assign(reason=ratios.get("reason", "")), format_table("flags")
     table = ratios[["flag", "reason"]].to_dataframe().reset_index()
     table = table[table["flag"] != ""].drop_duplicates(["time", "band", "flag"])
     rows: dict[tuple[str, str, str], list[str]] = {}
     for (flag, why, band), group in table.groupby(["flag", "reason", "band"], sort=False):
         views = _views(group["time"].to_numpy(), ratios.sizes["time"])
-        reason = REASONS.get(flag, flag) + (f": {why}" if why else "")
+        reason = reasons.get(flag, flag) + (f": {why}" if why else "")
         rows.setdefault((views, flag, reason), []).append(band)
     order = list(ratios["band"].values)
     lines = [

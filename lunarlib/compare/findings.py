@@ -186,7 +186,8 @@ def caveats(
         of_records.append([*on_usable_ratios(qc.carried(ratios)), *found])
     years = max(np.ptp(days_of(usable_times(a))), 1) / YEAR_DAYS
     names = [a.attrs["sensor"], b.attrs["sensor"]]
-    legend = ["the intervals leave out the reference's own uncertainty, uc_b_pct"]
+    words = "the intervals leave out the reference's own uncertainty, uc_b_pct"
+    legend = [words] if plain and ANCHORS in b else []
     notes, of_pairs = [], []
     for _, pair in result.drop_dims(set(result.dims) - {"pair"}).to_dataframe().iterrows():
         with qc.collect() as found:
@@ -194,8 +195,6 @@ def caveats(
         of_pairs += found
         for own, side in zip(of_records, ("band_a", "band_b"), strict=True):
             found += in_band(own, pair.get(side))
-        notes.append(
-            "; ".join([*map(str, dict.fromkeys(found)), *legend * (plain and ANCHORS in b)])
-        )
+        notes.append("; ".join([*map(str, dict.fromkeys(found)), *legend]))
     report_by_kind(of_pairs, limits)
     return xr.DataArray(notes, {"pair": result["pair"]}, "pair")

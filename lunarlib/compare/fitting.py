@@ -8,6 +8,7 @@ the sensors share. w is a sensor's correlated noise, and e its independent noise
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -44,8 +45,6 @@ class Step:
 
     series: int
     days: tuple[float, float]
-    size_pct: float = np.nan
-    half_width_pct: float = np.nan
 
 
 def phase_patterns(ratios: xr.Dataset) -> np.ndarray:
@@ -75,14 +74,11 @@ def each_series(
         good = order[np.isfinite(row[order])]
         if not np.array_equal(good, before):  # most bands have the same views as the last
             before, since = good, days[good] - days[good[0]]
-            starts = np.flatnonzero(
-                np.diff(since // (limits.same_view_hours / _DAY_HOURS), prepend=-1)
-            )
+            hour = since // (limits.same_view_hours / _DAY_HOURS)
+            starts = np.flatnonzero(np.diff(hour, prepend=-1))
             counts = np.diff(starts, append=len(good))
-            means = csr_array(
-                (np.repeat(1 / counts, counts), good, [*starts, len(good)]),
-                (len(starts), len(days)),
-            )
+            weights = np.repeat(1 / counts, counts), good, [*starts, len(good)]
+            means = csr_array(weights, (len(starts), len(days)))
             place, phase, libration = (means @ part for part in columns)
         y, mean = row[good], means @ row
         within = np.sum((y - np.repeat(mean, counts)) ** 2) / max(len(y) - len(starts), 1)
@@ -113,21 +109,18 @@ def _correlated(days: np.ndarray, limits: CompareSettings) -> np.ndarray:
     return waves * np.sqrt(power * np.where(turns, 2, 1))
 
 
-class RecordsFit:
-    """The fit, with the steps that it finds.
+def estimate(fit: ComponentFit, **weights: Any) -> tuple[float, float]:
+    """A weighted sum of the named terms' coefficients, and its 95% half-width."""
+    target = fit.target(dict(weights.items()))
+    return target @ fit.coefficients, half_width(fit.variance(target))
 
-    Parameters
-    ----------
-    series
-        One for each sensor.
-    origins
-        For each, the day from which its drift counts; None fits no drift.
-    shared_curve
-        Let the sensors' trends curve together, as well as each on its own.
-    like
-        A fit to another band with the same options. If it has the same views, its terms serve.
-    steps
-        Fit these steps, and seek no others.
+
+class RecordsFit:
+    """The fit to one of `series` for each sensor, with the `steps` given, or those that it finds.
+
+    Each drift counts from a day in `origins`; None fits no drift. With `shared_curve`, the trends
+    curve together as well as each on its own. `like` is a fit to another band with the same
+    options: if it has the same views, its terms serve.
     """
 
     def __init__(
@@ -141,12 +134,10 @@ class RecordsFit:
     ) -> None:
         self.series, self._origins, self._limits = series, origins, limits
         self._group = np.repeat(np.arange(len(series)), [len(one.y) for one in series])
-        self._y, self._days = (
-            np.concatenate([getattr(s, k) for s in series]) for k in ("y", "days")
-        )
-        self._plain: Design
+        self._y = np.concatenate([one.y for one in series])
+        self._days = np.concatenate([one.days for one in series])
         if like and [id(one.phase) for one in series] == [id(one.phase) for one in like.series]:
-            self._plain = like._plain
+            self._plain: Design = like._plain
         else:
             self._plain = Design(self._group, self._terms(shared_curve))
         self.steps = list(steps or ())
@@ -155,7 +146,7 @@ class RecordsFit:
             pass
 
     def _terms(self, shared_curve: bool) -> dict[Hashable, tuple[np.ndarray, Size | None]]:
-        series, origins, limits = self.series, self._origins, self._limits
+        series, days, limits = self.series, self._days, self._limits
         own = 1.0 * (self._group[:, None] == np.arange(len(series)))
         libration = np.vstack([one.libration for one in series])
         terms: dict[Hashable, tuple[np.ndarray, Size | None]] = {
@@ -163,21 +154,16 @@ class RecordsFit:
             "phase": (np.vstack([one.phase for one in series]), Size(*limits.phase_prior)),
             "libration": (libration[:, libration.any(axis=0)], Size(*limits.libration_prior)),
         }
-        if origins is not None:
-            years = np.subtract.outer(self._days, origins) / YEAR_DAYS
+        if self._origins is not None:
+            years = np.subtract.outer(days, self._origins) / YEAR_DAYS
             terms["drift"] = (own * years, Size(*limits.drift_prior))
-            curves = [
-                own[:, [i]] * _curves(self._days, one.days, limits) for i, one in enumerate(series)
-            ]
+            curves = [own[:, [i]] * _curves(days, one.days, limits) for i, one in enumerate(series)]
             terms["curve"] = (np.hstack(curves), Size(*limits.curvature_prior))
         if shared_curve:
-            terms["shared curve"] = (
-                _curves(self._days, self._days, limits),
-                Size(*limits.curvature_prior),
-            )
+            terms["shared curve"] = (_curves(days, days, limits), Size(*limits.curvature_prior))
         if any(one.dated for one in series):  # each sensor's own term, then one that they share
             who = np.column_stack([own, np.full(len(own), len(series) > 1)])
-            cycles = who[:, :, None] * annual_terms(self._days)[:, None]
+            cycles = who[:, :, None] * annual_terms(days)[:, None]
             terms["annual"] = (cycles.reshape(len(own), -1), Size(*limits.seasonal_prior))
         for index, one in enumerate(series):
             if one.dated:
@@ -193,13 +179,6 @@ class RecordsFit:
             jumps = [(self._group == step.series) & (self._days >= step.days[1]) for step in steps]
             design = design.with_free("steps", np.array(jumps, float).T)
         return ComponentFit(self._y, design, [one.noise for one in self.series])
-
-    def _sized(self, steps: Sequence[Step], fit: ComponentFit) -> list[Step]:
-        targets = (fit.target({"steps": row}) for row in np.eye(len(steps)))
-        return [
-            replace(s, size_pct=t @ fit.coefficients, half_width_pct=half_width(fit.variance(t)))
-            for s, t in zip(steps, targets, strict=True)
-        ]
 
     def _placed(self, which: int, index: int) -> tuple[list[Step], ComponentFit]:
         """The steps with a new one near row `index`, moved until each neighbour is on its side."""
@@ -229,19 +208,16 @@ class RecordsFit:
             if score < least or any(abs(index - other) < margin for other in taken):
                 continue
             steps, fit = self._placed(which, index)
-            steps = self._sized(steps, fit)
-            clear = limits.step_kept_half_widths * steps[-1].half_width_pct
-            if abs(steps[-1].size_pct) > max(clear, limits.step_least_pct):
+            size, half = estimate(fit, steps=np.eye(len(steps))[-1])
+            if abs(size) > max(limits.step_kept_half_widths * half, limits.step_least_pct):
                 self.steps, self.fit = steps, fit
                 return True
         return False
 
     def _when(self, step: Step) -> float:
         """A step's likeliest day. Steps that may have come at one time are given one day."""
-        first, last = step.days
-        return np.mean(
-            [s.days for s in self.steps if s.days[0] < last and s.days[1] > first]
-        ).item()
+        near = [s.days for s in self.steps if s.days[0] < step.days[1] and s.days[1] > step.days[0]]
+        return float(np.mean(near))
 
     def level(self, signs: np.ndarray, day: float | None) -> np.ndarray:
         """The target that is the sum of the sensors' trends on a `day`, times `signs`.

@@ -9,10 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from lunarlib import qc
-from lunarlib.compare import findings
-from lunarlib.compare.fitting import RecordsFit, Series, each_series
-from lunarlib.compare.groups import band_groups, every_band
-from lunarlib.compare.matching import by_any_side, common_period, observed, usable_times
+from lunarlib.compare import findings, matching
+from lunarlib.compare.fitting import RecordsFit, Series, each_series, estimate
 from lunarlib.compare.pairwise import total_interval
 from lunarlib.compare.references import Reference, covered_by
 from lunarlib.compare.solar import to_common_spectrum
@@ -49,12 +47,6 @@ def _report_phases(
         qc.info("phases_differ", f"{words}; model_pct allows for that", **about)
 
 
-def _drift(records: RecordsFit, own: np.ndarray) -> tuple[float, float]:
-    """One sensor's drift and its 95% half-width [% a year]."""
-    slope = records.fit.target({"drift": own})
-    return slope @ records.fit.coefficients, half_width(records.fit.variance(slope))
-
-
 def _fit_group(
     series: Sequence[Series],
     members: Sequence[Extent],
@@ -68,12 +60,13 @@ def _fit_group(
     # A fit without drifts would make steps of them, so it takes the other's.
     records = drifting if drift else RecordsFit(series, None, limits, steps=drifting.steps)
     fit, real = records.fit, anchors_deg is not None
+    step_sizes = drifting.fit.coefficients[drifting.fit.columns["steps"]]
     phases = [one.phase_deg for one in series]
     phases = phases if anchors_deg is None else [anchors_deg, *phases]
     for i, (one, about, own) in enumerate(zip(series, members, np.eye(len(series)), strict=True)):
         gain = records.level(own if real else own - np.eye(len(series))[0], epoch)
         statistical = fit.variance(gain, without=["phase"])
-        (slope, half), years = _drift(drifting, own), np.ptp(one.days) / YEAR_DAYS
+        (slope, half), years = estimate(drifting.fit, drift=own), np.ptp(one.days) / YEAR_DAYS
         long = years >= limits.joint_drift_years and len(one.y) >= limits.drift_views
         row = {
             "n": one.count,
@@ -93,16 +86,15 @@ def _fit_group(
             if not drift and clear and abs(slope) * years > limits.unfitted_drift_pct:
                 words = "the record drifts, so its gain holds only on average; fit a drift"
                 qc.warn("drift_not_fitted", words, **about | {"size_pct": slope * years})
-            if (
-                max(one.days[0] - epoch, epoch - one.days[-1])
-                > limits.extrapolated_years * YEAR_DAYS
-            ):
+            outside_days = max(one.days[0] - epoch, epoch - one.days[-1])
+            if outside_days > limits.extrapolated_years * YEAR_DAYS:
                 words = "the epoch is outside the record, so the gain is extrapolated"
                 qc.info("extrapolated", words, **about)
-            for step in (step for step in records.steps if step.series == i):
-                between, size = from_utc_days(np.array(step.days)), np.expm1(step.size_pct / 100)
-                effect = "means that the gains hold only on the epoch's side"
-                findings.report_step(between, 100 * size, about, effect)
+            for step, size in zip(drifting.steps, step_sizes, strict=True):
+                if step.series == i:
+                    between = from_utc_days(np.array(step.days))
+                    effect = "means that the gains hold only on the epoch's side"
+                    findings.report_step(between, 100 * np.expm1(size / 100), about, effect)
         yield row, found
 
 
@@ -119,22 +111,19 @@ def _checked_records(
     ratios: Sequence[xr.Dataset], sensors: Sequence[Sensor], reference: Sensor | Reference
 ) -> dict[str, xr.Dataset]:
     names = [sensor.name for sensor in sensors]
-    if isinstance(reference, Sensor):
-        if reference.name not in names or len(set(names)) < max(len(names), 2):
-            raise InputError(
-                f"need two or more different sensors, with {reference.name} among them"
-            )
-    elif len(set(names)) < max(len(names), 1):
-        raise InputError("need one or more sensors, each named once")
-    else:
+    if not isinstance(reference, Sensor):
+        if len(set(names)) < max(len(names), 1):
+            raise InputError("need one or more sensors, each named once")
         ratios = [_over_reference(*own, reference) for own in zip(ratios, sensors, strict=True)]
+    elif reference.name not in names or len(set(names)) < max(len(names), 2):
+        raise InputError(f"need two or more different sensors, with {reference.name} among them")
     for (one, a), (other, b) in combinations(zip(names, ratios, strict=True), 2):
         if _SEEN in a and _SEEN in b and a[_SEEN].equals(b[_SEEN]):
             raise InputError(
                 f"{one} and {other} were given the same observations; give each its own, as in a "
                 "folder that has its name"
             )
-    records = zip(names, map(by_any_side, ratios), strict=True)
+    records = zip(names, map(matching.by_any_side, ratios), strict=True)
     return {name: record.assign_attrs(sensor=name) for name, record in records}
 
 
@@ -182,34 +171,31 @@ def harmonise(
     """
     records = _checked_records(ratios, sensors, reference)
     names, anchors = list(records), getattr(reference, "anchors_deg", None)
-    seen = {sensor.name: observed(sensor, records[sensor.name], settings) for sensor in sensors}
-    limits, of_records = settings.compare, {}
+    seen = {s.name: matching.observed(s, records[s.name], settings) for s in sensors}
+    solar = {name: to_common_spectrum(sensor) for name, sensor in seen.items()}
+    limits, of_records, by_band = settings.compare, {}, {}
     for name, own in records.items():
+        other = records.get(reference.name, own)
         with qc.collect() as found:
-            common_period(own, records.get(reference.name, own), allow_no_overlap, settings)
+            matching.common_period(own, other, allow_no_overlap, settings)
             findings.report_record(own, settings)
         qc.report(found)
         of_records[name] = [*on_usable_ratios(qc.carried(own)), *found]
-    shortest = min((days_of(usable_times(record)) for record in records.values()), key=np.ptp)
+        values = usable(own).sel(band=solar[name]["band"]) * solar[name]
+        tied = 0.0 if anchors is None else departure.tied_patterns(own["phase_deg"].values, anchors)
+        series = each_series(own, values.transpose("band", "time").values, tied, limits)
+        by_band[name] = dict(zip(seen[name].bands, series, strict=True))
+    shortest = min((days_of(matching.usable_times(own)) for own in records.values()), key=np.ptp)
     origin = np.round(shortest.mean()) - 0.5 if epoch in (None, "") else days_of(epoch)[0]
-    solar = {name: to_common_spectrum(sensor) for name, sensor in seen.items()}
-    by_band = {}
-    for name, factor in solar.items():
-        values = usable(records[name]).sel(band=factor["band"]) * factor
-        phase = records[name]["phase_deg"].values
-        tied = 0.0 if anchors is None else departure.tied_patterns(phase, anchors)
-        series = each_series(records[name], values.transpose("band", "time").values, tied, limits)
-        by_band[name] = dict(zip(factor["band"].values, series, strict=True))
     if isinstance(reference, Sensor):
         first = [seen[reference.name], *(s for name, s in seen.items() if name != reference.name)]
-        groups = band_groups(first, first[0])
+        groups = matching.band_groups(first)
         groups["uc_pct"] = reference.uncertainty_pct.to_series()[groups["reference_band"]].values
     else:
-        groups = every_band(list(seen.values()), limits)
-        groups["uc_pct"] = np.hstack(
-            [reference.scale_uncertainty(s, settings) for s in seen.values()]
-        )
-    table, of_bands = [], []
+        groups = matching.every_band(list(seen.values()), limits)
+        u_pct = [reference.scale_uncertainty(sensor, settings) for sensor in seen.values()]
+        groups["uc_pct"] = np.hstack(u_pct)
+    table, of_bands = list[dict[str, Any]](), []
     for group, frame in groups.groupby("group", sort=False):
         members = list(frame.itertuples())
         if len(members) == 1 and anchors is None:
@@ -241,7 +227,5 @@ def harmonise(
                 }
             )
     findings.report_by_kind(of_bands, limits)
-    result = pd.DataFrame(table).sort_values("wavelength_nm", kind="stable")
-    return result.sort_values(
-        "sensor", key=lambda c: c.map(names.index), kind="stable", ignore_index=True
-    )
+    table.sort(key=lambda row: (names.index(row["sensor"]), row["wavelength_nm"]))
+    return pd.DataFrame(table)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from lunarlib.compare.fitting import RecordsFit, Series, Step, each_series, phase_patterns
+from lunarlib.compare.fitting import RecordsFit, Series, Step, each_series, estimate, phase_patterns
 from lunarlib.compare.matching import by_pair, overlaps, spectral_uncertainty
 from lunarlib.geometry.timescales import from_utc_days
 from lunarlib.moon.ratios import ANCHORS, usable
@@ -19,11 +19,17 @@ from lunarlib.support.threads import mapped, one_thread, thread_count
 DRIFT_DIRECTION = "positive when A rises against B"
 _IN_TIME = ("drift", "curve", "shared curve", "annual", "steps")
 _COURSE_POINTS = 9  # at which the range of a trend is read
+_NO_STEP: dict[str, Any] = {"size": np.nan, "half_width": np.nan, "between": ["", ""]}
 
 
-def _jumps(
-    records: RecordsFit, signs: np.ndarray, overlap: bool, limits: CompareSettings
-) -> list[dict[str, Any]]:
+def _dif_pct(level: float, c: float = 1.0) -> float:
+    """A level in 100 times the logarithm as a difference [%], with the solar correction `c`."""
+    return 100 * (c * np.exp(level / 100) - 1)
+
+
+def _steps(
+    records: RecordsFit, signs: np.ndarray, overlap: bool, c: float, limits: CompareSettings
+) -> Iterator[dict[str, Any]]:
     """The steps in the difference. Two that may have come at one time are taken together."""
     groups: list[list[Step]] = []
     for step in sorted(records.steps, key=lambda step: step.days):
@@ -31,27 +37,21 @@ def _jumps(
             groups[-1].append(step)
         else:
             groups.append([step])
-    fit, jumps = records.fit, []
     for group in groups:
-        days = np.array([min(s.days[0] for s in group), max(s.days[1] for s in group)])
-        jump = fit.target(
-            {"steps": np.array([signs[s.series] * (s in group) for s in records.steps])}
-        )
-        size, half = jump @ fit.coefficients, half_width(fit.variance(jump))
-        after = records.level(signs, days[1] if overlap else None) @ fit.coefficients
+        days = np.array([group[0].days[0], max(s.days[1] for s in group)])
+        weights = [signs[step.series] * (step in group) for step in records.steps]
+        size, half = estimate(records.fit, steps=weights)
+        after = records.level(signs, days[1] if overlap else None) @ records.fit.coefficients
         if len(group) == 1 or abs(size) > limits.step_net_half_widths * half:
-            jumps.append(
-                {
-                    "side": "".join(sorted({"AB"[step.series] for step in group})),
-                    "between": [str(time) for time in from_utc_days(days).astype("M8[s]")],
-                    "day": days[1],
-                    "size": size,
-                    "half_width": half,
-                    "before": after - size,
-                    "after": after,
-                }
-            )
-    return jumps
+            yield {
+                "side": "".join(sorted({"AB"[step.series] for step in group})),
+                "between": [str(time) for time in from_utc_days(days).astype("M8[s]")],
+                "day": days[1],
+                "size": _dif_pct(size),
+                "half_width": half,
+                "before": _dif_pct(after - size, c),
+                "after": _dif_pct(after, c),
+            }
 
 
 def _common_days(series: Sequence[Series]) -> tuple[float, float]:
@@ -59,37 +59,47 @@ def _common_days(series: Sequence[Series]) -> tuple[float, float]:
 
 
 def _one_pair(
-    records: RecordsFit, overlap: bool, spectral_pct: float, limits: CompareSettings
+    records: RecordsFit, overlap: bool, c: float, spectral_pct: float, limits: CompareSettings
 ) -> dict[str, Any]:
-    """The results for one pair, in 100 times the logarithm. One series stands against zero."""
-    series = records.series
+    """One pair's row of `matched_difference`. A single series stands against zero."""
+    series, fit = records.series, records.fit
     signs, (first, last) = np.array([1.0, -1.0])[: len(series)], _common_days(series)
-    fit, jumps = records.fit, _jumps(records, signs, overlap, limits)
-    if jumps:
-        first, last = jumps[-1]["day"], max(last, jumps[-1]["day"])
+    if steps := list(_steps(records, signs, overlap, c, limits)):
+        first, last = steps[-1]["day"], max(last, steps[-1]["day"])
+    largest = max(steps, key=lambda step: abs(step["size"]), default=_NO_STEP)
     day = (first + last) / 2
-    target, slope = records.level(signs, day if overlap else None), fit.target({"drift": signs})
+    target = records.level(signs, day if overlap else None)
+    level = target @ fit.coefficients
+    scale = c * np.exp(level / 100)
+
     plain = np.concatenate([sign * one.share for sign, one in zip(signs, series, strict=True)])
     missed = (plain @ fit.design.matrix - target) * fit.coefficients
     in_time = sum(missed[fit.columns[name]].sum() for name in _IN_TIME if name in fit.columns)
     scatter = fit.variance(target, plain, without=("phase", *_IN_TIME))
     unexplained = max(in_time**2 - half_width(scatter) ** 2, 0)  # by the scatter itself
+
     views, years = np.min([(len(one.y), np.ptp(one.days) / YEAR_DAYS) for one in series], axis=0)
-    drifts = overlap and views >= limits.drift_views and years >= limits.pair_drift_years
-    days = np.linspace(first, last, _COURSE_POINTS)
-    course = [records.level(signs, one) @ fit.coefficients for one in days]
+    drift = half = change = seasonal = np.nan
+    if overlap and views >= limits.drift_views and years >= limits.pair_drift_years:
+        (drift, half), seasonal = estimate(fit, drift=signs), records.annual_pct(signs)
+        days = np.linspace(first, last, _COURSE_POINTS)
+        change = np.ptp([records.level(signs, one) @ fit.coefficients for one in days])
     return {
-        "level": target @ fit.coefficients,
-        "total": half_width(fit.variance(target) + spectral_pct**2),
-        "scatter": half_width(scatter + unexplained),
-        "drift": slope @ fit.coefficients if drifts else np.nan,
-        "drift_half": half_width(fit.variance(slope)) if drifts else np.nan,
-        "change": np.ptp(course) if drifts else np.nan,
-        "annual": records.annual_pct(signs) if drifts else np.nan,
-        "in_phase": missed[fit.columns["phase"]].sum(),
-        "in_time": in_time,
-        "day": day,
-        "steps": jumps,
+        "dif_matched_pct": _dif_pct(level, c),
+        "ci95_matched_pct": scale * half_width(fit.variance(target) + spectral_pct**2),
+        "dif_matched_radiance_pct": _dif_pct(level),
+        "dif_change_pct": change,
+        "dif_annual_pct": seasonal,
+        "matched_time": str(from_utc_days(np.array(day)).astype("M8[D]")) if overlap else "",
+        "dif_drift_pct_per_year": drift,
+        "dif_drift_ci95_pct_per_year": half,
+        "step_pct": largest["size"],
+        "step_ci95_pct": largest["half_width"],
+        "step_time": largest["between"][1][:10],
+        "steps": json.dumps(steps),
+        "ci95_pct": scale * half_width(scatter + unexplained),
+        "phase_shift_pct": scale * missed[fit.columns["phase"]].sum(),
+        "time_shift_pct": scale * in_time,
     }
 
 
@@ -102,9 +112,7 @@ def _series(
     )
     if ANCHORS in b:  # a reference, worked out at each of A's views
         b, other = b.reindex(time=a["time"], copy=False), other.reindex(time=a["time"])
-        return [
-            (one,) for one in each_series(a, own.values / other.values, phase_patterns(b), limits)
-        ]
+        return list(zip(each_series(a, own.values / other.values, phase_patterns(b), limits)))
     sides = [(a, own.values, 0.0, limits), (b, other.values, 0.0, limits)]
     return list(zip(*mapped(lambda side: each_series(*side), sides, a.sizes["time"]), strict=True))
 
@@ -139,6 +147,7 @@ def matched_difference(
     """
     overlap, limits = overlaps(a), settings.compare
     spectral, series = spectral_uncertainty(pairs).values, _series(a, b, pairs, limits)
+    c = (correction * xr.ones_like(pairs["band_a"], dtype=float)).values
 
     def fit_some(some: np.ndarray) -> Iterator[dict[str, Any]]:
         records = None
@@ -146,49 +155,21 @@ def matched_difference(
             middle = sum(_common_days(series[i])) / 2
             origins = [middle if overlap else one.share @ one.days for one in series[i]]
             records = RecordsFit(series[i], origins, limits, overlap and len(origins) > 1, records)
-            yield _one_pair(records, overlap, spectral[i], limits)
+            yield _one_pair(records, overlap, c[i], spectral[i], limits)
 
     views = a.sizes["time"]
     shares = np.array_split(np.arange(len(series)), thread_count(len(series), views))
-    fits = [fit for some in mapped(lambda s: list(fit_some(s)), shares, views) for fit in some]
-    found = {key: np.array([fit[key] for fit in fits]) for key in fits[0] if key != "steps"}
-    c = (correction * xr.ones_like(pairs["band_a"], dtype=float)).values
-    scale = c * np.exp(found["level"] / 100)
-    for fit, one in zip(fits, c, strict=True):
-        for step in fit["steps"]:
-            step |= {k: 100 * (one * np.exp(step[k] / 100) - 1) for k in ("before", "after")}
-            step["size"] = 100 * np.expm1(step["size"] / 100)
-    none: dict[str, Any] = {"size": np.nan, "half_width": np.nan, "between": ["", ""]}
-    largest = [max(fit["steps"], key=lambda s: abs(s["size"]), default=none) for fit in fits]
-    percent, rate = {"units": "percent"}, {"units": "percent year-1", "comment": DRIFT_DIRECTION}
-    days = from_utc_days(found["day"]).astype("datetime64[D]").astype(str)
-    columns = {
-        "dif_matched_pct": (100 * (scale - 1), percent),
-        "ci95_matched_pct": (scale * found["total"], percent),
-        "dif_matched_radiance_pct": (100 * (scale / c - 1), percent),
-        "dif_change_pct": (found["change"], percent),
-        "dif_annual_pct": (found["annual"], percent),
-        "matched_time": (days if overlap else [""] * len(fits), {}),
-        "dif_drift_pct_per_year": (found["drift"], rate),
-        "dif_drift_ci95_pct_per_year": (found["drift_half"], {"units": rate["units"]}),
-        "step_pct": ([step["size"] for step in largest], percent),
-        "step_ci95_pct": ([step["half_width"] for step in largest], percent),
-        "step_time": ([step["between"][1][:10] for step in largest], {}),
-        "steps": ([json.dumps(fit["steps"]) for fit in fits], {}),
-        "ci95_pct": (scale * found["scatter"], percent),
-        "phase_shift_pct": (scale * found["in_phase"], percent),
-        "time_shift_pct": (scale * found["in_time"], percent),
-    }
-    variables = {name: ("pair", *column) for name, column in columns.items()}
-    return xr.Dataset(variables, {"pair": pairs["pair"]})
+    rows = [row for some in mapped(lambda s: list(fit_some(s)), shares, views) for row in some]
+    columns = {name: xr.Variable("pair", [row[name] for row in rows]) for name in rows[0]}
+    for name, column in columns.items():
+        if "_pct" in name:
+            column.attrs["units"] = "percent year-1" if name.endswith("year") else "percent"
+    columns["dif_drift_pct_per_year"].attrs["comment"] = DRIFT_DIRECTION
+    return xr.Dataset(columns, {"pair": pairs["pair"]})
 
 
 def difference_by_view(
-    a: xr.Dataset,
-    b: xr.Dataset,
-    pairs: xr.Dataset,
-    correction: xr.DataArray,
-    limits: CompareSettings,
+    a: xr.Dataset, b: xr.Dataset, pairs: xr.Dataset, limits: CompareSettings
 ) -> tuple[xr.DataArray, xr.DataArray]:
     """DIF [%] in each of A's views, against B's trend at that time; and B's views about it.
 
@@ -207,4 +188,4 @@ def difference_by_view(
         window = limits.trend_window_days
         trends.append([local_fit(series, window, 1, steps, at=r["time"]) for r in (a, b)])
     at_a, at_b = (xr.concat(parts, "pair") for parts in zip(*trends, strict=True))
-    return 100 * (correction * own / at_a - 1), 100 * (other / at_b - 1)
+    return 100 * (pairs["solar_correction"] * own / at_a - 1), 100 * (other / at_b - 1)

@@ -1,4 +1,6 @@
-"""Which bands of two sensors go together, and which period they share."""
+"""Which bands of several sensors go together, and which period they share."""
+
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -11,7 +13,7 @@ from lunarlib.models import departure
 from lunarlib.moon.mistakes import marked
 from lunarlib.moon.ratios import ANCHORS, flag_counts, in_time_order, usable
 from lunarlib.sensors import Sensor
-from lunarlib.settings import DEFAULT, Settings
+from lunarlib.settings import DEFAULT, CompareSettings, Settings
 from lunarlib.support.paths import DATA
 
 _MIDDLE_NM = 500.0  # for pairs that state no wavelength
@@ -24,13 +26,10 @@ def _named_pairs(a: Sensor, b: Sensor) -> dict[tuple[str, str], str]:
     if a.instrument and a.instrument == b.instrument:
         return {(band, band): "same band" for band in a.bands if band in b.bands}
     table = pd.read_csv(DATA / "band_pairs.csv", dtype=str).to_numpy()
-    both_ways = [*table, *table[:, [2, 3, 0, 1]]]
     return {
-        (band_a, band_b): "published"
-        for kind_a, band_a, kind_b, band_b in both_ways
-        if (kind_a, kind_b) == (a.instrument, b.instrument)
-        and band_a in a.bands
-        and band_b in b.bands
+        (one, two): "published"
+        for kind_a, one, kind_b, two in (*table, *table[:, [2, 3, 0, 1]])
+        if (kind_a, kind_b) == (a.instrument, b.instrument) and one in a.bands and two in b.bands
     }
 
 
@@ -73,21 +72,51 @@ def match_bands(a: Sensor, b: Sensor, max_separation_pct: float = 3.0) -> xr.Dat
     ordered = sorted(pairs, key=lambda pair: (centre_a[pair[0]], pair))
     first, second = ([pair[side] for pair in ordered] for side in (0, 1))
     wavelength = centre_a[first].to_numpy()
-    return xr.Dataset(
-        {
-            "band_a": ("pair", first),
-            "band_b": ("pair", second),
-            "wavelength_nm": ("pair", wavelength, {"units": "nm"}),
-            "separation_nm": ("pair", wavelength - centre_b[second].to_numpy(), {"units": "nm"}),
-            "matched_by": ("pair", [pairs[pair] for pair in ordered]),
-        },
-        {"pair": [f"{one}/{two}" for one, two in ordered]},
-    )
+    variables = {
+        "band_a": ("pair", first),
+        "band_b": ("pair", second),
+        "wavelength_nm": ("pair", wavelength, {"units": "nm"}),
+        "separation_nm": ("pair", wavelength - centre_b[second].to_numpy(), {"units": "nm"}),
+        "matched_by": ("pair", [pairs[pair] for pair in ordered]),
+    }
+    return xr.Dataset(variables, {"pair": [f"{one}/{two}" for one, two in ordered]})
 
 
 def spectral_uncertainty(pairs: xr.Dataset) -> xr.DataArray:
     """The standard uncertainty [%] that the model's spectrum leaves between a pair's bands."""
     return departure.spectral_pct(pairs["separation_nm"], pairs.get("wavelength_nm", _MIDDLE_NM))
+
+
+def band_groups(sensors: Sequence[Sensor]) -> pd.DataFrame:
+    """Each sensor's bands that match one of the first's, the reference's, as rows of a table."""
+    reference, *others = sensors
+    rows = [(reference.name, band, band, 0.0) for band in reference.bands]
+    for sensor in others:
+        matched = match_bands(sensor, reference)
+        pairs = matched.assign(spectral_pct=spectral_uncertainty(matched)).to_dataframe()
+        pairs = pairs.iloc[np.argsort(pairs["separation_nm"].abs())].drop_duplicates("band_a")
+        rows += [(sensor.name, p.band_a, p.band_b, p.spectral_pct) for p in pairs.itertuples()]
+    table = pd.DataFrame(rows, columns=["sensor", "band", "reference_band", "spectral_pct"])
+    return table.assign(group=f"{reference.name} " + table["reference_band"])
+
+
+def every_band(sensors: Sequence[Sensor], limits: CompareSettings) -> pd.DataFrame:
+    """As `band_groups` for a real reference, which has each band's own RSR.
+
+    Bands that are near to one another share the model's error, so they form a group.
+    """
+    rows, heads = [], dict[str, float]()
+    for sensor in sensors:
+        own: dict[str, float] = {}
+        for band, centre in sensor.wavelength_nm.to_series().items():
+            gaps = {name: abs(nm / centre - 1) for name, nm in heads.items()}
+            group = min(gaps, key=gaps.__getitem__, default="")
+            if gaps.pop(group, 1) > limits.group_separation_pct / 100:
+                group = f"{sensor.name} {band}"
+            own[group] = heads.pop(group, centre)  # a group takes one band of each sensor
+            rows.append((sensor.name, band, band, 0.0, group))
+        heads |= own
+    return pd.DataFrame(rows, columns=["sensor", "band", "reference_band", "spectral_pct", "group"])
 
 
 def observed(sensor: Sensor, ratios: xr.Dataset, settings: Settings = DEFAULT) -> Sensor:
@@ -131,11 +160,6 @@ def overlaps(ratios: xr.Dataset) -> bool:
     return "disjoint" not in ratios or not (ratios["disjoint"] == 1).any()
 
 
-def _span(ratios: xr.Dataset) -> str:
-    first, last = usable_times(ratios)[[0, -1]].astype("datetime64[D]")
-    return f"{ratios.attrs['sensor']} runs from {first} to {last}"
-
-
 def common_period(
     a: xr.Dataset, b: xr.Dataset, allow_no_overlap: bool = False, settings: Settings = DEFAULT
 ) -> tuple[xr.Dataset, xr.Dataset]:
@@ -165,7 +189,11 @@ def common_period(
             first, last = first - reach, last + reach
     if all(np.any((time >= first) & (time <= last)) for time in times):
         return a.sel(time=slice(first, last)), b.sel(time=slice(first, last))
-    problem = f"no common period: {_span(a)}, and {_span(b)}"
+    spans = (
+        "{} runs from {} to {}".format(ratios.attrs["sensor"], *time[[0, -1]].astype("M8[D]"))
+        for ratios, time in zip((a, b), times, strict=True)
+    )
+    problem = f"no common period: {', and '.join(spans)}"
     if not allow_no_overlap:
         raise InputError(f"{problem}; use --allow-no-overlap (allow_no_overlap) to go on anyway")
     words = f"{problem}. Any drift in either is part of the result, so quote it with both periods"

@@ -40,14 +40,10 @@ def ratio_of_ratios(a: xr.DataArray, b: xr.DataArray, pairs: xr.Dataset) -> xr.D
     series' relative standard deviations), by ``pair``.
     """
     a, b = by_pair(a, pairs["band_a"]), by_pair(b, pairs["band_b"])
-    return xr.Dataset(
-        {
-            "n_a": a.count("time").assign_attrs(units="1"),
-            "n_b": b.count("time").assign_attrs(units="1"),
-            "ratio": equations.double_ratio(a, b).assign_attrs(units="1"),
-            "std_pct": equations.std_pct(a, b).assign_attrs(units="percent"),
-        }
-    )
+    n_a, n_b = (ratio.count("time").assign_attrs(units="1") for ratio in (a, b))
+    ratio = equations.double_ratio(a, b).assign_attrs(units="1")
+    std_pct = equations.std_pct(a, b).assign_attrs(units="percent")
+    return xr.Dataset({"n_a": n_a, "n_b": n_b, "ratio": ratio, "std_pct": std_pct})
 
 
 def calibration_uncertainty(a: Sensor, b: Sensor, pairs: xr.Dataset) -> xr.Dataset:

@@ -1,25 +1,27 @@
-"""Real measurements of the Moon, as models that give its irradiance in any sensor's bands."""
+"""Real measurements of the Moon: as models for any sensor's bands, and as published differences."""
 
 from collections.abc import Mapping
 from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from lunarlib import spectra
-from lunarlib.compare.published import CURVES_PHASE_DEG
 from lunarlib.compare.solar import to_common_spectrum
-from lunarlib.equations import in_quadrature
+from lunarlib.equations import difference_pct, in_quadrature
 from lunarlib.errors import InputError
 from lunarlib.geometry import phase_sweep
-from lunarlib.models import Nist, Rolo, departure, modis_model
+from lunarlib.models import Nist, Rolo, band_irradiance, departure, modis_model
 from lunarlib.models.base import in_wavelength_range
 from lunarlib.models.modis import evened
 from lunarlib.sensors import Sensor, load_sensor
 from lunarlib.settings import DEFAULT, Settings
 from lunarlib.support.catalog import reference_name
+from lunarlib.support.paths import DATA
 
+CURVES_PHASE_DEG = {"terra": 55.0, "aqua": -55.0}  # where each MODIS rolls to the Moon
 _SAME_BAND_NM = 1.5  # Terra's and Aqua's centres of one band are closer than this
 
 
@@ -54,9 +56,8 @@ def _shares(modis: Sensor, sensor: Sensor) -> np.ndarray:
             continue
         grid, weights = spectra.quadrature(rsr, sun)
         weights = weights * np.interp(grid, moon["wavelength"], moon)
-        rows.append(
-            weights / weights.sum() @ spectra.interpolation_matrix(nodes, grid) @ evened(nodes)
-        )
+        linear = spectra.interpolation_matrix(nodes, grid)
+        rows.append(weights / weights.sum() @ linear @ evened(nodes))
     return np.array(rows, float)
 
 
@@ -131,3 +132,29 @@ def named_reference(name: str | Path) -> Reference | None:
 def load_reference(name: str | Path) -> Sensor | Reference:
     """A real reference (``nist``, ``aqua-published`` or ``terra-published``), or else a sensor."""
     return named_reference(name) or load_sensor(name)
+
+
+def published_differences(sensor_a: str, sensor_b: str) -> pd.DataFrame:
+    """DIF, STD and UC [%] by band from Xiong et al. 2022, Tables 3 and 4; empty for other pairs.
+
+    They are for 2018-01-01 to 2022-07-01. Of Table 4, only the bands from 865 nm on are held.
+    """
+    table = pd.read_csv(DATA / "lunar" / "published_differences.csv", dtype={"band": str})
+    rows = table[(table["sensor_a"] == sensor_a) & (table["sensor_b"] == sensor_b)]
+    return rows.set_index("band")[["dif_pct", "std_pct", "uc_pct"]]
+
+
+def terra_aqua_curves() -> xr.Dataset:
+    """Sun and Xiong's repaired curves over ROLO at 55 deg, and their Terra-Aqua difference.
+
+    The curves were fitted to real MODIS measurements of 2005 to 2012.
+    """
+    bands = modis_model().coefficients["band"].values
+    result = xr.Dataset(attrs={"data_kind": "published"})
+    for name, phase in CURVES_PHASE_DEG.items():
+        geometry = phase_sweep(phase)
+        ratio = band_irradiance(geometry, name, "modis") / band_irradiance(geometry, name, "rolo")
+        result[f"{name}_over_rolo"] = ratio.sel(band=bands).squeeze("time").drop_attrs()
+    result["dif_pct"] = difference_pct(result.terra_over_rolo / result.aqua_over_rolo)
+    table_3 = published_differences("terra", "aqua")["dif_pct"]
+    return result.assign(table_3_dif_pct=("band", np.array(table_3[bands])))

@@ -27,15 +27,9 @@ def _as_sensor(reference: Reference, like: Sensor, settings: Settings) -> Sensor
         )
         for name, sun, u in zip(like.bands, reference.sun(like), u_pct, strict=True)
     }
-    return Sensor(
-        reference.name,
-        reference.title,
-        bands,
-        like.responses,
-        instrument=reference.name,
-        marker="d" if like.marker == "X" else "X",
-        responses_kind=like.responses_kind,
-    )
+    sensor = Sensor(reference.name, reference.title, bands, like.responses)
+    marker, kind = "d" if like.marker == "X" else "X", like.responses_kind
+    return replace(sensor, instrument=reference.name, marker=marker, responses_kind=kind)
 
 
 def _as_observations(reference: Reference, sensor: Sensor, views: xr.Dataset) -> xr.Dataset:

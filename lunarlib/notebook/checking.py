@@ -1,18 +1,20 @@
-"""Check a chapter's parameters. A misspelt or invalid one is an error."""
+"""Check a chapter's parameters, and follow their edits. A misspelt or invalid one is an error."""
 
+import copy
 import os
 import re
 from collections.abc import Callable
+from itertools import takewhile
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Annotated, Any, Literal, get_args, get_origin
 
 from IPython import get_ipython
 
-from lunarlib.errors import InputError, suggest
+from lunarlib.errors import InputError, first_few, suggest
 from lunarlib.io.parsing.times import as_times
+from lunarlib.notebook.display import say
 from lunarlib.notebook.findings import Log
-from lunarlib.notebook.freshness import watch
 from lunarlib.qc import Finding
 from lunarlib.settings import load_settings
 from lunarlib.support.cells import annotations, assigned_names
@@ -58,10 +60,6 @@ def _words(value: Any) -> list[str]:
     return [_text(part).strip() for part in parts if _text(part).strip()]
 
 
-def _numbers(value: Any) -> list[float]:
-    return [_number(word) for word in _words(value)]
-
-
 def _path(value: Any) -> str:
     if _text(value) and not Path(_text(value)).exists():
         raise ValueError("no such file or folder")
@@ -80,7 +78,7 @@ _KINDS: dict[str, Callable[[Any], Any]] = {
     "number": _number,
     "date": _date,
     "words": _words,
-    "numbers": _numbers,
+    "numbers": lambda value: [_number(word) for word in _words(value)],
     "path": _path,
     "paths": _paths,
     "settings": load_settings,
@@ -107,20 +105,54 @@ class Run(SimpleNamespace):
     __slots__ = ("_log",)
 
 
+class _Freshness:
+    """Say so when a cell is run on results that were made with a parameter's earlier value.
+
+    A kernel does not know the cells' order, so it is taken from when each first ran.
+    """
+
+    def __init__(self, namespace: dict[str, Any]) -> None:
+        self.namespace = namespace
+        self.kinds: dict[str, Kind] = {}
+        self.read: set[str] = set()  # by the running cell
+        self._cells: dict[str, tuple[dict[str, Any], set[str]]] = {}  # the values then; those read
+
+    def __call__(self, info: Any) -> None:
+        if info.raw_cell.startswith("# Parameters") or "parameters(globals())" in info.raw_cell:
+            return  # these stand above every result
+        now = {name: copy.copy(self.namespace.get(name)) for name in self.kinds}
+        cell, used, stale = info.cell_id or info.raw_cell, set[str](), set[str]()
+        for above in takewhile(lambda other: other != cell, self._cells):
+            then, read = self._cells[above]
+            used |= read
+            stale |= {name for name in used if then.get(name) != now.get(name)}
+        self.read = set()
+        self._cells[cell] = (now, self.read)
+        if stale:
+            say(
+                "> **Note:** {names} changed after the cells above were run, so their results "
+                "still rest on the old value. Choose Run All.",
+                names=first_few(sorted(stale)),
+            )
+
+
 class Parameters(Run):
     """A chapter's parameters. Each is read from the notebook, and checked, whenever it is used."""
 
-    __slots__ = ("_namespace", "_kinds", "_freshness")
+    __slots__ = ("_kinds", "_watch")
 
     def __init__(self, namespace: dict[str, Any], kinds: dict[str, Kind], shell: Any) -> None:
-        self._namespace, self._kinds = namespace, kinds
-        self._freshness = watch(namespace, kinds, shell)
+        hooks = shell.events.callbacks["pre_run_cell"] if shell else []
+        if not any(isinstance(hook, _Freshness) for hook in hooks):  # a kernel keeps its first
+            hooks.append(_Freshness(namespace))
+        self._watch = next(hook for hook in hooks if isinstance(hook, _Freshness))
+        self._kinds = self._watch.kinds = kinds
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or name not in self._kinds:
             raise AttributeError(f"no parameter {name!r}")
-        self._freshness.read(name)
-        return _checked(name, self._namespace[name], self._kinds[name])
+        self._watch.read.add(name)
+        return _checked(name, self._watch.namespace[name], self._kinds[name])
 
     def __dir__(self) -> list[str]:
         return list(self._kinds)
@@ -171,9 +203,7 @@ def parameters(namespace: dict[str, Any], **kinds: Kind) -> SimpleNamespace:
     """
     # Both the parameters cell and the one that papermill adds after it start with this comment.
     cells = [source for source in namespace.get("In", ()) if source.startswith("# Parameters")]
-    last = max(
-        (i for i, source in enumerate(cells) if source.startswith("# Parameters:")), default=0
-    )
+    last = max((i for i, cell in enumerate(cells) if cell.startswith("# Parameters:")), default=0)
     declared = {} if kinds else _declared(namespace, cells[last] if cells else "")
     kinds = {"data_dir": "path", "output_dir": "text", **kinds, **declared}
     for source in cells[last:]:

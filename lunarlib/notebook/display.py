@@ -14,6 +14,7 @@ from IPython.display import display, update_display
 from lunarlib.io.storage import provenance
 from lunarlib.qc import Finding
 
+_MARKUP = re.compile(r"[\\`*_\[\]<>&$#|~{}]|(?<=\w):(?=//)")
 _PROSE = 32  # a table with a text this long is set flush left, and wraps
 
 
@@ -21,20 +22,13 @@ class _TextStaysText(string.Formatter):
     def format_field(self, value: Any, format_spec: str) -> str:
         value = value.item() if isinstance(value, xr.DataArray) else value
         text = " ".join(format(value, format_spec).split())
-        return re.sub(
-            r"[\\`*_\[\]<>&$#|~{}]|(?<=\w):(?=//)", lambda match: f"&#{ord(match[0])};", text
-        )
+        return _MARKUP.sub(lambda match: f"&#{ord(match[0])};", text)
 
 
 def say(template: str, **values: Any) -> None:
     """Show a Markdown `template` filled with values from the run. No value is read as markup."""
     text = _TextStaysText().format(template, **values)
     display({"text/markdown": text}, raw=True)
-
-
-def note(message: str) -> None:
-    """Show a message as a note under the running cell."""
-    say("> **Note:** {message}.", message=message)
 
 
 def _listed(findings: Sequence[Finding]) -> tuple[dict[str, str], dict[str, Any]]:
@@ -120,9 +114,8 @@ class Table:
         body = re.sub(r">\s+<", "><", body)
         if any(isinstance(cell, str) and len(cell) > _PROSE for cell in shown.to_numpy().flat):
             body = body.replace('class="dataframe"', 'class="dataframe prose"', 1)
-        return (
-            f'<p><em>{html.escape(self.caption)}</em></p><div style="overflow-x:auto">{body}</div>'
-        )
+        caption = html.escape(self.caption)
+        return f'<p><em>{caption}</em></p><div style="overflow-x:auto">{body}</div>'
 
     def __repr__(self) -> str:
         return f"<Table: {self.caption}>"

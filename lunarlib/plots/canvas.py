@@ -28,9 +28,8 @@ class Figure(matplotlib.figure.Figure):
         for ax in self.axes:
             if isinstance(ax.xaxis.get_major_locator(), dates.AutoDateLocator):
                 locator = dates.AutoDateLocator(minticks=3, maxticks=7)
-                ax.xaxis.set(
-                    major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator)
-                )
+                ax.xaxis.set_major_locator(locator)
+                ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
             ax.title.set_fontsize(10)
             if ax.get_legend() is None:
                 for handle, label in zip(*ax.get_legend_handles_labels(), strict=True):
@@ -39,14 +38,9 @@ class Figure(matplotlib.figure.Figure):
             columns = int(np.clip(100 // (max(map(len, entries)) + 8), 1, 8))
             rows = -(-len(entries) // columns)
             self.set_figheight(self.get_figheight() + 0.22 * rows)
-            options: dict[str, Any] = {"frameon": False, "fontsize": 9, "columnspacing": 1.2}
-            self.legend(
-                entries.values(),
-                entries,
-                loc="outside lower center",
-                ncols=-(-len(entries) // rows),
-                **options,
-            )
+            style: dict[str, Any] = {"frameon": False, "fontsize": 9, "columnspacing": 1.2}
+            style["ncols"] = -(-len(entries) // rows)
+            self.legend(entries.values(), entries, loc="outside lower center", **style)
 
     def savefig(self, *arguments: Any, **options: Any) -> None:
         """Save the figure, with its legend."""

@@ -16,6 +16,7 @@ from lunarlib.support.paths import DATA
 
 _REACH = 1.08  # from the middle of a picture to its edge, in lunar radii
 _EARTHSHINE = 0.012
+_LABEL = "phase {phase_deg:+.0f}°\nlibration {observer_lon_deg:+.1f}°, {observer_lat_deg:+.1f}°"
 
 
 @cache
@@ -69,9 +70,6 @@ def lunation(first_day: str = "2022-03-09", step_days: int = 4, count: int = 5) 
     for index, ax in enumerate(axes):
         view = views.isel(time=index)
         _draw_disk(ax, view, 0.95 * STANDARD_DISTANCE_KM / view["observer_moon_km"].item())
-        label = (
-            "phase {phase_deg:+.0f}°\nlibration {observer_lon_deg:+.1f}°, {observer_lat_deg:+.1f}°"
-        )
-        text = label.format_map(view).replace("-", "−")
+        text = _LABEL.format_map(view).replace("-", "−")
         ax.text(0, -1.12, text, color="0.8", fontsize=7.5, ha="center", va="top", linespacing=1.4)
     return fig

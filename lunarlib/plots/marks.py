@@ -25,8 +25,6 @@ _STYLES: dict[str, dict[str, Any]] = {
     "dots": {"linestyle": "", "marker": ".", "markersize": 3.8, "markeredgewidth": 0, "alpha": 0.7},
     "crosses": {"linestyle": "", "marker": "x", "markersize": 4.5, "markeredgewidth": 0.9},
 }
-
-
 _MARKER_SCALE = {"^": 1.25, "v": 1.25, "*": 2.0, "P": 1.3, "X": 1.3}  # to look equally large
 
 
@@ -52,10 +50,6 @@ def key(ax: Axes, marker: str = "o", **styles: str) -> None:
         draw(ax, [], [], style, marker, label=label)
 
 
-def _along(data: xr.DataArray, x: Any) -> Any:
-    return data[data.dims[0]] if x is None else x
-
-
 def bands(
     ax: Axes,
     data: xr.DataArray,
@@ -69,7 +63,8 @@ def bands(
     for band in data["band"].values:
         one, centre = data.sel(band=band), sensor.wavelength_nm.sel(band=band).item()
         name = {"label": f"{band} ({centre:.0f} nm)"} if label else {}
-        draw(ax, _along(one, x), one, style, sensor.marker, color=colour(centre), **name)
+        along = one[one.dims[0]] if x is None else x
+        draw(ax, along, one, style, sensor.marker, color=colour(centre), **name)
 
 
 def curves(
@@ -86,7 +81,7 @@ def curves(
         shown = value.astype("datetime64[D]").item() if values.dtype.kind == "M" else value
         name = {"label": label.format(shown)} if label else {}
         tint = colour(value) if dim == "wavelength" else shades[index]
-        draw(ax, _along(one, x), one, style, color=tint, **name)
+        draw(ax, one[one.dims[0]] if x is None else x, one, style, color=tint, **name)
 
 
 def spectrum(
@@ -103,15 +98,8 @@ def spectrum(
     tints = [colour(centre) for centre in x]
     if error is not None:
         ax.vlines(x, y - np.asarray(error), y + np.asarray(error), tints, linewidth=1)
-    ax.scatter(
-        x,
-        y,
-        20 * _MARKER_SCALE.get(marker, 1.0) ** 2,
-        marker=marker,
-        facecolors=tints if filled else "white",
-        edgecolors=tints,
-        zorder=3,
-    )
+    size, faces = 20 * _MARKER_SCALE.get(marker, 1.0) ** 2, tints if filled else "white"
+    ax.scatter(x, y, size, marker=marker, facecolors=faces, edgecolors=tints, zorder=3)
     draw(ax, [], [], "points" if filled else "open", marker, label=label, markersize=6)
     wavelength_axis(ax, x)
 

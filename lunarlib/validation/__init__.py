@@ -5,7 +5,8 @@ from pathlib import Path
 import pandas as pd
 
 from lunarlib.settings import DEFAULT, Settings
-from lunarlib.validation import measurements, programs, recalculations
+from lunarlib.validation import measurements, programs
+from lunarlib.validation.check import Checks, claims
 from lunarlib.validation.measurements import disk_excess_pct, image_files
 
 __all__ = ["disk_excess_pct", "image_files", "run_checks"]
@@ -23,7 +24,9 @@ def run_checks(data_dir: str | Path = "", settings: Settings = DEFAULT) -> pd.Da
     percent where ``relative`` is true. A row with no tolerance is a ``comparison``, and is no
     pass. One that is ``not run`` says what it ``needs``.
     """
-    suites = (measurements.SUITE, programs.SUITE, recalculations.SUITE)
-    checks = [check for suite in suites for check in suite.run(data_dir, settings)]
-    rows = [{name: getattr(check, name) for name in _COLUMNS} for check in checks]
-    return pd.DataFrame(rows, pd.Index([check.name for check in checks], name="check"))
+    checks = claims()
+    for one in (*vars(measurements).values(), *vars(programs).values()):
+        if isinstance(one, Checks):
+            checks |= one.run(checks, data_dir, settings)
+    rows = [{name: getattr(check, name) for name in _COLUMNS} for check in checks.values()]
+    return pd.DataFrame(rows, pd.Index([check.name for check in checks.values()], name="check"))

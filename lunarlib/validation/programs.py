@@ -15,12 +15,10 @@ from lunarlib.moon.image import agency_sums
 from lunarlib.sensors import Sensor, load_sensor
 from lunarlib.sensors.description import Band
 from lunarlib.support.paths import DATA
-from lunarlib.validation.check import PROGRAM
-from lunarlib.validation.measurements import IMAGES
-from lunarlib.validation.suite import Pairs, Suite
+from lunarlib.validation.check import Checks, Pairs
+from lunarlib.validation.measurements import IMAGES, TERRA
 
-SUITE = Suite(PROGRAM)
-LIME, TERRA = "lime/*.nc", "orbits/terra_*"
+LIME, ALI = "lime/*.nc", "formats/EO1_ALI_responses.txt"
 _DEGREES = [name for name in ANGLES if name.endswith("deg")]
 
 
@@ -39,7 +37,7 @@ def _ours(table: pd.DataFrame) -> pd.DataFrame:
     return geometry.view_geometry(table["time"], table[POSITION], frame).to_dataframe()
 
 
-@SUITE.add("spice_angles", "spice_distance", takes=("checks/spice_geometry_2017_leap.csv",))
+@Checks("spice_angles", "spice_distance", takes=("checks/spice_geometry_2017_leap.csv",))
 def _spice(more: list[Path]) -> Pairs:
     table = _cases("spice.csv", more)
     ours = _ours(table)
@@ -49,24 +47,17 @@ def _spice(more: list[Path]) -> Pairs:
 
 def _ali(bands: pd.DataFrame, files: list[Path]) -> Sensor:
     """EO-1 ALI, with its real RSRs if their file is there, and else with boxes."""
-    real = io.read_responses(files[0]) if files else {}
-    curves = {
-        row.band: real[row.curve]
-        if real
-        else xr.DataArray([1.0, 1.0], {"wavelength": [row.lower_nm, row.upper_nm]})
-        for row in bands.itertuples()
-    }
+    if files:
+        real = io.read_responses(files[0])
+        curves = {row.band: real[row.curve] for row in bands.itertuples()}
+    else:
+        edges = {row.band: [row.lower_nm, row.upper_nm] for row in bands.itertuples()}
+        curves = {band: xr.DataArray([1.0, 1.0], {"wavelength": nm}) for band, nm in edges.items()}
     centres = {band: Band(spectra.centre_nm(curve)) for band, curve in curves.items()}
     return Sensor("ali", "EO-1 ALI", centres, curves)
 
 
-@SUITE.add(
-    "ali_angles",
-    "ali_longitudes",
-    "ali_oversampling",
-    "ali_rolo",
-    takes=("formats/EO1_ALI_responses.txt",),
-)
+@Checks("ali_angles", "ali_longitudes", "ali_oversampling", "ali_rolo", takes=(ALI,))
 def _usgs(responses: list[Path]) -> Pairs:
     views, bands = _quoted("usgs_views"), _quoted("usgs_bands")
     ours = _ours(views)
@@ -78,13 +69,12 @@ def _usgs(responses: list[Path]) -> Pairs:
     yield views["oversampling"], moon.oversampling_from_size(size_mrad, distance_km)
     measured = bands["apparent_irradiance_uW_m2_nm"] / views["oversampling"].iloc[-1]
     found = models.band_irradiance(ours[-1:].to_xarray(), _ali(bands, responses))[0]
-    kind = "USGS, for EO-1 ALI, in " + (
-        "its measured responses" if responses else "boxes for bands"
-    )
-    yield measured / (1 + bands["percent_above_rolo"] / 100), 1e3 * found, kind
+    kind = "its measured responses" if responses else "boxes for bands"
+    theirs = measured / (1 + bands["percent_above_rolo"] / 100)
+    yield theirs, 1e3 * found, f"USGS, for EO-1 ALI, in {kind}"
 
 
-@SUITE.add("rimopy")
+@Checks("rimopy")
 def _rimopy() -> Pairs:
     theirs = pd.read_csv(DATA / "checks" / "rimopy.csv", index_col="time")
     angles = _cases("spice.csv", []).set_index("time").loc[theirs.index].to_xarray()
@@ -92,7 +82,7 @@ def _rimopy() -> Pairs:
     yield 1e3 * theirs, 1e3 * ours
 
 
-@SUITE.add("aemet", needs=("checks/aemet_rolo.csv",))
+@Checks("aemet", needs=("checks/aemet_rolo.csv",))
 def _aemet(files: list[Path]) -> Pairs:
     table = pd.read_csv(files[0])
     names = "phase_deg sun_lon_deg observer_lat_deg observer_lon_deg sun_moon_au observer_moon_km"
@@ -105,7 +95,7 @@ def _row_by_row(result: xr.Dataset, table: pd.DataFrame) -> xr.Dataset:
     return result.sel(wavelength=rows["wavelength_nm"], time=rows["time"])
 
 
-@SUITE.add("lime", "lime_uncertainty", needs=(LIME, "checks/lime_reflectance.csv"))
+@Checks("lime", "lime_uncertainty", needs=(LIME, "checks/lime_reflectance.csv"))
 def _lime(coefficients: list[Path], cases: list[Path]) -> Pairs:
     lime, table = models.Lime(coefficients[-1]), pd.read_csv(cases[0])
     ours = _row_by_row(lime.reflectance(table.rename_axis("time").to_xarray()), table)
@@ -113,7 +103,7 @@ def _lime(coefficients: list[Path], cases: list[Path]) -> Pairs:
     yield table["uncertainty_pct"], ours["uncertainty_pct"]
 
 
-@SUITE.add("lime_dolp", "lime_aolp", needs=(LIME, "checks/lime_polarisation.csv"))
+@Checks("lime_dolp", "lime_aolp", needs=(LIME, "checks/lime_polarisation.csv"))
 def _polarisation(coefficients: list[Path], cases: list[Path]) -> Pairs:
     table = pd.read_csv(cases[0])
     found = models.Lime(coefficients[-1]).polarisation(table.rename_axis("time").to_xarray())
@@ -128,21 +118,21 @@ def _terra_rolls(elements: Any) -> tuple[pd.DataFrame, xr.Dataset]:
     return table, found.sel(time=table["time"].to_numpy(), method="nearest")
 
 
-@SUITE.add("nominal_roll", "nominal_phase")
+@Checks("nominal_roll", "nominal_phase")
 def _nominal_rolls() -> Pairs:
     table, found = _terra_rolls(None)
     yield table["roll_deg"], found["roll_deg"]
     yield table["phase_deg"], found["phase_deg"]
 
 
-@SUITE.add("roll", "roll_time", needs=(TERRA,))
+@Checks("roll", "roll_time", needs=(TERRA,))
 def _rolls(files: list[Path]) -> Pairs:
     table, found = _terra_rolls(io.read_elements(files))
     yield table["roll_deg"], found["roll_deg"]
     yield 0, (found["time"].values - table["time"].to_numpy()) / np.timedelta64(1, "s")
 
 
-@SUITE.add("glod_pixels", "glod_irradiance", needs=(IMAGES,))
+@Checks("glod_pixels", "glod_irradiance", needs=(IMAGES,))
 def _glod(files: list[Path]) -> Pairs:
     images = [io.read_glod_image(file) for file in files]
     sums = [agency_sums(image) for image in images]
@@ -151,35 +141,28 @@ def _glod(files: list[Path]) -> Pairs:
     yield 1e3 * theirs, 1e3 * np.hstack([one["irradiance_threshold"] for one in sums])
 
 
-@SUITE.add("sixs_rayleigh", "sixs_bands", takes=("checks/sixs_rayleigh.csv",))
+@Checks("sixs_rayleigh", "sixs_bands", takes=("checks/sixs_rayleigh.csv",))
 def _sixs(more: list[Path]) -> Pairs:
     table = _cases("sixs_rayleigh.csv", more).rename_axis("time")
-    angles = {
-        "sza_deg": "solar_zenith_deg",
-        "vza_deg": "view_zenith_deg",
-        "rel_azimuth_deg": "view_azimuth_deg",
-    }
+    angles = {"sza_deg": "solar_zenith_deg", "vza_deg": "view_zenith_deg"}
     cases = table.rename(columns=angles).assign(solar_azimuth_deg=0.0).to_xarray()
+    cases = cases.rename(rel_azimuth_deg="view_azimuth_deg")
     wavelength_nm = xr.DataArray(table["wavelength_nm"].to_numpy(float), dims="case")
     air = rvs.atmosphere(cases, wavelength_nm, gases=False)
     yield table["toa_reflectance"], np.diagonal(rvs.toa_reflectance(cases["surface_albedo"], air))
-    yield band_runs()
 
-
-def band_runs() -> tuple[pd.Series, pd.Series]:
-    """6SV's reflectances at random angles, water and altitudes, and the interpolated ones."""
+    # 6SV's reflectances at random angles, water and altitudes, and the interpolated ones.
     runs = _cases("sixs_bands.csv", [], dtype={"band": str})
     centres, ours = load_sensor("aqua").wavelength_nm, pd.Series(np.nan, runs.index)
     for altitude_km, group in runs.rename_axis("time").groupby("altitude_km"):
         cases = group.drop(columns="band").assign(solar_azimuth_deg=0.0).to_xarray()
-        air = rvs.atmosphere(
-            cases, centres.sel(band=group["band"].to_numpy()), altitude_km=altitude_km
-        )
+        wavelength_nm = centres.sel(band=group["band"].to_numpy())
+        air = rvs.atmosphere(cases, wavelength_nm, altitude_km=altitude_km)
         ours[group.index] = np.diagonal(rvs.toa_reflectance(cases["surface"], air))
-    return runs["toa_reflectance"], ours
+    yield runs["toa_reflectance"], ours
 
 
-@SUITE.add("uc")
+@Checks("uc")
 def _uc() -> Pairs:
     bands = ["M7", "M8", "M9", "M10", "M11"]
     snpp, noaa20 = (load_sensor(name).select(bands) for name in ("snpp", "noaa20"))

@@ -4,8 +4,9 @@ import pytest
 
 from helpers import run_chapter, table
 from lunarlib import InputError, validation
-from lunarlib.validation.check import AGAINST, Check
+from lunarlib.validation.check import Check
 
+AGAINST = ("a measurement", "another team's program", "our own second calculation")
 MISS = {"Longitudes, ALI (deg)": "miss"}
 LOOSE = {
     "ROLO's c1 and c2, waning (1/deg)",

@@ -20,10 +20,9 @@ CAPTION = (
     "plain mean of Xiong et al. (2022). A drift is positive when A rises against B. * rests on "
     "inferred terms"
 )
-_SHOWN = 4
 
 
-def _chosen(pairs: xr.Dataset, count: int = _SHOWN) -> xr.Dataset:
+def _chosen(pairs: xr.Dataset, count: int = 4) -> xr.Dataset:
     """A few pairs across the spectrum, among them that with the largest step or drift."""
     size = pairs.sizes["pair"]
     rows = list(np.linspace(0, size - 1, min(count, size)).round().astype(int))
@@ -45,14 +44,13 @@ def summary(
     """The answer in a few sentences, as a template and its values."""
     found, attrs = result["dif_matched_pct"], result.attrs
     days = np.sort(result["matched_time"].values)[[0, -1]]
-    dated = all(days)
     text = "A is {a}, **{kind_a}**; B is {b}, **{kind_b}**. "
     if attrs["start"] != attrs["end"]:
         text += "The views run from {first} to {last}. "
     if result["step_pct"].notnull().any():
         text += "**There is a step, and the values in its bands are for the time after it.** "
     text += "At matched phase and on one solar spectrum"
-    text += ", around {when}" * (dated and attrs["start"] != attrs["end"])
+    text += ", around {when}" * (all(days) and attrs["start"] != attrs["end"])
     text += ", A reads "
     if result.sizes["pair"] > 2:
         text += "**{low:+.2f}% to {high:+.2f}%** against B in {count} band pairs. "
@@ -68,9 +66,7 @@ def summary(
         text += "The intervals leave out B's own standard uncertainty, {least:.1f} to {most:.1f}%. "
     if is_simulated(attrs["data_kind_a"], attrs["data_kind_b"]):
         text += "**A simulated side tests the method, and says nothing of the real instrument.**"
-    each = zip(
-        result["band_a"].values, found.values, result["ci95_matched_pct"].values, strict=True
-    )
+    each = result[["band_a", "dif_matched_pct", "ci95_matched_pct"]].to_dataframe().to_numpy()
     unstated = [s.title for s, k in ((a, "uc_a_pct"), (b, "uc_b_pct")) if result[k].isnull().any()]
     return text, {
         "a": a.title,
@@ -120,7 +116,7 @@ def brief(result: xr.Dataset) -> pd.DataFrame:
     rows = result.drop_dims("model").to_dataframe()
     same = (rows["band_a"] == rows["band_b"]).all()
     uc = "uc_pct" if rows["uc_pct"].notna().any() else "uc_b_pct"
-    marks = np.where(rows["uc_inferred"], "*", "")
+    stated = rows[uc].map("{:.2f}".format) + np.where(rows["uc_inferred"], "*", "")
     table = {
         "band" if same else "A/B": rows["band_a"] if same else rows.index,
         "nm": rows["wavelength_nm"].round().astype(int),
@@ -129,10 +125,7 @@ def brief(result: xr.Dataset) -> pd.DataFrame:
         "± 95%": rows["ci95_matched_pct"],
         "as radiance": rows["dif_matched_radiance_pct"],
         "Eq. 10": rows["dif_pct"],
-        "UC" if uc == "uc_pct" else "u(B)": [
-            "–" if np.isnan(u) else f"{u:.2f}{mark}"
-            for u, mark in zip(rows[uc], marks, strict=True)
-        ],
+        "UC" if uc == "uc_pct" else "u(B)": stated.where(rows[uc].notna(), "–"),
     }
     if rows["dif_drift_pct_per_year"].notna().any():
         table["drift a year"] = rows["dif_drift_pct_per_year"]
@@ -165,7 +158,7 @@ def by_view(
     shown = _chosen(result)
     title = "The difference in each view, against time and against phase"
     fig, (left, right) = plots.figure(title, _kinds(a, b), columns=2, height=2.9, sharey=True)
-    own, other = difference_by_view(a, b, shown, shown["solar_correction"], settings.compare)
+    own, other = difference_by_view(a, b, shown, settings.compare)
     for label in shown["pair"].values:
         pair = shown.sel(pair=label)
         nm, bands = pair["wavelength_nm"].item(), "/".join(dict.fromkeys(label.split("/")))

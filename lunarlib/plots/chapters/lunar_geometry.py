@@ -11,9 +11,8 @@ from lunarlib.sensors import Sensor
 def angles(view: xr.Dataset) -> Figure:
     """Phase, libration and the distance factor against time."""
     title, time = "The Moon from a geostationary satellite", view["time"]
-    fig, (top, middle, bottom) = plots.figure(
-        title, "published (DE421)", rows=3, height=1.7, sharex=True
-    )
+    fig, axes = plots.figure(title, "published (DE421)", rows=3, height=1.7, sharex=True)
+    top, middle, bottom = axes
     plots.draw(top, time, view["phase_deg"], "dots")
     plots.draw(middle, time, view["observer_lon_deg"], label="longitude")
     plots.draw(middle, time, view["observer_lat_deg"], label="latitude", color="0.6")
@@ -26,10 +25,8 @@ def angles(view: xr.Dataset) -> Figure:
 
 def views(rolls: xr.Dataset, passes: xr.Dataset, sensor: Sensor, orbit: str) -> Figure:
     """The phase of every planned view, and the roll of the scheduled ones."""
-    fig, (top, bottom) = plots.figure(
-        f"Lunar views of {sensor.title}", orbit, rows=2, height=2.1, sharex=True
-    )
-    time, marker = rolls["time"], sensor.marker
+    title, time, marker = f"Lunar views of {sensor.title}", rolls["time"], sensor.marker
+    fig, (top, bottom) = plots.figure(title, orbit, rows=2, height=2.1, sharex=True)
     grey = {"color": "0.5", "label": "unscheduled", "markersize": 5}
     plots.draw(top, passes["time"], passes["phase_deg"], "dots", marker, **grey)
     plots.draw(top, time, rolls["phase_deg"], "points", marker, label="scheduled", markersize=5)
@@ -44,11 +41,8 @@ def views(rolls: xr.Dataset, passes: xr.Dataset, sensor: Sensor, orbit: str) -> 
 
 def tally(rolls: xr.Dataset, passes: xr.Dataset) -> pd.DataFrame:
     """How many views there are of each kind, and the phases that they span."""
-    kinds = {
-        "rolls": rolls,
-        "of which relaxed": rolls.isel(time=rolls["relaxed"].values),
-        "unscheduled": passes,
-    }
+    relaxed = rolls.isel(time=rolls["relaxed"].values)
+    kinds = {"rolls": rolls, "of which relaxed": relaxed, "unscheduled": passes}
     phases = {kind: events["phase_deg"].to_series() for kind, events in kinds.items()}
     rows = [(kind, len(phase), phase.min(), phase.max()) for kind, phase in phases.items()]
     return pd.DataFrame(rows, columns=["views", "n", "lowest phase (deg)", "highest phase (deg)"])

@@ -46,13 +46,11 @@ def saturation(
     guide = sensor.bands[band].saturation_reference
     pixels, other = (moon.band_radiance(view, sensor, b, settings=settings) for b in (band, guide))
     x, y = other["radiance"].values, pixels["radiance"].values
-    saturated = pixels["saturated"].values
+    full, tint = pixels["saturated"].values, plots.colour(sensor.bands[band].wavelength_nm)
     fig, ax = plots.figure(f"Band {band} restored from band {guide}", view)
-    for mask, label, tint in [
-        (~saturated, "as measured", plots.colour(sensor.bands[band].wavelength_nm)),
-        (saturated, "saturated, and restored", "0.5"),
-    ]:
-        plots.draw(ax, x[mask], y[mask], "dots", color=tint, label=label, markersize=4)
+    plots.draw(ax, x[~full], y[~full], "dots", color=tint, label="as measured", markersize=4)
+    label = "saturated, and restored"
+    plots.draw(ax, x[full], y[full], "dots", color="0.5", label=label, markersize=4)
     ax.set(xlabel=f"Band {guide} ({_RADIANCE})", ylabel=f"Band {band} ({_RADIANCE})")
     return fig
 
@@ -61,16 +59,15 @@ def summary(result: xr.Dataset) -> xr.Dataset:
     """By band: the whole-disk irradiance, the other two sums against it, and the flags."""
     whole = result["irradiance"].sel(summed_by="whole_disk", drop=True)
     excess = 100 * (result["irradiance"] / whole - 1)
-    return xr.Dataset(
-        {
-            _IRRADIANCE: 1e3 * whole,
-            "one detector_pct": excess.sel(summed_by="one_detector", drop=True),
-            "all detectors_pct": excess.sel(summed_by="all_detectors", drop=True),
-            "oversampling": result["oversampling"],
-            "flag": result["flag"],
-            "extra uncertainty_pct": result["extra_uncertainty_pct"],
-        }
-    )
+    columns = {
+        _IRRADIANCE: 1e3 * whole,
+        "one detector_pct": excess.sel(summed_by="one_detector", drop=True),
+        "all detectors_pct": excess.sel(summed_by="all_detectors", drop=True),
+        "oversampling": result["oversampling"],
+        "flag": result["flag"],
+        "extra uncertainty_pct": result["extra_uncertainty_pct"],
+    }
+    return xr.Dataset(columns)
 
 
 def sums(result: xr.Dataset, sensor: Sensor) -> Figure:

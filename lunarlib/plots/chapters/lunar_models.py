@@ -89,9 +89,8 @@ def polarisation(
     for ax, guessed in ((known, False), (assumed, True)):
         for sensor, bound in bounds.items():
             values = bound["bound_pct"].where(bound["assumed"] == guessed)
-            plots.spectrum(
-                ax, values, sensor.wavelength_nm, sensor.title, sensor.marker, None, False
-            )
+            centres = sensor.wavelength_nm
+            plots.spectrum(ax, values, centres, sensor.title, sensor.marker, filled=False)
         plots.wavelength_axis(ax, [400, 2250])
         ax.set(xlim=(380, 2400), ylim=(0, top), ylabel="Change, at most (%)")
     degree.set(ylabel="Degree, P (%)")
@@ -103,18 +102,16 @@ def polarisation(
 
 def worst_bounds(bounds: Mapping[Sensor, xr.Dataset]) -> pd.DataFrame:
     """Each sensor's most affected band; one with a published sensitivity goes before the rest."""
-    rows = []
+    rows = {}
     for sensor, bound in bounds.items():
         row = bound.to_dataframe().sort_values(["assumed", "bound_pct"], ascending=[True, False])
         worst = next(row.itertuples())
-        rows.append(
-            {
-                "sensor": sensor.title,
-                "phase": f"{worst.phase_deg:+.0f}°" + ("" if sensor.space_view else ", the worst"),
-                "band": worst.Index,
-                "P_pct": worst.dolp_pct,
-                "a_pct": f"{worst.sensitivity_pct:g}" + ", assumed" * worst.assumed,
-                "change, at most_pct": worst.bound_pct,
-            }
-        )
-    return pd.DataFrame(rows)
+        rows[sensor] = {
+            "sensor": sensor.title,
+            "phase": f"{worst.phase_deg:+.0f}°" + ("" if sensor.space_view else ", the worst"),
+            "band": worst.Index,
+            "P_pct": worst.dolp_pct,
+            "a_pct": f"{worst.sensitivity_pct:g}" + ", assumed" * worst.assumed,
+            "change, at most_pct": worst.bound_pct,
+        }
+    return pd.DataFrame(rows.values())

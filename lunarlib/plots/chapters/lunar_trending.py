@@ -46,9 +46,8 @@ def trend(
     residual = 100 * (points / line - 1).isel(band=[0])
     plots.bands(bottom, residual.where(~scheduled), sensor, "dots", label=False)
     plots.bands(bottom, residual.where(scheduled), sensor, "points", label=False)
-    plots.key(
-        bottom, sensor.marker, points="scheduled", dots="unscheduled", crosses="outlier, left out"
-    )
+    plots.key(bottom, sensor.marker, points="scheduled", dots="unscheduled")
+    plots.key(bottom, crosses="outlier, left out")
     if uncertainty_pct is not None:
         reach = 2 * uncertainty_pct.sel(band=bands[0]).isel(side)
         bottom.fill_between(reach["time"].values, -reach, reach, color="0.9", zorder=0)

@@ -27,9 +27,8 @@ def against_time_and_phase(good: xr.DataArray, ratios: xr.Dataset, sensor: Senso
 def moons(images: Sequence[xr.Dataset], settings: Settings = DEFAULT) -> Figure:
     """The first band of each of a few GLOD files, cut to the Moon and rid of oversampling."""
     rows, columns = -(-len(images) // 4), min(len(images), 4)
-    fig, axes = plots.figure(
-        "The Moons in the files", *images, rows=rows, columns=columns, height=2.2
-    )
+    title = "The Moons in the files"
+    fig, axes = plots.figure(title, *images, rows=rows, columns=columns, height=2.2)
     for ax in np.ravel(axes):
         ax.set_axis_off()
     for ax, file in zip(np.ravel(axes), images, strict=False):
@@ -37,17 +36,12 @@ def moons(images: Sequence[xr.Dataset], settings: Settings = DEFAULT) -> Figure:
         radiance, stretch = one["radiance"].fillna(0).values, one["ovrsamp_fa"].item()
         lit = np.argwhere(disk_mask(radiance, settings=settings))
         middle, half = (lit.min(0) + lit.max(0)) / 2, 0.55 * max(np.ptp(lit, axis=0) / [1, stretch])
-        plots.image(
-            ax, radiance, aspect=stretch, vmin=0, vmax=np.percentile(radiance[*lit.T], 99.5)
-        )
-        ax.set(
-            xlim=middle[1] + stretch * np.array([-half, half]),
-            ylim=middle[0] + np.array([half, -half]),
-            title=plain(
-                f"{file.attrs['instrument']}\n{one['band'].item()}, {one['time'].dt.date.item()}"
-            ),
-            facecolor="black",
-        )
+        brightest = np.percentile(radiance[*lit.T], 99.5)
+        plots.image(ax, radiance, aspect=stretch, vmin=0, vmax=brightest)
+        reach = np.array([-half, half])
+        name = f"{file.attrs['instrument']}\n{one['band'].item()}, {one['time'].dt.date.item()}"
+        ax.set(xlim=middle[1] + stretch * reach, ylim=middle[0] - reach)
+        ax.set(title=plain(name), facecolor="black")
         ax.add_artist(ax.patch).set_zorder(-1)
     return fig
 

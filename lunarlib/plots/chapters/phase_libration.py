@@ -53,9 +53,8 @@ def phase_curves(model: models.EmpiricalModel, training: xr.Dataset, sensor: Sen
     """The fitted curves through the observations, and both over ROLO."""
     sensor = _fitted(sensor, model)
     bands = list(sensor.bands)
-    fig, (left, right) = plots.figure(
-        "Phase curves, and their ratio to ROLO", training, columns=2, height=3
-    )
+    title = "Phase curves, and their ratio to ROLO"
+    fig, (left, right) = plots.figure(title, training, columns=2, height=3)
     flat = moon.standard_irradiance(training) / (1 + model.parts(training)["libration"])
     series = [(flat.sel(band=bands), training["phase_deg"].values, "dots")]
     for low, high in model.phase_ranges_deg:
@@ -111,11 +110,10 @@ def before_and_after(
     title = f"{sensor.title} band {band} over each model"
     fig, axes = plots.figure(title, ratios, rows=2, height=2, sharex=True, sharey=True)
     rolled = ratios["kind"] != "unscheduled"
+    first, last = training["time"].values[[0, -1]]
     for ax, label in zip(axes, ["ROLO", method], strict=True):
         values = against.sel(model=label, band=band)
-        ax.axvspan(
-            *training["time"].values[[0, -1]], color="0.93", zorder=0, label="training years"
-        )
+        ax.axvspan(first, last, color="0.93", zorder=0, label="training years")
         level = values.where(rolled | ~rolled.any()).mean()
         _by_kind(ax, 100 * (values / level - 1), ratios, sensor)
         ax.set(ylabel=f"Over {label} (%)")
