@@ -28,7 +28,8 @@ def graded(
     unsure = (uncertainty_pct > settings.diffuser.most_measured_pct).any(others)
     status = status.where(~unsure | (status != Status.MEASURED), Status.EXTRAPOLATED)
     u = described(uncertainty_pct.astype("float32"), "percent", f"standard uncertainty of {name}")
-    return xr.Dataset({f"{name}_status": stats.as_status(status), f"{name}_uncertainty_pct": u})
+    status = stats.as_status(status).assign_attrs(long_name=f"what each entry of {name} rests on")
+    return xr.Dataset({f"{name}_status": status, f"{name}_uncertainty_pct": u})
 
 
 def periods(mask: xr.DataArray) -> str:
