@@ -119,6 +119,11 @@ def test_coefficients_and_sides_by_hand():
     )
     np.testing.assert_allclose(coefficient, [[np.nan, 1], [1, 2], [1.6, 4]])
     np.testing.assert_allclose(moon.side_ratio(coefficient), [np.nan, 2, 2.5])
+    one_side = coefficient.sel(mirror_side=1, drop=True)
+    assert not moon.side_ratio(one_side, required=False).size
+    with pytest.raises(InputError, match="not by mirror side"):
+        moon.side_ratio(one_side)
+    assert moon.normalise_to_diffuser(one_side, one_side[:0]).identical(one_side)
 
 
 def test_normalising_to_a_diffuser_that_drifts_away():
