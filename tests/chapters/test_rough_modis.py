@@ -1,4 +1,9 @@
-"""MODIS's chapters on a simulated mission whose files are damaged by hand, one way at a time."""
+"""MODIS's chapters on a simulated mission whose files are damaged by hand.
+
+A run is slow, so faults that show in different places share one.
+"""
+
+from functools import cache
 
 import nbformat
 import numpy as np
@@ -7,6 +12,7 @@ import pytest
 import xarray as xr
 from drifting import drift_orbit
 
+import lunarlib
 from helpers import ROOT, finds, rms_pct, run_chapter
 from lunarlib import InputError, diffuser, io, moon, notebook, qc, rvs
 from lunarlib.sensors import load_sensor
@@ -14,7 +20,20 @@ from lunarlib.sensors import load_sensor
 AQUA = load_sensor("aqua")
 BANDS = ["3", "8", "10", "17", "5"]
 MOON, DESERT = "lunar_launch.csv", "desert_launch.csv"
+STEP = "2014-03-20"
 CHAPTER = ROOT / "notebooks" / "modis_gain.ipynb"
+
+
+@cache
+def desert_table():
+    desert = pd.read_csv(notebook.Mission(AQUA, seed=1).path(DESERT))
+    others = [name for name in desert.filter(regex=r"_\d+$") if name.split("_")[1] not in BANDS]
+    return desert.drop(columns=others)
+
+
+@cache
+def desert_bytes():
+    return desert_table().to_csv(index=False).encode()
 
 
 class Record:
@@ -38,30 +57,44 @@ class Record:
         counts = (events.space_counts + dn * factor).where(events.counts < 4095, events.counts)
         events["counts"] = counts.transpose(*events.counts.dims).assign_attrs(events.counts.attrs)
 
+    def drift_detector_9(self):
+        sdsm = self.files["sdsm"]
+        drift = 1 + 0.005 * years(sdsm.time) / 22 * (sdsm.wavelength == 936) * (sdsm.view == 0)
+        dark = sdsm.counts.where(sdsm.view == 2).mean(["scan", "sample"])
+        sdsm["counts"] = sdsm.counts.copy(data=((sdsm.counts - dark) * drift + dark).values)
+
+    def darken_towards_the_telescope(self):
+        centres = AQUA.wavelength_nm.sel(band=BANDS)
+        h = self.truth.h_factor.interp(wavelength=centres.clip(412, 936)).drop_vars("wavelength")
+        self.scale_counts("sd", h.interp(time=self.files["sd"].time) ** 0.1)
+
     def write(self):
         for name, part in self.files.items():
             path = self.folder / name
             if name.endswith(".csv"):
-                part.to_csv(path, index=False)
+                untouched = name == DESERT and part.equals(desert_table())
+                path.write_bytes(desert_bytes() if untouched else part.to_csv(index=False).encode())
                 continue
             path = path if name.endswith(".nc") else path / "all.nc"
             path.parent.mkdir(exist_ok=True)
             part.drop_encoding().to_netcdf(path)
 
-    def run(self, chapter="modis_gain", both_methods=False, **parameters):
-        """Run a chapter. The comparison of the methods is left out unless it is asked for."""
+    def run(self, chapter="modis_gain", both_methods=False, cells=False, **parameters):
+        """Run a chapter. It compares the methods, and keeps its cells' variables, only if asked."""
         self.write()
         out, path = self.folder / "out", chapter
         if chapter == "modis_gain" and not both_methods:
             copy, path = nbformat.read(CHAPTER, 4), self.folder / CHAPTER.name
             copy.cells = [c for c in copy.cells if "other-method" not in c.metadata.get("tags", ())]
             nbformat.write(copy, path)
+        name = "modis_lut" if chapter == "modis_gain" else "desert_trend"
         with qc.collect() as self.findings:
-            self.cells = run_chapter(path, out, data_dir=str(self.folder), **parameters)
+            if cells:
+                self.cells = run_chapter(path, out, data_dir=str(self.folder), **parameters)
+                self.lut = xr.load_dataset(out / f"{name}.nc")
+            else:
+                self.lut = lunarlib.run(path, data_dir=str(self.folder), **parameters)[name]
         self.codes = {finding.code for finding in self.findings}
-        name = "modis_lut.nc" if chapter == "modis_gain" else "desert_trend.nc"
-        with qc.collect():  # the product repeats them
-            self.lut = io.read_netcdf(out / name)
         if chapter == "modis_gain":
             true = self.truth.interp(time=self.lut.time)
             self.m1, self.rvs = self.lut.m1 / true.m1, self.lut.rvs / true.rvs
@@ -91,9 +124,7 @@ def whole():
     views = pd.read_csv(mission.path(MOON))
     views = views[views.kind == "scheduled"]
     files[MOON] = views[views.band.astype(str).isin(BANDS)]
-    desert = pd.read_csv(mission.path(DESERT))
-    others = [name for name in desert.filter(regex=r"_\d+$") if name.split("_")[1] not in BANDS]
-    files[DESERT] = desert.drop(columns=others)
+    files[DESERT] = desert_table()
     truth = {name: mission.truth(name, "sd") for name in ("m1", "rvs")}
     truth["h_factor"] = mission.truth("h_factor", "sdsm")
     return files | {"truth": xr.Dataset(truth).sel(pixels)}
@@ -160,10 +191,30 @@ class TestLateStart:
         record.assert_honest()
 
 
-@pytest.mark.parametrize("late", [DESERT, MOON])
-def test_a_late_record_is_tied_to_the_other(record, late):
-    record.keep([late], "2012")
-    lut = record.run()
+@pytest.fixture(scope="module")
+def late_desert(whole, tmp_path_factory):
+    """The diffuser is also darker towards the telescope than towards the SDSM."""
+    record = Record(whole, tmp_path_factory.mktemp("late_desert"))
+    record.keep([DESERT], "2012")
+    record.darken_towards_the_telescope()
+    record.run(cells=True)
+    return record
+
+
+@pytest.fixture(scope="module")
+def late_moon(whole, tmp_path_factory):
+    """The SDSM's last detector drifts too, which the desert shows from the start."""
+    record = Record(whole, tmp_path_factory.mktemp("late_moon"))
+    record.keep([MOON], "2012")
+    record.drift_detector_9()
+    record.run(both_methods=True, cells=True)
+    return record
+
+
+@pytest.mark.parametrize(("late", "fixture"), [(DESERT, "late_desert"), (MOON, "late_moon")])
+def test_a_late_record_is_tied_to_the_other(request, late, fixture):
+    record = request.getfixturevalue(fixture)
+    lut = record.lut
     assert rms_pct(record.gain.sel(band=["3", "8", "17"])).max() < 0.7
     status = lut.rvs_status.sel(mirror_side=1)
     assert (status.sel(band="8", time=slice("2013", None)) == 0).all()
@@ -226,7 +277,7 @@ def test_a_high_site_with_a_step_in_its_record(record):
     toa = rvs.toa_reflectance(xr.DataArray(0.1), air).squeeze().values * noise
     table = table.assign(reflectance_8=toa * np.where(table.time > "2005-03", 1.03, 1), std_8=0.003)
     record.files = {"desert.csv": table}
-    trends = record.run("desert_trending", altitude_km=3.0)
+    trends = record.run("desert_trending", cells=True, altitude_km=3.0)
     assert record.cells["rho"].sel(time=slice("2004")).median() == pytest.approx(0.1, abs=0.001)
     assert record.found("undeclared_step")[0].start.startswith("2005-0")
     assert trends.step_pct.item() == pytest.approx(3, abs=0.3)
@@ -248,14 +299,8 @@ def test_a_noisy_detector_does_not_hide_a_step(record):
 
 
 class TestDiffuserAgainstMoonAndDesert:
-    def darken_towards_the_telescope(self, record):
-        centres = AQUA.wavelength_nm.sel(band=BANDS)
-        h = record.truth.h_factor.interp(wavelength=centres.clip(412, 936)).drop_vars("wavelength")
-        record.scale_counts("sd", h.interp(time=record.files["sd"].time) ** 0.1)
-
-    def test_another_direction_is_corrected(self, record):
-        self.darken_towards_the_telescope(record)
-        lut = record.run()
+    def test_another_direction_is_corrected(self, late_desert):
+        record, lut = late_desert, late_desert.lut
         late = lut.sel(band="8", time="2024")
         loss = record.truth.h_factor.sel(wavelength=412, time="2024").mean().item()
         for seen in (late.diffuser_by_desert_pct, late.diffuser_by_moon_pct):
@@ -268,15 +313,8 @@ class TestDiffuserAgainstMoonAndDesert:
         exec(cell, record.cells)
         np.testing.assert_array_equal(record.cells["m1"], lut.m1)
 
-    def drift_detector_9(self, record):
-        sdsm = record.files["sdsm"]
-        drift = 1 + 0.005 * years(sdsm.time) / 22 * (sdsm.wavelength == 936) * (sdsm.view == 0)
-        dark = sdsm.counts.where(sdsm.view == 2).mean(["scan", "sample"])
-        sdsm["counts"] = sdsm.counts.copy(data=((sdsm.counts - dark) * drift + dark).values)
-
-    def test_a_drift_of_detector_9_is_corrected_along_its_own_course(self, record):
-        self.drift_detector_9(record)
-        record.run(both_methods=True)
+    def test_a_drift_of_detector_9_is_corrected_along_its_own_course(self, late_moon):
+        record = late_moon
         assert "sdsm_drift" in record.codes and rms_pct(record.m1).max() < 0.35
         assert record.cells["gap"] < 2  # between the methods, each of which has its own error
         record.assert_honest()
@@ -289,36 +327,12 @@ class TestDiffuserAgainstMoonAndDesert:
         record.assert_honest()
 
     def test_a_drift_of_detector_9_that_is_left_in_enters_the_uncertainty(self, record):
-        self.drift_detector_9(record)
+        record.drift_detector_9()
         lut = record.run(follow_desert=False)
         assert abs(record.m1.isel(time=-1) - 1).mean() > 0.008
         assert "diffuser_suspect" in record.codes
         assert (lut.diffuser_correction == 1).all() and (lut.m1_status[-1] > 0).all()
         record.assert_honest()
-
-    def test_a_site_that_changes_does_not_move_m1(self, record):
-        table = record.files[DESERT]
-        age = years(pd.to_datetime(table.time).dt.tz_localize(None))
-        for name in table.filter(like="reflectance_"):
-            table[name] *= 1 + 0.001 * age
-        lut = record.run()
-        assert "site_suspect" in record.codes and (lut.diffuser_correction == 1).all()
-        assert rms_pct(record.gain).max() < 0.5
-
-
-def test_an_undeclared_step_of_gain_stays_out_of_the_trends(record, tidy):
-    step = "2014-03-20"
-    record.scale_counts("sd", xr.where(record.files["sd"].time >= np.datetime64(step), 1.03, 1))
-    for name, columns in ((MOON, "irradiance"), (DESERT, "reflectance_|std_")):
-        table = record.files[name]
-        table.loc[table.time >= step, table.filter(regex=columns).columns] *= 1.03
-    record.truth["m1"] = record.truth.m1 / xr.where(
-        record.truth.time >= np.datetime64(step), 1.03, 1
-    )
-    lut = record.run()
-    record.assert_honest()
-    assert lut.step_earliest.item() < pd.Timestamp(step).value < lut.step_latest.item()
-    assert abs(lut.rvs / tidy.lut.rvs.interp(time=lut.time) - 1).max() < 0.002
 
 
 class TestWhatTheDataAllow:
@@ -333,23 +347,33 @@ class TestWhatTheDataAllow:
         assert {"no_moon", "no_desert"} <= record.codes and rms_pct(record.m1).max() < 0.3
         record.assert_honest()
 
-    @pytest.mark.parametrize("missing", [MOON, DESERT])
-    def test_a_missing_record(self, record, missing):
-        record.keep(["sd", "sdsm", MOON, DESERT], last="2008")
-        del record.files[missing]
-        lut = record.run()
-        source = {MOON: "desert", DESERT: "Moon"}[missing]
-        assert (lut.rvs_source.sel(band="8") == source).all()
-        assert record.codes & {"no_moon", "no_desert"} == {
-            {MOON: "no_moon", DESERT: "no_desert"}[missing]
-        }
-        assert f"RVS from the {source}" in lut.corrections.split("lacks")[0]
-        assert lut.corrections.split("; lacks")[0].count("RVS from") == 1
+    def test_no_moon(self, record):
+        record.keep(["sd", "sdsm", DESERT], last="2008")
+        del record.files[MOON]
+        record.run()
+        self.assert_rvs_is_from(record, "desert", "no_moon")
+
+    def test_no_desert_and_the_moon_from_counts(self, record):
+        (record.folder / "lunar_counts").mkdir()
+        for path in notebook.Mission(AQUA, seed=1).path("lunar_counts").glob("*.nc"):
+            view = xr.load_dataset(path).sel(band=BANDS)
+            view.to_netcdf(record.folder / "lunar_counts" / path.name)
+        del record.files[MOON], record.files[DESERT]
+        lut = record.run(source="counts", knots="2008-01-01,2012-01-01")
+        assert (lut.rvs_source.sel(band="10") == "Moon").all()
+        self.assert_rvs_is_from(record, "Moon", "no_desert")
+
+    def assert_rvs_is_from(self, record, source, code):
+        assert (record.lut.rvs_source.sel(band="8") == source).all()
+        assert record.codes & {"no_moon", "no_desert"} == {code}
+        applied = record.lut.corrections.split("; lacks")[0]
+        assert f"RVS from the {source}" in applied and applied.count("RVS from") == 1
         assert rms_pct(record.gain).sel(band="8") < 0.7
         record.assert_honest()
 
 
-def test_a_sensor_file_with_its_own_band_names(record, tidy):
+def rename_bands(record):
+    """Give a record's bands other names, and return the sensor's file that has those."""
     names = dict(zip(BANDS, ["sky", "violet", "teal", "vapour", "swir"], strict=True))
     text = (ROOT / "data" / "sensors" / "aqua.toml").read_text(encoding="utf-8")
     head, table = text.split("[bands]\n")
@@ -365,7 +389,6 @@ def test_a_sensor_file_with_its_own_band_names(record, tidy):
     ]
     curves = pd.concat(curves).rename(columns={"wavelength": "wavelength_nm"})
     curves.to_csv(record.folder / "mine.txt", index=False)
-    record.keep(["sd", "sdsm", MOON, DESERT], last="2007")
     files = record.files
     for name in ("tables.nc", "sd", "sdsm"):
         files[name].attrs.pop("sensor")
@@ -376,13 +399,45 @@ def test_a_sensor_file_with_its_own_band_names(record, tidy):
     files[MOON]["band"] = files[MOON].band.astype(str).map(names)
     new = {f"{q}_{b}": f"{q}_{name}" for b, name in names.items() for q in ("reflectance", "std")}
     files[DESERT] = files[DESERT].rename(columns=new)
-    lut = record.run(sensor=str(path))
-    assert lut.rvs_source.values.tolist() == tidy.lut.rvs_source.values.tolist()
-    assert rms_pct(record.gain).max() < 0.5
-    trends = record.run(
-        "desert_trending", sensor=str(path), desert_file=str(path.with_name(DESERT))
-    )
-    assert record.cells["shown"] == "violet" and trends.trend.notnull().all()
+    return str(path)
+
+
+@pytest.fixture(scope="module")
+def stepped(whole, tmp_path_factory):
+    """The site also changes, and the bands have their own names."""
+    record, step = Record(whole, tmp_path_factory.mktemp("shared")), np.datetime64(STEP)
+    record.scale_counts("sd", xr.where(record.files["sd"].time >= step, 1.03, 1))
+    for name, columns in ((MOON, "irradiance"), (DESERT, "reflectance_|std_")):
+        table = record.files[name]
+        table.loc[table.time >= STEP, table.filter(regex=columns).columns] *= 1.03
+    record.truth["m1"] = record.truth.m1 / xr.where(record.truth.time >= step, 1.03, 1)
+    table = record.files[DESERT]
+    age = years(pd.to_datetime(table.time).dt.tz_localize(None))
+    for name in table.filter(like="reflectance_"):
+        table[name] *= 1 + 0.001 * age
+    record.run(sensor=rename_bands(record))
+    return record
+
+
+def test_an_undeclared_step_of_gain_stays_out_of_the_trends(stepped, tidy):
+    stepped.assert_honest()
+    lut = stepped.lut.assign_coords(band=BANDS)
+    assert lut.step_earliest.item() < pd.Timestamp(STEP).value < lut.step_latest.item()
+    assert abs(lut.rvs / tidy.lut.rvs.interp(time=lut.time) - 1).max() < 0.002
+
+
+def test_a_site_that_changes_does_not_move_m1(stepped):
+    assert "site_suspect" in stepped.codes and (stepped.lut.diffuser_correction == 1).all()
+    assert rms_pct(stepped.gain).max() < 0.5
+
+
+def test_a_sensor_file_with_its_own_band_names(stepped, tidy, tmp_path):
+    assert stepped.lut.rvs_source.values.tolist() == tidy.lut.rvs_source.values.tolist()
+    table, path = stepped.files[DESERT], tmp_path / DESERT
+    table[table.time < "2007"].to_csv(path, index=False)
+    sensor = str(stepped.folder / "mine.toml")
+    cells = run_chapter("desert_trending", tmp_path, sensor=sensor, desert_file=str(path))
+    assert cells["shown"] == "violet" and cells["product"].trend.notnull().all()
 
 
 @pytest.mark.filterwarnings("ignore::lunarlib.InputWarning")
@@ -403,14 +458,3 @@ def test_each_detectors_own_m1_reaches_the_moon():
     change = diffuser.m1_change(m1)[1].mean()
     assert own * change == pytest.approx(right.item(), rel=1e-4)
     assert band_mean * change < 0.99 * right
-
-
-def test_the_chapter_takes_the_moon_from_counts(record):
-    (record.folder / "lunar_counts").mkdir()
-    for path in notebook.Mission(AQUA, seed=1).path("lunar_counts").glob("*.nc"):
-        view = xr.load_dataset(path).sel(band=BANDS)
-        view.to_netcdf(record.folder / "lunar_counts" / path.name)
-    del record.files[MOON], record.files[DESERT]
-    lut = record.run(source="counts", knots="2008-01-01,2012-01-01")
-    assert (lut.rvs_source.sel(band=["8", "10"]) == "Moon").all()
-    record.assert_honest()
