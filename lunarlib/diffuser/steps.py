@@ -13,7 +13,7 @@ from lunarlib.errors import first_few
 from lunarlib.io.parsing.times import as_times
 from lunarlib.sensors import Sensor
 from lunarlib.settings import DEFAULT, Settings
-from lunarlib.stats.jumps import Jump, find_jumps, jump_size, without_spikes
+from lunarlib.stats.jumps import Jump, find_jumps, jump_size, with_long_names, without_spikes
 from lunarlib.stats.smoothing import days_of
 
 
@@ -106,14 +106,11 @@ def find_steps(
     rows = [(t, t, t) for t in declared] + [(j.middle, j.earliest, j.latest) for j in found]
     time, earliest, latest = np.array([*zip(*sorted(rows), strict=True)] or ([], [], []), "M8[ns]")
     sizes = _sizes_pct(one_level(mean), time, settings)
-    about = {"units": "percent", "long_name": "change of the band's coefficient at the step"}
-    return xr.Dataset(
-        {
-            "step_time": ("step", time, {"long_name": "time of a step of gain"}),
-            "step_earliest": ("step", earliest, {"long_name": "earliest time of the step"}),
-            "step_latest": ("step", latest, {"long_name": "latest time of the step"}),
-            "step_declared": ("step", earliest == latest, {"long_name": "in the sensor's file"}),
-            "step_pct": (("step", "band"), sizes, about),
-        },
-        {"band": bands},
-    )
+    about = {
+        "step_time": (time, "time of a step of gain"),
+        "step_earliest": (earliest, "earliest time of the step"),
+        "step_latest": (latest, "latest time of the step"),
+        "step_declared": (earliest == latest, "in the sensor's file"),
+        "step_pct": (sizes, "change of the band's coefficient at the step"),
+    }
+    return with_long_names(about, "step", bands)

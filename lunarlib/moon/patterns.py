@@ -19,6 +19,7 @@ from lunarlib.io.parsing.times import as_times
 from lunarlib.moon.ratios import geometry_terms, usable
 from lunarlib.settings import DEFAULT, Settings
 from lunarlib.stats.components import ComponentFit, Design, Size
+from lunarlib.stats.jumps import with_long_names
 from lunarlib.stats.smoothing import YEAR_DAYS, days_of
 from lunarlib.stats.trends import annual_terms
 
@@ -182,16 +183,7 @@ def find_steps(
         "step_pct": (size, "rise of the lunar coefficient at the step"),
         "step_uncertainty_pct": (error, "standard uncertainty of the step"),
     }
-    return _described(about, "step", names).isel(step=np.argsort(times))
-
-
-def _described(about: dict[str, tuple], dim: str, bands: np.ndarray) -> xr.Dataset:
-    """Values with their long names, along `dim`. Those that are also by band are in percent."""
-    result = xr.Dataset(coords={"band": bands})
-    for name, (values, meaning) in about.items():
-        units = {"units": "percent"} if values.ndim == 2 else {}
-        result[name] = (dim, "band")[: values.ndim], values, {"long_name": meaning, **units}
-    return result
+    return with_long_names(about, "step", names).isel(step=np.argsort(times))
 
 
 def annual_term(
@@ -237,7 +229,7 @@ def annual_term(
         "annual_uncertainty_pct": (error, "standard uncertainty of that amplitude"),
     }
     attrs = {"units": "1", "long_name": "seasonal term, taken out before the fit"}
-    result = _described(about, "period", names).assign_coords(time=time)
+    result = with_long_names(about, "period", names).assign_coords(time=time)
     taken = ", ".join(names[(factor != 1).any(axis=0)])
     done = f"yearly oscillation taken out of band(s) {taken}" if taken else "no yearly oscillation"
     result.attrs["corrections"] = f"{done}; no correction for slow changes in polarisation"

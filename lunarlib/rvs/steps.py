@@ -8,6 +8,7 @@ from lunarlib.errors import first_few
 from lunarlib.rvs.brdf import degradation_terms, seasonal_terms
 from lunarlib.rvs.desert import side_mean
 from lunarlib.settings import DEFAULT, Settings
+from lunarlib.stats.jumps import with_long_names
 from lunarlib.stats.smoothing import YEAR_DAYS, alike, days_of
 from lunarlib.stats.trends import serial_inflation
 
@@ -106,14 +107,11 @@ def desert_steps(
             times=[first, last],
             size_pct=row[abs(row).argmax()],
         )
-    about = {"units": "percent", "long_name": "rise of the desert's reading at the step"}
-    return xr.Dataset(
-        {
-            "step_time": ("step", when, {"long_name": "time taken for the step"}),
-            "step_earliest": ("step", earliest, {"long_name": "earliest time of the step"}),
-            "step_latest": ("step", latest, {"long_name": "latest time of the step"}),
-            "step_pct": (("step", "band"), pct, about),
-            "factor": (("time", "band"), np.exp((time[:, None] >= when) @ size)),
-        },
-        {"time": time, "band": bands},
-    )
+    about = {
+        "step_time": (when, "time taken for the step"),
+        "step_earliest": (earliest, "earliest time of the step"),
+        "step_latest": (latest, "latest time of the step"),
+        "step_pct": (pct, "rise of the desert's reading at the step"),
+    }
+    factor = xr.DataArray(np.exp((time[:, None] >= when) @ size), {"time": time, "band": bands})
+    return with_long_names(about, "step", bands).assign(factor=factor)

@@ -27,6 +27,15 @@ class Jump(NamedTuple):
         return (self.earliest + (self.latest - self.earliest) / 2).astype("datetime64[s]")
 
 
+def with_long_names(about: dict[str, tuple], dim: str, bands: np.ndarray) -> xr.Dataset:
+    """Values with their long names, along `dim`. Those that are also by band are in percent."""
+    result = xr.Dataset(coords={"band": bands})
+    for name, (values, meaning) in about.items():
+        units = {"units": "percent"} if values.ndim == 2 else {}
+        result[name] = (dim, "band")[: values.ndim], values, {"long_name": meaning, **units}
+    return result
+
+
 def running_median(values: np.ndarray, count: int, at: np.ndarray | None = None) -> np.ndarray:
     """The median of an odd `count` of points around each, or each index `at`; the ends mirrored."""
     from scipy.ndimage import median_filter
