@@ -1,4 +1,4 @@
-"""Solar spectra, and averages over a band's spectral response."""
+"""Solar spectra, and averages over a band's relative spectral response (RSR)."""
 
 from functools import cache
 
@@ -43,7 +43,7 @@ def solar_spectrum(name: str) -> xr.DataArray:
 
 
 def centre_nm(response: xr.DataArray) -> float:
-    """A band's centre [nm]: the centroid of the response between its 1% points."""
+    """A band's centre [nm]: the centroid of the RSR between its 1% points."""
     wavelength, values = response["wavelength"].values, response.values
     peak = int(values.argmax())
     low = np.flatnonzero(values < 0.01 * values[peak])
@@ -53,7 +53,7 @@ def centre_nm(response: xr.DataArray) -> float:
 
 
 def fraction_outside(response: xr.DataArray, first_nm: float, last_nm: float) -> float:
-    """The part of a response's area that lies outside a range of wavelengths."""
+    """The part of an RSR's area that lies outside a range of wavelengths."""
     wavelength = response["wavelength"].values
     inner = np.clip(wavelength, first_nm, last_nm)
     inside = np.trapezoid(np.interp(inner, wavelength, response.values), inner)

@@ -17,7 +17,7 @@ def predict(arguments: Namespace) -> None:
     elif arguments.srf:
         sensor = sensors.sensor_from_responses(arguments.srf)
     else:
-        raise InputError("give the sensor with --sensor, or its responses with --srf")
+        raise InputError("give the sensor with --sensor, or its RSRs with --srf")
     if arguments.coefficients and arguments.model.lower() != "lime":
         raise InputError("--coefficients goes with --model lime")
     model = models.load_model(arguments.model, arguments.coefficients)
@@ -36,7 +36,7 @@ def predict(arguments: Namespace) -> None:
     if len(flagged):
         counts = ", ".join(f"{count} {flag}" for flag, count in flagged.items())
         qc.info("values_flagged", f"flagged: {counts}", sensor=sensor.name)
-    responses = f"{sensor.responses_kind} responses"
+    responses = f"{sensor.responses_kind} RSRs"
     if files := fetched_among(ratios):
         responses += f"; fetched: {files}"
     print(f"input: {io.data_kind(ratios)}; model: {model.name}; {responses}", file=sys.stderr)

@@ -1,6 +1,6 @@
 """m1 and the F-factor from the solar diffuser (SD).
 
-H is the SD's reflectance over that at launch [1], and `loss` is its degradation, 1 - H.
+H is the SD's reflectance over that at launch [1], and its degradation (`loss`) is 1 - H.
 """
 
 import xarray as xr
@@ -67,10 +67,10 @@ def detector_excess(radiance: xr.DataArray) -> xr.DataArray:
     return (radiance / radiance.mean("detector") - 1).assign_attrs(units="1")
 
 
-def striping_excess(c0: Values, c1: Values, loss: Values, from_middle: Values) -> Values:
+def striping_excess(c0: Values, c1: Values, degradation: Values, from_middle: Values) -> Values:
     r"""Modelled striping, :math:`R_{str} = -(c_0 + c_1 (1 - H)) (D - D_{mid})` [1].
 
     Sun et al. 2021, Eq. 10. `from_middle` is the detector's number D less the middle one's.
     Divide F by 1 + R to remove the striping.
     """
-    return -(c0 + c1 * loss) * from_middle
+    return -(c0 + c1 * degradation) * from_middle

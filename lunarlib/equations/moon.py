@@ -1,7 +1,5 @@
 """The Moon's irradiance from a scanner's pixels, and the calibration that it gives."""
 
-import numpy as np
-
 from lunarlib.equations._types import Values
 
 
@@ -24,8 +22,8 @@ def oversampling_factor(pixel_mrad: Values, step_mrad: Values) -> Values:
 
 
 def summed_irradiance(
-    radiance: np.ndarray, omega: float, axis: int | tuple[int, ...], f_os: float = 1.0
-) -> np.ndarray:
+    radiance: Values, omega: Values, axis: int | tuple[int, ...], f_os: Values = 1.0
+) -> Values:
     r"""Irradiance :math:`I = \omega \sum L / f_{os}` [W m-2 um-1]; NaN if a pixel's L is.
 
     Summed over each scan that holds the whole disk, its mean is Xiong et al. 2022, Eq. 4 and 8;

@@ -15,7 +15,8 @@ RADIANCE_UNITS = "W m-2 sr-1 um-1"
 def dn_star(dn: Values, k: Values, t: Values, t_ref: Values) -> Values:
     r"""MODIS's corrected counts, :math:`dn^* = dn (1 + k (T - T_{ref}))`, in the precision of dn.
 
-    T is the instrument's temperature [K], and k is in [1/K]. Lee et al. 2019 give this in words.
+    T is the instrument's temperature [K], and k is in [1/K].
+    Lee et al. 2019 name the correction, and do not print its form.
     """
     return dn * (1 + k * (t - t_ref)).astype(dn.dtype)
 

@@ -1,4 +1,7 @@
-"""MODIS's response versus scan angle (RVS) and its ocean corrections, after Lee et al. 2019."""
+"""MODIS's response versus scan angle (RVS) and its ocean corrections, after Lee et al. 2019.
+
+The paper describes these in words. The formulas are our reading of the sections named.
+"""
 
 import numpy as np
 import xarray as xr

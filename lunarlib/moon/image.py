@@ -135,8 +135,9 @@ def check_disk_size(
 def agency_sums(images: xr.Dataset) -> xr.Dataset:
     """`integrate_glod`'s ``pixels`` and ``irradiance_threshold`` alone."""
     above = images["counts"] >= images["moon_pix_thld"]
-    total = images["radiance"].where(above).sum(["row", "col"])
-    irradiance = total * (images["pix_solid_ang"] / images["ovrsamp_fa"])
+    lit, omega = images["radiance"].where(above).fillna(0), images["pix_solid_ang"]
+    axes = lit.get_axis_num(["row", "col"])
+    irradiance = equations.summed_irradiance(lit, omega, axes, images["ovrsamp_fa"])
     result = xr.Dataset({"pixels": above.sum(["row", "col"]).drop_attrs()}, attrs=images.attrs)
     return result.assign(irradiance_threshold=irradiance.assign_attrs(images["irr_obs"].attrs))
 

@@ -47,7 +47,7 @@ def with_a_mission(sensor: Sensor, data_dir: str) -> Sensor:
     return sensor if data_dir or sensor.space_view else sensors.load_sensor("snpp")
 
 
-def over_each_model(
+def records_by_model(
     observations: xr.Dataset, sensor: Sensor, available: Mapping, settings: Settings
 ) -> list[xr.Dataset]:
     """`moon.measured_over_model` for each model."""

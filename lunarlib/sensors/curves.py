@@ -78,7 +78,7 @@ def _check_platform(sensor: Sensor, curves: list[Curve], where: str, partly: boo
     for other in {curve.platform for curve in curves}:
         if sensor.answers_to(other) or squeeze(other) in ("", squeeze(sensor.instrument)):
             continue
-        fault = f"{where}: these are the responses of {other}, not of {sensor.name}"
+        fault = f"{where}: these are the RSRs of {other}, not of {sensor.name}"
         # A built-in sensor's satellite has no other names, though its flight model may have.
         stems = {stem for stem, _ in series.members([other])} - {"fm", "f", "j"}
         if partly and (sensor.mistaken_for(other) or (sensor.other_names and stems)):
@@ -97,7 +97,7 @@ def with_responses(sensor: Sensor, paths: Paths, complete: bool) -> Sensor:
     missing = [band for band in sensor.bands if band not in matched]
     if missing and (complete or not matched):
         raise InputError(
-            f"{where}: no response for {sensor.name}'s band(s) {first_few(missing)}; "
+            f"{where}: no RSR for {sensor.name}'s band(s) {first_few(missing)}; "
             f"the curves are named {first_few(curve.band for curve in curves)}"
         )
     if not complete:

@@ -92,7 +92,7 @@ FAULTS = {
     + rows("Aqua,9,{w2},{r}"),
     r"several sensors \(S2A, S2B": "SR_WL,S2A_SR_AV_B1,S2B_SR_AV_B2\n" + rows("{w},{r},{r}"),
     "a second curve for this band": f"Band 1\n{rows('{w} {r}')}Band 1\n{rows('{w2} {r}')}",
-    "'x' is not a response": "wl,A,x,B\n" + PAIRS,
+    "'x' is not an RSR": "wl,A,x,B\n" + PAIRS,
     "could go with": "wl_1,wl_2,A,B\n" + rows("{w},{w2},{r},{r}"),
     "no header row": "time,value\n" + rows("{w},{r}"),
     "line 4.*'4O8' is not a number": "wl,rsr\n" + rows("{w},{r}").replace("408", "4O8"),

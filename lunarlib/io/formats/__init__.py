@@ -1,1 +1,1 @@
-"""One reader for each format: observations, GLOD, responses, elements and calibrator files."""
+"""One reader for each format: observations, GLOD, RSRs, elements and calibrator files."""

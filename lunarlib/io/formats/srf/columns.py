@@ -1,4 +1,4 @@
-"""From a block of numbers to curves: which columns are responses, and on which wavelengths."""
+"""From a block of numbers to curves: which columns are RSRs, and on which wavelengths."""
 
 import re
 from collections.abc import Iterator
@@ -149,7 +149,7 @@ class Columns:
                 )
 
     def _responses(self) -> list[int]:
-        """The columns that are responses, by their headings and, where those do not tell, shape."""
+        """The columns that are RSRs, by their headings and, where those do not tell, shape."""
         columns = self.filled
         plain = [i for i in columns if self.headings[i] == Heading("response")]
         if plain:  # "response" is the band's mean, and what else has no band's name is a note on it
@@ -159,7 +159,7 @@ class Columns:
             steps = np.diff(self._numbers(i))
             if shaped[0] < i < shaped[-1] and ((steps > 0).all() or (steps < 0).all()):
                 advice = "if it holds the next band's wavelengths, call it 'wavelength'"
-                self._refuse([i], f"is not a response; {advice}, and otherwise remove it")
+                self._refuse([i], f"is not an RSR; {advice}, and otherwise remove it")
         return shaped or columns
 
     def _is_band(self, column: int) -> bool:

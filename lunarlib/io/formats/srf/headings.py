@@ -1,4 +1,4 @@
-"""What the words around responses mean: a column's heading, a block's title, a file's name."""
+"""What the words around RSRs mean: a column's heading, a block's title, a file's name."""
 
 import re
 import unicodedata
