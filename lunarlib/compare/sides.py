@@ -76,10 +76,13 @@ class Sides:
 
     def lunar_model(self, model: str | Path, coefficients: str | Path = "") -> LunarModel:
         """The model that was asked for. Against a reference any model cancels, so it is B."""
-        chosen = load_model(model, coefficients)
-        if self._second and chosen.name not in ("rolo", self._second.name):
+        if not self._second:
+            return load_model(model, coefficients)
+        with qc.collect():  # its findings have no bearing on this comparison
+            chosen = load_model(model, coefficients)
+        if chosen.name not in ("rolo", self._second.name):
             qc.info("input_unused", f"the model {chosen.name} is not used: B is its own model")
-        return self._second or chosen
+        return self._second
 
     def observations(
         self, read: Callable[[Sensor, str], xr.Dataset], given: tuple[bool, bool] = (False, False)

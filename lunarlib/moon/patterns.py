@@ -169,7 +169,7 @@ def find_steps(
             "undeclared_step",
             f"the lunar coefficient steps between {first} and {last}, by "
             f"{first_few([f'{size[row, i]:+.1f}% in band {names[i]}' for i in clear], 3)}; no "
-            "step is declared there, so it is fitted halfway. Declare its date if you know it",
+            "step is declared there, so it is fitted halfway. Give its date in breaks",
             sensor=ratios.attrs.get("sensor", ""),
             bands=names[clear],
             times=[earliest[row], latest[row]],

@@ -48,6 +48,10 @@ def measured_over_model(
     in a wrong unit. `lunarlib.qc.carried` gives its findings, with those of the observations.
     """
     sensor, model = load_sensor(sensor), load_model(model)
+    for dim in {"time", "band"} & set(observations.coords) - set(observations.dims):
+        names = ["irradiance", "flag", "calibration"] if dim == "band" else observations.data_vars
+        own = {name: observations[name].expand_dims(dim) for name in names if name in observations}
+        observations = observations.drop_vars([dim, *own]).assign(own)  # one label was selected
     if "band" in observations.dims:
         sensor = sensor.select(observations["band"].values)
         observations = observations.assign_coords(band=list(sensor.bands))

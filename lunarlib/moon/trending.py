@@ -29,7 +29,7 @@ def lunar_coefficient(ratios: xr.Dataset) -> xr.DataArray:
 
 def normalise_to_first(coefficient: xr.DataArray, among: Any = True) -> xr.DataArray:
     """Scale each series to 1 at its first usable event, out of those where `among` is true."""
-    candidates = coefficient.where(among)
+    candidates = coefficient.where(among).sortby("time")
     first = candidates.isel(time=candidates.notnull().argmax("time"), drop=True)
     return coefficient / first.drop_vars("time", errors="ignore")
 

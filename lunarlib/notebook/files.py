@@ -17,7 +17,7 @@ from lunarlib.io.storage import provenance
 from lunarlib.io.storage.downloads import fetched_among
 from lunarlib.io.storage.paths import inputs_in
 from lunarlib.io.storage.products import write_csv
-from lunarlib.notebook.checking import findings, values
+from lunarlib.notebook.checking import Run, findings, values
 from lunarlib.notebook.display import say
 from lunarlib.notebook.reducing import reduce
 from lunarlib.qc.finding import passing_over
@@ -145,7 +145,8 @@ class Mission:
         table = io.read_netcdf(file, sensor=self.sensor)
         if not table.sizes.get("time") or not {"f_factor", "m1"} & set(table):
             raise InputError(f"{file}: holds neither f_factor nor m1")
-        return table["f_factor"].sel(gain="high", drop=True) if "f_factor" in table else table["m1"]
+        own = table["f_factor"].sel(gain="high", drop=True) if "f_factor" in table else table["m1"]
+        return own.assign_attrs(provenance.inherit(table))
 
     def desert_table(self) -> Path:
         """``desert.csv``, or else the only table in its ``desert`` folder or in the folder."""
@@ -243,7 +244,9 @@ def save(
 def save_findings(p: SimpleNamespace, *inputs: Any) -> None:
     """Write ``findings.csv`` into ``output_dir``: the run's so far, and those in its `inputs`."""
     table = qc.as_table([*findings(p), *qc.carried(*inputs)])
-    write_csv(table, Path(p.output_dir) / "findings.csv", provenance.data_kind(*inputs))
+    kinds = p._log.kinds if isinstance(p, Run) else []
+    kinds.append(provenance.data_kind(*inputs))
+    write_csv(table, Path(p.output_dir) / "findings.csv", provenance.data_kind(*kinds))
 
 
 def _say_saved(name: str, title: str, kind: str) -> None:

@@ -18,6 +18,7 @@ class Log:
         self._namespace, self._cell = namespace, ""
         self._by_cell: dict[str, list[Finding]] = {}
         self._shown: list[Finding] = []
+        self.kinds: list[str] = []  # of the data in what has been saved
         earlier = listener.get()
         self._outer: Callable[[Finding], None] = getattr(earlier, "_outer", earlier)
         self._pass_on = shell is None

@@ -12,6 +12,7 @@ import xarray as xr
 from IPython.utils.capture import capture_output
 
 from lunarlib import qc
+from lunarlib.errors import InputError
 from lunarlib.io.storage.paths import load_dataset
 from lunarlib.support.cells import defaults, find_chapter, read_notebook, require_known
 from lunarlib.support.publish import publishing
@@ -51,7 +52,8 @@ def _table(path: Path) -> pd.DataFrame:
     table = pd.read_csv(path, dtype=_TEXT, low_memory=False)
     for name in {"time", "epoch"} & set(table):
         table[name] = pd.to_datetime(table[name], format="ISO8601", utc=True).dt.tz_localize(None)
-    return table.fillna(dict.fromkeys(_TEXT, ""))
+    as_typed = table.replace(r"^'(?=\s*[-=+@])", "", regex=True)  # not as a spreadsheet needs it
+    return as_typed.fillna(dict.fromkeys(_TEXT, ""))
 
 
 def run_cells(path: Path, parameters: Mapping[str, Any]) -> dict[str, Any]:
@@ -88,6 +90,8 @@ def run(chapter: str | Path, /, **parameters: Any) -> Result:
         For each finding whose severity is ``warning``.
     """
     path, out = find_chapter(chapter), parameters.pop("output_dir", "")
+    if out and Path(out).is_file():
+        raise InputError(f"parameter output_dir = {str(out)!r}: it is a file, not a folder")
     with ExitStack() as stack:
         stage: Any = publishing(Path(out)) if out else tempfile.TemporaryDirectory()
         folder = Path(stack.enter_context(stage))

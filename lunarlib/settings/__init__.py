@@ -49,6 +49,8 @@ def load_settings(given: Settings | Mapping[str, Any] | str | Path = "") -> Sett
         return given if isinstance(given, Settings) else DEFAULT
     if isinstance(given, Mapping):
         return checked(Settings, given, "settings")
+    if not isinstance(given, str | Path):
+        raise InputError(f"settings are a Settings, a mapping or a TOML file, not {given!r}")
     try:
         tables = tomllib.loads(Path(given).read_text(encoding="utf-8-sig"))
     except (OSError, ValueError) as error:

@@ -62,6 +62,35 @@ def test_a_wrong_clock_is_in_the_product(tmp_path):
     assert "clock_suspect" in warned(trend(tmp_path, "snpp", late))
 
 
+def test_a_trend_inherits_the_kind_and_the_findings_of_the_diffusers_table(tmp_path):
+    seen = notebook.Mission(load_sensor("snpp")).observations(name="lunar_launch.csv")
+    seen = seen.sel(band=BANDS["snpp"]).isel(time=slice(30)).assign_attrs(data_kind="measured")
+    table = xr.ones_like(seen.irradiance).expand_dims(gain=["high"]).to_dataset(name="f_factor")
+    step = qc.Finding("lunar_step", "warning", "a step")
+    path = io.write_product(
+        table,
+        tmp_path / "lut.nc",
+        "F",
+        [xr.Dataset(attrs={"data_kind": "simulated"})],
+        findings=[step],
+    )
+    found = trend(tmp_path, "snpp", seen, diffuser_file=path)
+    assert step in qc.carried(found) and found.data_kind == "measured and simulated"
+    assert "lut.nc" in found.input_checksums
+
+
+def test_one_band_one_time_or_another_order_gives_the_same_numbers():
+    snpp = load_sensor("snpp")
+    seen = notebook.Mission(snpp).observations(name="lunar_launch.csv").isel(time=slice(4))
+    whole = moon.measured_over_model(seen, snpp)
+    for chosen in ({"band": "M4"}, {"time": seen.time.values[2]}):
+        one = moon.measured_over_model(seen.sel(chosen), snpp).ratio
+        xr.testing.assert_allclose(one.squeeze(), whole.ratio.sel(chosen))
+    coefficient = moon.lunar_coefficient(whole)
+    backwards = moon.normalise_to_first(coefficient.sortby("time", ascending=False))
+    xr.testing.assert_equal(backwards.sortby("time"), moon.normalise_to_first(coefficient))
+
+
 def test_an_undeclared_step_is_found_dated_and_kept_sharp(tidy, tmp_path):
     _, seen, before = tidy
     when = np.datetime64("2017-02-01")

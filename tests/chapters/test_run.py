@@ -16,8 +16,9 @@ CELLS = [
     "p = notebook.parameters(globals())\nanswer = notebook.Answer()",
     "_ = qc.info('drift', 'it drifts'), qc.warn('undeclared_step', 'a <b>step</b>', bands=['8'])",
     "_ = qc.warn('undeclared_step', 'a <b>step</b>', bands=['8'])",
-    "table = pd.DataFrame({'band': ['8'], 'x': p.value})\n"
-    "notebook.save(p, 'only.csv', table, 'A table')\n"
+    "table = pd.DataFrame({'band': ['8'], 'x': p.value, 'note': '=1'})\n"
+    "source = xr.Dataset(attrs={'data_kind': 'simulated'})\n"
+    "notebook.save(p, 'only.csv', table, 'A table', source)\n"
     "notebook.save(p, 'both.csv', table, 'A table')\n"
     "notebook.save(p, 'both.nc', xr.Dataset({'x': p.value}), 'A dataset')",
     "if p.value > 5:\n    raise InputError('too large')\nanswer.say('The answer.')",
@@ -43,7 +44,7 @@ def test_products_and_findings_come_back_and_nothing_else_is_left(chapter, capsy
     assert [one.message.finding.code for one in caught] == ["undeclared_step", "file_skipped"]
     assert result.findings.code.tolist() == ["undeclared_step", "drift"]
     assert result["both"].finding_code.values.tolist() == ["undeclared_step", "drift"]
-    assert (result["both"].x, *result["only"].loc[0, ["band", "x"]]) == (2, "8", 2)
+    assert (result["both"].x, *result["only"].loc[0, ["band", "note"]]) == (2, "8", "=1")
     assert list(result) == ["both", "only"] and warnings.showwarning is hook
     assert capsys.readouterr().out == "" and list(chapter.parent.iterdir()) == [chapter]
 
@@ -55,6 +56,7 @@ def test_a_run_that_fails_leaves_the_earlier_products(chapter, tmp_path):
     with pytest.raises(InputError, match="too large"):
         lunarlib.run(chapter, value=6, output_dir=tmp_path / "out")
     assert {path.name: path.read_bytes() for path in (tmp_path / "out").iterdir()} == before
+    assert set(pd.read_csv(tmp_path / "out" / "findings.csv").data_kind) == {"simulated"}
     assert before.keys() == {"only.csv", "both.csv", "both.nc", "findings.csv"}
 
 
@@ -64,6 +66,8 @@ def test_a_run_that_fails_leaves_the_earlier_products(chapter, tmp_path):
         ("h_facter", {}, "did you mean 'h_factor'"),
         ("h_factor", {"senser": "aqua"}, "unknown parameter 'senser'; did you mean 'sensor'"),
         ("h_factor", {"seed": -1}, "seed = -1"),
+        ("h_factor", {"settings": 5}, "a mapping or a TOML file, not 5"),
+        ("h_factor", {"output_dir": __file__}, "it is a file"),
     ],
 )
 def test_a_bad_name_or_value_is_an_error(name, parameters, words):

@@ -78,14 +78,17 @@ def test_a_readers_findings_survive_concat(record, tmp_path):
     assert (one.sensor, one.bands, one.start) == ("aqua", ("9",), "2021-03-06T10:00:00Z")
 
 
-def test_findings_go_through_a_table_on_each_views_first_row(record, tmp_path):
+def test_findings_go_through_a_table_and_outlive_a_filter(record, tmp_path):
     assert (
         "findings"
         not in io.write_observations(qc.attach(record, []), tmp_path / "a.csv").read_text()
     )
     path = io.write_observations(qc.attach(record, [CLOCK, STEP]), tmp_path / "a.csv")
     last = pd.read_csv(path).iloc[:, -1]
-    assert last.name == "findings" and list(last.notna()) == [True, False] * 3
+    assert last.name == "findings" and list(last.notna()) == [True] * 5 + [False]
+    pd.read_csv(path).query("band == 9").to_csv(tmp_path / "b.csv", index=False)
+    with finds("clock", "step"):
+        io.read_observations(tmp_path / "b.csv")
     with finds("clock", "step") as found:
         again = io.read_observations(path)
     assert found == qc.carried(again) == [CLOCK, STEP]

@@ -272,14 +272,19 @@ def read_observations(
     return data
 
 
-def _findings_column(observations: xr.Dataset, time: pd.Series) -> Columns:
-    """Any findings, on each view's first row. Those of a view with no row go to the others."""
+def _findings_column(observations: xr.Dataset, keys: pd.DataFrame) -> Columns:
+    """Any findings, on each view's first row, and once in each band and side, to outlive a filter.
+
+    Those of a view with no row go to the others.
+    """
+    time = keys["time"]
     if not (found := qc.carried(observations)):
         return {}
     written = observations.isel(time=observations.indexes["time"].isin(time))
     there = set(qc.carried(written))
     texts = qc.attach(written, [one for one in found if one not in there])["findings"].to_series()
-    return {"findings": time.map(texts.groupby("time").first()).mask(time.duplicated(), "")}
+    column = time.map(texts.groupby("time").first())
+    return {"findings": column.mask(time.duplicated() & keys.assign(time=column).duplicated(), "")}
 
 
 def write_observations(observations: xr.Dataset, path: str | Path, sensor_name: str = "") -> Path:
@@ -296,5 +301,5 @@ def write_observations(observations: xr.Dataset, path: str | Path, sensor_name: 
     if "standard_distances" in observations:
         standard = observations["standard_distances"].sel(time=table["time"].to_numpy())
         table["distances"] = np.where(standard, "standard", "observed")
-    table = table.assign(sensor=sensor_name, **_findings_column(observations, table["time"]))
+    table = table.assign(sensor=sensor_name, **_findings_column(observations, table[keys]))
     return write_csv(table, path, provenance.data_kind(observations))
