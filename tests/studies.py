@@ -16,6 +16,7 @@ BANDS = {"aqua": ["8", "2"], "terra": ["8", "2"]} | dict.fromkeys(
     ["snpp", "noaa20", "noaa21"], ["M1", "I2"]
 )
 SENSORS = {name: load_sensor(name).select(bands) for name, bands in BANDS.items()}
+ONE_YEAR = np.array(["2018", "2019"], "datetime64[ns]")
 
 
 @cache
@@ -26,9 +27,10 @@ def planned(name):
 
 
 def record(name, seed, kind="all", start=None):
-    seen = lunar_observations(SENSORS[name], seed)
-    ratios = planned(name).sel(time=seen.time)
-    ratios = ratios.assign(ratio=seen.irradiance / ratios.irradiance_model)
+    seen, model = lunar_observations(SENSORS[name], seed), planned(name)
+    ratios = model.isel(time=model.time.values.searchsorted(seen.time.values))
+    assert np.array_equal(ratios.time, seen.time)
+    ratios["ratio"].values = seen.irradiance.values / ratios.irradiance_model.values
     return moon.flag_outliers(moon.select(ratios, start, kind=kind))
 
 
@@ -37,13 +39,17 @@ def error(name, seed, time):
     return 100 * np.log(calibration_error(SENSORS[name], time, seed).values)
 
 
+@cache
+def paired(*names):
+    """Two sensors' pairs of bands, and each one's factor to TSIS-1, which no seed changes."""
+    sensors = [SENSORS[name] for name in names]
+    return compare.match_bands(*sensors), [compare.to_common_spectrum(s).values for s in sensors]
+
+
 def pairwise(a, b):
     """The logarithm of C R [%] through TSIS-1, and the pairs."""
-    sensors = [SENSORS[ratios.attrs["sensor"]] for ratios in (a, b)]
-    pairs = compare.match_bands(*sensors)
-    common = [
-        moon.usable(r) * compare.to_common_spectrum(s) for r, s in zip((a, b), sensors, strict=True)
-    ]
+    pairs, factors = paired(a.attrs["sensor"], b.attrs["sensor"])
+    common = [moon.usable(r) * factor for r, factor in zip((a, b), factors, strict=True)]
     return 100 * np.log(compare.ratio_of_ratios(*common, pairs).ratio.values), pairs
 
 
@@ -57,9 +63,15 @@ def coverage(missions=300):
         true = error("snpp", seed, a.time).mean(0) - error("noaa20", seed, b.time).mean(0)
         differences.append(abs(found - true) < compare.statistical_interval(a, b, pairs).values)
         drift = stats.drift(moon.usable(snpp), moon.geometry_terms(snpp))
-        true = np.diff(error("snpp", seed, ["2018-01-01", "2019-01-01"]), axis=0)[0]
+        true = np.diff(error("snpp", seed, ONE_YEAR), axis=0)[0]
         drifts.append((abs(drift.drift_pct_per_year - true) < drift.drift_ci95_pct_per_year).values)
     return np.mean(differences), np.mean(drifts)
+
+
+def harmonised(records):
+    """The joint fit to records by their sensors' names, on NOAA-20's scale."""
+    sensors = [SENSORS[name] for name in records]
+    return compare.harmonise(list(records.values()), sensors, SENSORS["noaa20"])
 
 
 def joint_errors(missions=30):
@@ -68,9 +80,7 @@ def joint_errors(missions=30):
     for seed in range(missions):
         records = {name: record(name, seed, start="2012") for name in ("aqua", "snpp", "noaa20")}
         records["noaa21"] = record("noaa21", seed, "scheduled").isel(time=slice(5))
-        table = compare.harmonise(
-            list(records.values()), [SENSORS[n] for n in records], SENSORS["noaa20"]
-        )
+        table = harmonised(records)
         epoch = table.epoch.values[:1]
         true = {
             name: (error(name, seed, epoch) - error("noaa20", seed, epoch))[0] for name in records

@@ -37,7 +37,7 @@ def phases_overlap(a: np.ndarray, b: np.ndarray, limits: CompareSettings) -> boo
 def _report_phases(a: xr.Dataset, b: xr.Dataset, limits: CompareSettings) -> None:
     phases, spans = [], []
     for ratios in (a, b):
-        seen = ratios["phase_deg"].where(usable(ratios).notnull().any("band")).dropna("time")
+        seen = ratios["phase_deg"].isel(time=usable(ratios).notnull().any("band").values)
         phases.append(ratios.get(ANCHORS, seen).values)
         ends = (dict.fromkeys(f"{end:.0f}" for end in one) for one in _ranges(phases[-1], limits))
         spans.append(f"{ratios.attrs['sensor']} at {' and '.join(map(' to '.join, ends))} deg")

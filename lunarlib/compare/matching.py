@@ -152,7 +152,7 @@ def usable_times(ratios: xr.Dataset) -> np.ndarray:
 
 def by_any_side(ratios: xr.Dataset) -> xr.Dataset:
     """Let one mirror side stand for a view that lacks the other, as calibrated sides agree."""
-    return ratios.assign(any_side=xr.ones_like(ratios["time"], dtype=bool).drop_attrs())
+    return ratios.assign(any_side=("time", np.ones(ratios.sizes["time"], bool)))
 
 
 def overlaps(ratios: xr.Dataset) -> bool:

@@ -72,7 +72,7 @@ def _mean_patterns(ratios: xr.Dataset, bands: xr.DataArray | None) -> np.ndarray
     """The model's possible errors in phase, averaged over each band's usable views."""
     good = usable(ratios).notnull()
     good = good.any("band").expand_dims("pair") if bands is None else by_pair(good, bands)
-    shares = (good / good.sum("time")).transpose("pair", "time").values
+    shares = (good / good.variable.sum("time")).transpose("pair", "time").values
     return shares @ phase_patterns(ratios)
 
 
@@ -89,7 +89,7 @@ def model_uncertainty(
     gap = _mean_patterns(a, pairs.get("band_a")) - _mean_patterns(b, pairs.get("band_b"))
     in_phase = np.maximum(np.linalg.norm(gap, axis=1), np.abs(np.asarray(seen_pct)))
     total = equations.in_quadrature(spectral_uncertainty(pairs), in_phase)
-    return total.drop_attrs().assign_attrs(units="percent")
+    return xr.DataArray(total, attrs={"units": "percent"})
 
 
 def total_interval(ci95_pct: Any, model_pct: Any) -> Any:

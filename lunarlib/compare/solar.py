@@ -39,4 +39,4 @@ def solar_correction(a: Sensor, b: Sensor, pairs: xr.Dataset) -> xr.DataArray:
 def to_common_spectrum(sensor: Sensor) -> xr.DataArray:
     """The factor by ``band`` that restates a sensor's radiances on the TSIS-1 spectrum."""
     c = solar_factor(sensor.solar_irradiance(), sensor.solar_irradiance("tsis1"))
-    return c.drop_attrs().assign_attrs(units="1")
+    return c.assign_attrs(units="1")

@@ -109,8 +109,8 @@ def observation_geometry(observations: xr.Dataset) -> xr.Dataset:
 
 def distance_factor(geometry: xr.Dataset) -> xr.DataArray:
     """Irradiance at the true distances over that at 1 AU and 384,400 km [1]."""
-    factor = equations.inverse_square(geometry["sun_moon_au"], geometry["observer_moon_km"])
-    return factor.assign_attrs(units="1")
+    sun_moon_au, observer_moon_km = geometry["sun_moon_au"], geometry["observer_moon_km"].variable
+    return equations.inverse_square(sun_moon_au, observer_moon_km).assign_attrs(units="1")
 
 
 def earth_sun_au(time: Any) -> np.ndarray:

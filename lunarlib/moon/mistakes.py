@@ -252,10 +252,12 @@ def report_scale(
     `good` is its measured irradiance by ``time`` and ``band``, NaN wherever it is flagged.
     """
     period = observations["time"].values
-    good = _sample(good.where(abs(geometry["phase_deg"]) <= limits.sampled_phase_deg), limits)
+    in_phase = abs(geometry["phase_deg"].variable) <= limits.sampled_phase_deg
+    good = _sample(good.where(in_phase), limits)
     if not good.size:
         return
-    observations, geometry = (data.sel(time=good["time"]) for data in (observations, geometry))
+    rows = geometry.indexes["time"].get_indexer(good["time"].values)
+    observations, geometry = observations.isel(time=rows), geometry.isel(time=rows)
     sensor = sensor.select(good["band"].values)
     rolo = _log_rolo(geometry, sensor)
     y = (100 * np.log(good.values) - rolo).mean(axis=1)

@@ -12,17 +12,17 @@ from lunarlib.settings import DEFAULT, MoonSettings, Settings
 from lunarlib.stats.smoothing import YEAR_DAYS, days_of
 
 
-def _in_a_run(ratio: xr.DataArray, steps: Any, limits: MoonSettings) -> xr.DataArray:
+def _in_a_run(ratio: xr.DataArray, steps: Any, limits: MoonSettings) -> xr.Variable:
     """True where a value is one of three in a row that agree as well as neighbours usually do.
 
     They may agree on a level, or on a slope too steep for a fit to follow, as just after launch.
     Two that agree are enough where a gap parts them from the rest, at either end of the record.
     """
-    jump = xr.ufuncs.log(ratio / ratio.shift(time=1))
+    jump = xr.ufuncs.log(ratio.variable / ratio.variable.shift(time=1))
     noise = limits.significant_sigmas * stats.robust_std(jump)
     close = abs(jump) <= np.maximum(noise, limits.run_floor_pct / 100)
     days = days_of(ratio["time"])
-    gap = xr.DataArray(np.diff(days, prepend=np.nan).clip(1), dims="time")
+    gap = xr.Variable("time", np.diff(days, prepend=np.nan).clip(1))
     crossed = np.diff(np.searchsorted(np.sort(days_of(steps)), days, "right"), prepend=0)
     slope = (jump / gap.where(crossed == 0)).where(~close)  # a step in gain is no slope
     change = slope / slope.shift(time=1)
@@ -31,11 +31,11 @@ def _in_a_run(ratio: xr.DataArray, steps: Any, limits: MoonSettings) -> xr.DataA
     run = last | last.shift(time=-1, fill_value=False) | last.shift(time=-2, fill_value=False)
     for pair, later, beside in (([0, 1], 1, 2), ([-2, -1], -1, -2)):
         if gap[beside] > limits.run_gap_days:
-            run[{"time": pair}] = run.isel(time=pair) | close.isel(time=later, drop=True)
+            run[{"time": pair}] = run.isel(time=pair) | close.isel(time=later)
     return run
 
 
-def _beyond_any_curve(ratio: xr.DataArray, limits: MoonSettings) -> xr.DataArray:
+def _beyond_any_curve(ratio: xr.DataArray, limits: MoonSettings) -> xr.Variable:
     """Where neighbours are too sparse to show curvature, how far a value is from any; else NaN.
 
     A curve may reach the two neighbours, and the lines that lead in from each side. At an end, the
@@ -59,7 +59,8 @@ def _beyond_any_curve(ratio: xr.DataArray, limits: MoonSettings) -> xr.DataArray
         result[good] = np.where(near < limits.trend_observations, beyond, np.nan)
         return result
 
-    return ratio.copy(data=np.apply_along_axis(one, ratio.get_axis_num("time"), ratio.values))
+    axis = ratio.get_axis_num("time")
+    return xr.Variable(ratio.dims, np.apply_along_axis(one, axis, ratio.values))
 
 
 def flag_outliers(
@@ -78,14 +79,14 @@ def flag_outliers(
     """
     flag, steady = ratios["flag"], in_time_order(ratios.assign(ratio=ratios["ratio"] * annual))
     limits, floor = settings.moon, settings.moon.outlier_floor_pct / 100
-    ratio = usable(steady, by_side=True).dropna("time", how="all")
-    unscheduled = steady["kind"].sel(time=ratio["time"]).values == "unscheduled"
-    for kind, rows in (("scheduled", ~unscheduled), ("unscheduled", unscheduled)):
+    ratio, unscheduled = usable(steady, by_side=True), steady["kind"].values == "unscheduled"
+    seen = ratio.variable.notnull().any(set(ratio.dims) - {"time"}).values
+    for kind, rows in (("scheduled", seen & ~unscheduled), ("unscheduled", seen & unscheduled)):
         if sigma <= 0 or rows.sum() < limits.outlier_views:
             continue
         part, window = ratio.isel(time=rows), limits.outlier_window_days
         if kind == "unscheduled":
-            terms = geometry_terms(steady.sel(time=part["time"]))
+            terms = geometry_terms(steady.isel(time=rows))
             part = stats.remove_pattern(part, terms, steps=steps, settings=settings)
         bad = stats.outliers(part, window, sigma, floor, steps, degree=2, settings=settings)
         beyond = _beyond_any_curve(part, limits)
@@ -93,8 +94,9 @@ def flag_outliers(
         alone = (beyond > sigma / 100) & ((beyond > floor).sum("time") == 1)
         if bad.any():
             bad &= ~_in_a_run(part, steps, limits) & ~(beyond < floor)
-        flag = flag.where(~(alone | bad).reindex(time=flag["time"], fill_value=False), "outlier")
-    return ratios.assign(flag=flag)
+        if (bad := bad | alone).any():
+            flag = flag.where(~bad.reindex(time=flag["time"].values, fill_value=False), "outlier")
+    return ratios.assign(flag=flag.variable)
 
 
 def _off_the_line(
@@ -131,15 +133,16 @@ def end_departure_pct(ratios: xr.Dataset, settings: Settings = DEFAULT) -> xr.Da
     flag ``outlier``, which the first views after a step often get. An hour's views are one.
     """
     ratios = in_time_order(ratios).isel(time=slice(-settings.moon.end_recent_views, None))
-    every = ratios.assign(flag=ratios["flag"].where(ratios["flag"] != "outlier", ""))
-    kept, seen = _by_the_hour(ratios), _by_the_hour(every)
-    found = {}
-    for band in seen:
-        y = kept[band].fillna(seen[band]).dropna()
-        trusted = kept[band][y.index].notna().values
-        off, first = _off_the_line(days_of(y.index.values), y.values, trusted, settings.moon)
+    flag, kept = ratios["flag"].variable, _by_the_hour(ratios)
+    seen, found = kept, {}
+    if (flag == "outlier").any():
+        seen = kept.fillna(_by_the_hour(ratios.assign(flag=flag.where(flag != "outlier", ""))))
+    for band, y, own in zip(seen, seen.values.T, kept.values.T, strict=True):
+        held = ~np.isnan(y)
+        hours, trusted = seen.index.values[held], ~np.isnan(own[held])
+        off, first = _off_the_line(days_of(hours), y[held], trusted, settings.moon)
         if off:
-            found[band] = 100 * np.expm1(off), y.index[first].to_datetime64()
+            found[band] = 100 * np.expm1(off), hours[first]
     since = np.array([time for _, time in found.values()], "datetime64[ns]")
     coords = {"band": list(found), "since": ("band", since)}
     return xr.DataArray([off for off, _ in found.values()], coords, "band")

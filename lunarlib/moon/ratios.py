@@ -63,7 +63,8 @@ def measured_over_model(
             scale = distance_factor(geometry).where(observations["standard_distances"], 1.0)
             measured = (measured * scale).assign_attrs(measured.attrs)
 
-        ratio = equations.model_ratio(measured, predicted).drop_attrs().assign_attrs(units="1")
+        ratio = equations.model_ratio(measured, predicted)
+        ratio.attrs = {"units": "1"}
 
         result = geometry.assign(irradiance_model=predicted, irradiance_measured=measured)
         result["ratio"] = ratio
@@ -91,12 +92,12 @@ def _flags(
 ) -> xr.Variable:
     """Each ratio's first reason to stay out. What is wrong with the record is reported."""
     ratio, measured = ratios["ratio"], ratios["irradiance_measured"]
-    crosstalk = sensor.by_band("crosstalk") & ratio.notnull() & (not include_crosstalk)
-    crosstalk = crosstalk & ~mistakes.marked(observations, LEAK_CORRECTED)
+    leaky = sensor.by_band("crosstalk").variable & (not include_crosstalk)
+    crosstalk = ratio.notnull() & leaky & ~mistakes.marked(observations, LEAK_CORRECTED).variable
     where = first_few(provenance.input_files(observations), 2) or "observations"
-    misfits = mistakes.wrong_units(ratio.where(~crosstalk), sensor.name, where, limits)
-    misfit = ratio["band"].isin(misfits)
-    far = (ratio > limits.implausible_factor) | (ratio < 1 / limits.implausible_factor)
+    misfits = mistakes.wrong_units(ratio.where(~crosstalk.variable), sensor.name, where, limits)
+    misfit = xr.Variable("band", np.isin(ratio["band"].values, misfits))
+    far = (ratio > limits.implausible_factor) | (ratio.variable < 1 / limits.implausible_factor)
     eclipse, below_horizon = mistakes.obstructed(observations, ratios)
     reasons = {
         "eclipse": eclipse,
@@ -118,8 +119,8 @@ def _flags(
     mistakes.report_marks(observations, sensor.name)
     if ANCHORS not in observations.coords:
         # A wrong clock can put the Moon behind the Earth, so those views still bear witness.
-        witness = flagged[""] | flagged["below_horizon"]
-        good = measured.where(witness & ~(reasons["implausible"] | crosstalk))
+        witness = flagged[""].variable | flagged["below_horizon"].variable
+        good = measured.where(witness & ~(reasons["implausible"].variable | crosstalk.variable))
         good = good.mean([side for side in SIDES if side in good.dims], skipna=False)
         mistakes.report_scale(observations, ratios, good, sensor, limits)
     return xr.Variable(ratio.dims, np.array(list(flagged), dtype=object)[codes])
@@ -147,7 +148,7 @@ def usable(ratios: xr.Dataset, by_side: bool = False) -> xr.DataArray:
 
     A view needs every side, but for those where the record's variable ``any_side`` is true.
     """
-    ratio = ratios["ratio"].where(ratios["flag"] == "")
+    ratio = ratios["ratio"].where(ratios["flag"].variable == "")
     sides = [side for side in SIDES if side in ratio.dims and not by_side]
     if not sides:
         return ratio

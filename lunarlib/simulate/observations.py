@@ -8,22 +8,25 @@ import xarray as xr
 
 from lunarlib.compare import to_common_spectrum
 from lunarlib.io import write_observations
+from lunarlib.io.parsing.times import as_times
 from lunarlib.sensors import Sensor
 from lunarlib.simulate import world
 from lunarlib.simulate.faults import NO_ANOMALIES, Faults
 
 _CORRELATED, _CORRELATION_DAYS, _DRIFT_PER_YEAR = 0.0008, 120.0, 0.00008
+_BIAS_DAY = np.datetime64("2020-04-01")  # when the stated bias holds
 
 
 def calibration_error(sensor: Sensor, time: np.ndarray, seed: int) -> xr.DataArray:
     """What the product reads over the truth, by ``time`` and ``band``: bias and drift."""
     rng = world.generator(seed, sensor.name, "calibration")
     stated = world.settings(sensor.name)["bias_pct"]
-    bias = sensor.wavelength_nm.copy(data=[stated.get(band, 0.0) / 100 for band in sensor.bands])
-    age = world.years(sensor, time) - world.years(sensor, "2020-04-01").item()
-    drift = _DRIFT_PER_YEAR * world.noise(rng, bias)
-    error = (1 + age * drift) * (1 + bias + 0.0005 * world.noise(rng, bias))
-    return error.assign_attrs(units="1")
+    bias = np.array([stated.get(band, 0.0) / 100 for band in sensor.bands])
+    age = world.age_years(sensor, time) - world.age_years(sensor, _BIAS_DAY)
+    drift, own = rng.standard_normal((2, len(bias)))
+    error = (1 + np.outer(age, _DRIFT_PER_YEAR * drift)) * (1 + bias + 0.0005 * own)
+    coords = {"time": as_times(time), "band": list(sensor.bands)}
+    return xr.DataArray(error, coords, ("time", "band"), attrs={"units": "1"})
 
 
 def _correlated(rng: np.random.Generator, days: np.ndarray, bands: int) -> np.ndarray:
@@ -64,14 +67,16 @@ def lunar_observations(sensor: Sensor, seed: int = 0, faults: Faults = NO_ANOMAL
     events = faults.lunar_events(sensor, seed)
     rng = world.generator(seed, sensor.name, "observations")
     irradiance = world.true_irradiance(events, sensor, seed)
-    days = world.years(sensor, events["time"]).values * 365.25
-    white = world.settings(sensor.name)["noise_pct"] / 100 * rng.standard_normal(irradiance.shape)
-    irradiance *= 1 + white + _CORRELATED * _correlated(rng, days, len(sensor.bands))
-    irradiance *= calibration_error(sensor, events["time"].values, seed) * _own_scale(sensor)
-    irradiance *= world.outliers(rng, events["time"], 0.01, 0.04)
-    irradiance *= 1 + sensor.by_band("crosstalk") * (0.06 + 0.015 * world.noise(rng, irradiance))
-    time = events["time"]
-    irradiance *= annual_term(sensor, time.values, faults) * faults.moon_seen(time)
+    time, values = events["time"], irradiance.values
+    days = world.age_years(sensor, time) * 365.25
+    white = world.settings(sensor.name)["noise_pct"] / 100 * rng.standard_normal(values.shape)
+    values *= 1 + white + _CORRELATED * _correlated(rng, days, len(sensor.bands))
+    values *= calibration_error(sensor, time.values, seed).values * _own_scale(sensor).values
+    values *= world.outliers(rng, time, 0.01, 0.04).values[:, None]
+    leak = 0.06 + 0.015 * rng.standard_normal(values.shape)
+    values *= 1 + np.array([band.crosstalk for band in sensor.bands.values()]) * leak
+    if faults["polarisation"] or faults["cut_moon"]:
+        irradiance *= annual_term(sensor, time.values, faults) * faults.moon_seen(time)
     return as_observations(events, irradiance)
 
 

@@ -79,10 +79,14 @@ def completed(sensor: Sensor) -> Sensor:
     return replace(sensor, bands=bands, calibrator=calibrator)
 
 
+def age_years(sensor: Sensor, time: Any) -> np.ndarray:
+    """Years since launch."""
+    return (as_times(time) - launch(sensor)) / DAY / 365.25
+
+
 def years(sensor: Sensor, time: Any) -> xr.DataArray:
-    """Years since launch, by ``time``."""
-    time = as_times(time)
-    return xr.DataArray((time - launch(sensor)) / DAY / 365.25, {"time": time}, "time")
+    """`age_years`, by ``time``."""
+    return xr.DataArray(age_years(sensor, time), {"time": as_times(time)}, "time")
 
 
 def truth_times(sensor: Sensor, more_steps: Iterable[Any] = ()) -> np.ndarray:
@@ -127,7 +131,7 @@ def lunar_events(sensor: Sensor, seed: int, orbit: Any = None) -> xr.Dataset:
     if not events.sizes["time"]:
         raise InputError(f"{sensor.name}: the Moon never enters its [space_view]; check the limits")
     rng = generator(seed, sensor.name, "gaps")
-    age = years(sensor, events["time"]).values
+    age = age_years(sensor, events["time"])
     outage = np.abs(age - rng.uniform(2, 30)) < 0.15
     return events.isel(time=~outage & (rng.random(len(age)) > 0.06))
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from functools import lru_cache, partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from lunarlib.io.parsing.times import as_times
 from lunarlib.settings import DEFAULT, Settings
 from lunarlib.support.threads import mapped
 
+_Array = TypeVar("_Array", xr.DataArray, xr.Variable)
 YEAR_DAYS = 365.25
 SIGMA_PER_MAD = 1.4826  # of a normal distribution
 _RIDGE, _SHORTEST_DAYS = 1e-13, 1e-9  # these keep a degenerate fit finite
@@ -247,7 +248,7 @@ def piecewise_fit(
     return record.labelled(result)
 
 
-def robust_std(residual: xr.DataArray, dim: str = "time") -> xr.DataArray:
+def robust_std(residual: _Array, dim: str = "time") -> _Array:
     """1.4826 times the median absolute value: the standard deviation, unmoved by outliers."""
     size = abs(residual)
     empty = size.isnull().all(dim)
@@ -268,13 +269,13 @@ def outliers(
     `floor` is a fraction of the value. A running median names the first suspects, and the fit
     is made without them, so that a bad point does not condemn its neighbours.
     """
-    data = data.sortby("time")
+    data = data.isel(time=data["time"].values.argsort(kind="stable"))
     record, count = Columns(data), settings.stats.median_points
     median = pd.DataFrame(record.values).rolling(count, min_periods=1, center=True).median()
 
-    def far_from(fit: xr.DataArray) -> xr.DataArray:
-        residual = data / fit - 1
-        return abs(residual) > np.maximum(sigma * robust_std(residual), floor)
+    def far_from(fit: xr.DataArray) -> xr.Variable:
+        residual = data.variable / fit.variable - 1
+        return abs(residual) > (sigma * robust_std(residual)).clip(floor)
 
     flagged = far_from(record.labelled(median.to_numpy()))
     for _ in range(settings.stats.outlier_passes):
@@ -282,7 +283,7 @@ def outliers(
         flagged = far_from(local_fit(data.where(~before), window_days, degree, steps))
         if (flagged == before).all():
             break
-    return flagged.drop_attrs()
+    return xr.DataArray(flagged.values, data.coords, data.dims, data.name)
 
 
 def remove_pattern(
