@@ -13,6 +13,7 @@ from helpers import rms_pct
 from lunarlib.sensors import load_sensor
 from lunarlib.simulate.faults import NO_ANOMALIES, draw
 from lunarlib.simulate.mission import write_mission
+from lunarlib.support.cells import read_notebook
 from lunarlib.support.paths import DATA
 
 FAMILIES = {"VIIRS": ("snpp", "noaa20"), "MODIS": ("aqua", "terra")}
@@ -54,10 +55,20 @@ def small_mission(name, folder, seed, rough=True, kinds=None, counts=False, **cu
 
 
 @contextmanager
-def without_figures(chapter):
-    """Skip a chapter's figures, which take a quarter of its time."""
+def without_figures(chapter, unless=False):
+    """Skip a chapter's figures, and the run of MODIS's other method that only they show."""
+    if unless:
+        yield
+        return
+
+    def without_other_method(path):
+        book = read_notebook(path)
+        book.cells = [c for c in book.cells if "other-method" not in c.metadata.get("tags", ())]
+        return book
+
     figures = import_module(f"lunarlib.plots.chapters.{chapter}")
     with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("lunarlib.notebook.running.read_notebook", without_other_method)
         for name, value in vars(figures).items():
             if getattr(value, "__annotations__", {}).get("return") is figures.Figure:
                 patch.setattr(figures, name, lambda *_, **__: None)

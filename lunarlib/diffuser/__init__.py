@@ -13,11 +13,13 @@ from lunarlib.diffuser.direction import (
 from lunarlib.diffuser.events import flag_report, in_sweet_spot
 from lunarlib.diffuser.h_factor import (
     h_at_detectors,
+    h_by_band,
     h_from_ratio,
+    h_quality,
     h_record,
     measured_h,
+    while_monitored,
 )
-from lunarlib.diffuser.h_uncertainty import h_by_band, h_quality, while_monitored
 from lunarlib.diffuser.lunar_ratio import (
     lunar_f_factor,
     lunar_over_diffuser,
@@ -50,7 +52,7 @@ from lunarlib.diffuser.noise import (
 )
 from lunarlib.diffuser.quality import list_corrections, table_quality
 from lunarlib.diffuser.response import response_record, sd_f_factor, throughput
-from lunarlib.diffuser.screening import refine_azimuth, screen_events
+from lunarlib.diffuser.screening import find_steps, refine_azimuth, screen_events
 from lunarlib.diffuser.sd import detector_mean, high_gain_mean, sd_factor
 from lunarlib.diffuser.sdsm import (
     dark_subtracted,
@@ -69,7 +71,6 @@ from lunarlib.diffuser.start import (
     tie_to_start,
     value_at_start,
 )
-from lunarlib.diffuser.steps import find_steps
 from lunarlib.diffuser.striping import (
     choose_striping,
     fit_striping,

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from lunarlib import qc, stats
@@ -72,20 +71,16 @@ def fit_ratio_model(
         band = flat["band"].values[flat.count("time").values.argmin()]
         raise InputError(f"too few lunar observations in band {band}: Eq. 8 needs {least}")
 
-    def line(y: xr.DataArray) -> xr.Dataset:
-        x = loss.where(y.notnull())
-        slope = xr.cov(x, y, "time") / x.var("time", ddof=1)
-        c = y.mean("time") - slope * x.mean("time")
-        return xr.Dataset({"c": described(c), "alpha_rta": described(slope / c)})
-
-    year, whole = ratio["time"].dt.year, line(flat)
-    ends = range(min(int(year.min()) + years - 1, int(year.max())), int(year.max()) + 1)
-    pieces = []
-    for end in ends:
-        part = flat.where((year > end - years) & (year <= end))
-        enough = piecewise & (part.count("time") >= least)
-        pieces.append(line(part.where(enough, flat)).where(enough, whole))
-    return xr.concat(pieces, pd.Index(ends, name="piece")).assign(alpha_h=alpha_h)
+    year = ratio["time"].dt.year
+    ends = np.arange(min(int(year.min()) + years - 1, int(year.max())), int(year.max()) + 1)
+    end = xr.DataArray(ends, {"piece": ends})
+    part = flat.where((year > end - years) & (year <= end))
+    y = part.where(piecewise & (part.count("time") >= least), flat)
+    x = loss.where(y.notnull())
+    slope = xr.cov(x, y, "time") / x.var("time", ddof=1)
+    c = y.mean("time") - slope * x.mean("time")
+    fit = xr.Dataset({"c": described(c), "alpha_rta": described(slope / c), "alpha_h": alpha_h})
+    return fit.transpose("piece", ...)
 
 
 def _with_errors(
@@ -181,8 +176,7 @@ def direction_ratio(fit: xr.Dataset, loss: xr.DataArray, azimuth_deg: xr.DataArr
 
     Each piece takes over smoothly from the one before during the first half of its last year.
     """
-    azimuth_deg = stats.interpolate(azimuth_deg, loss["time"])
-    days = days_of(loss["time"])
+    azimuth_deg, days = stats.interpolate(azimuth_deg, loss["time"]), days_of(loss["time"])
     result: Any = None
     for year in fit["piece"].values:
         piece = fit.sel(piece=year, drop=True)

@@ -94,9 +94,8 @@ def forward_prediction(
     limits, end = settings.diffuser, as_times(issued)[0]
     at = end + _AHEAD if at is None else as_times(at)
     years = limits.forward_years
-    recent = f_factor.sel(time=slice(end - round(years * YEAR_DAYS) * _DAY, end)).transpose(
-        "time", ...
-    )
+    span = round(years * YEAR_DAYS) * _DAY
+    recent = f_factor.sel(time=slice(end - span, end)).transpose("time", ...)
     if len(days := days_of(recent["time"])) < limits.forward_events:
         raise InputError(f"too few diffuser events in the {years} years before {issued}")
     known, wanted = (np.vander((d - days_of(end)) / YEAR_DAYS, 2) for d in (days, days_of(at)))

@@ -165,13 +165,14 @@ def reduce(
     first = apply(pieces[0].load().isel(time=[0])).transpose("time", ...)
     dims = {str(name): variable.dims for name, variable in first.data_vars.items()}
     given = _given(reduction, tables, sensor, settings)
-    work = partial(_reduce_piece, apply=apply, dims=dims)
     keys = [key_of(given, library, dims, piece.source.digest, piece.rows) for piece in pieces]
     entries = mapped(lambda key: cache.get(key) or {}, keys, events.sizes["time"])
     missing, foreign = [index for index, entry in enumerate(entries) if not entry], False
     try:
         with _executor(scheduler, len(missing)) as executor:
-            jobs = {i: executor.submit(partial(work, pieces[i])) for i in missing}
+            jobs = {
+                i: executor.submit(partial(_reduce_piece, pieces[i], apply, dims)) for i in missing
+            }
             for index in progress(missing, "Reducing"):
                 entries[index], made_by = jobs.pop(index).result()
                 if library and made_by == library:

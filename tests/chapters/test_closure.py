@@ -41,7 +41,8 @@ def h_file(tmp_path_factory):
     @cache
     def run(name, seed):
         folder = tmp_path_factory.mktemp("h")
-        lunarlib.run("h_factor", sensor=name, seed=seed, output_dir=folder)
+        with without_figures("h_factor", unless=name == "noaa20"):
+            lunarlib.run("h_factor", sensor=name, seed=seed, output_dir=folder)
         return str(folder / "h_factor.nc")
 
     return run
@@ -61,13 +62,10 @@ class TestViirs:
             notebook.Mission(load_sensor(name), seed=seed).h_factor().h_factor, h.h_factor
         )
 
-        run = run_chapter(
-            "viirs_f_factor",
-            tmp_path,
-            sensor=name,
-            seed=seed,
-            h_factor_file=h_file(name, seed),
-        )
+        options = {"sensor": name, "seed": seed, "h_factor_file": h_file(name, seed)}
+        # The book draws SNPP's figures, and the rough missions NOAA-20's.
+        with without_figures("viirs_f_factor", unless=name == "noaa21"):
+            run = run_chapter("viirs_f_factor", tmp_path, **options)
         lut = io.read_netcdf(tmp_path / "f_factor_lut.nc")
         assert "warning" not in lut.finding_severity
         true = truth(name, seed, "f_factor", "sd", lut.time)
@@ -110,7 +108,9 @@ class TestModis:
         [("aqua", 1, "obpg"), ("terra", 2, "obpg"), ("terra", 2, "mcst")],
     )
     def test_m1_and_rvs(self, name, seed, method):
-        lut = lunarlib.run("modis_gain", sensor=name, seed=seed, method=method)["modis_lut"]
+        # The book and the rough missions draw the figures of OBPG's method.
+        with without_figures("modis_gain", unless=method == "mcst"):
+            lut = lunarlib.run("modis_gain", sensor=name, seed=seed, method=method)["modis_lut"]
         true = {v: truth(name, seed, v, "sd", lut.time) for v in ("m1", "rvs", "open_over_closed")}
         land = ~lut.band.isin([str(band) for band in range(8, 17)])
         in_m1 = lut.m1 / true["m1"] / true["open_over_closed"].where(land & (method == "mcst"), 1)

@@ -1,6 +1,5 @@
 """Simulated diffuser records, damaged by hand: each result is right, or says that it is not."""
 
-from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import cache
 
@@ -89,7 +88,7 @@ def calibrate(tidy, tmp_path_factory):
             parts["moon"].to_csv(folder / "lunar_launch.csv", index=False)
         chapter, table = CHAPTERS[load_sensor(name).instrument]
         options = {"sensor": sensor or name, "data_dir": str(folder), **(options or {})}
-        with qc.collect() as found, nullcontext() if draw else without_figures(chapter):
+        with qc.collect() as found, without_figures(chapter, unless=draw):
             product = lunarlib.run(chapter, settings=DIFFUSER_ALONE, **options)[table]
         key = parts["truth"].name
         error = 100 * (product[key] / parts["truth"].interp(time=product.time) - 1)
@@ -110,7 +109,7 @@ def undamaged(calibrate, tidy):
             whole = tidy[name][kind]
             early, late = whole.sel(time=slice("2013")), whole.sel(time=slice("2014", None))
             files[kind] = [early, late.isel(scan=slice(1, None))]
-        return calibrate(name, **files)
+        return calibrate(name, draw=name == "aqua", **files)
 
     return run
 
