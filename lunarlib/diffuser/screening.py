@@ -199,8 +199,8 @@ def screen_events(
     codes, hit = flag.values, np.nonzero(noisy.transpose(*flag.dims[:3]).values)
     codes[hit] = np.where(codes[hit] == Flag.GOOD, Flag.NOISY_DETECTOR, codes[hit])
     codes[np.nonzero(bad.transpose(*flag.dims[:3]).values)] = Flag.OUTLIER
-    factor = _blanked(reduced["factor"], bad).variable
-    return reduced.assign(factor=factor, flag=flag.transpose(*reduced["flag"].dims))
+    kept = _blanked(reduced["factor"], bad).variable
+    return reduced.assign(factor=kept, flag=flag.transpose(*reduced["flag"].dims))
 
 
 def refine_azimuth(
