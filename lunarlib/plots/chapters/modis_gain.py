@@ -23,7 +23,7 @@ def table(
     """The change of m1 in time, and the change of RVS across the scan by the record's end."""
     shown = _bands(sensor)
     change = rvs_table.isel(time=-1, drop=True) / rvs_table.isel(time=0, drop=True)
-    title = f"Gain and RVS of {sensor.title}, as means of the mirror's sides"
+    title = f"m1 and RVS of {sensor.title}, as means of the mirror's sides"
     fig, (left, right) = plots.figure(title, *inputs, columns=2, height=3)
     plots.bands(left, m1_change.sel(band=shown), sensor)
     plots.bands(right, change.sel(band=shown).mean("mirror_side"), sensor, label=False)
