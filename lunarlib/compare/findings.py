@@ -13,7 +13,7 @@ from lunarlib import qc
 from lunarlib.compare.matching import usable_times
 from lunarlib.errors import first_few
 from lunarlib.io.parsing.times import iso
-from lunarlib.moon.mistakes import on_usable_ratios
+from lunarlib.moon.checks import on_usable_ratios
 from lunarlib.moon.outliers import end_departure_pct
 from lunarlib.moon.ratios import ANCHORS, usable
 from lunarlib.qc.finding import Extent

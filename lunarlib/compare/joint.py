@@ -18,7 +18,7 @@ from lunarlib.equations import in_quadrature
 from lunarlib.errors import InputError
 from lunarlib.geometry.timescales import from_utc_days
 from lunarlib.models import band_irradiance, departure
-from lunarlib.moon.mistakes import on_usable_ratios
+from lunarlib.moon.checks import on_usable_ratios
 from lunarlib.moon.ratios import usable
 from lunarlib.qc.finding import Extent
 from lunarlib.sensors import Sensor

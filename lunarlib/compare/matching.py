@@ -10,7 +10,7 @@ from lunarlib import qc
 from lunarlib.errors import InputError, first_few
 from lunarlib.io.formats.records import RELATIVE
 from lunarlib.models import departure
-from lunarlib.moon.mistakes import marked
+from lunarlib.moon.checks import marked
 from lunarlib.moon.ratios import ANCHORS, flag_counts, in_time_order, usable
 from lunarlib.sensors import Sensor
 from lunarlib.settings import DEFAULT, CompareSettings, Settings

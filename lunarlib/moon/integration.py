@@ -12,7 +12,7 @@ from lunarlib import equations, qc
 from lunarlib.errors import InputError, first_few
 from lunarlib.io.formats.records import BLANK, IRRADIANCE_UNITS, LEAK_CORRECTED, VIEW_FLAGS
 from lunarlib.io.storage import provenance
-from lunarlib.moon import bad_pixels, mistakes, scans
+from lunarlib.moon import bad_pixels, checks, scans
 from lunarlib.qc.finding import Extent, passing_over
 from lunarlib.sensors import Sensor
 from lunarlib.settings import DEFAULT, Settings
@@ -102,7 +102,7 @@ class _View:
         blank = {"irradiance": [np.nan] * len(_SUMS), "irradiance_by_side": [np.nan] * len(sides)}
         bands = [self.sensor.band(band) for band in self.event["band"].values]
         for band in bands:
-            corrected = mistakes.marked(self.event.sel(band=band), LEAK_CORRECTED)
+            corrected = checks.marked(self.event.sel(band=band), LEAK_CORRECTED)
             crosstalk = self.sensor.bands[band].crosstalk and not corrected
             try:
                 flag = "crosstalk" if crosstalk and not include_crosstalk else self.lost(band)
@@ -186,7 +186,7 @@ def integrate_event(
     view = _View(event, sensor, settings)
     result = view.integrate(at_launch, include_crosstalk)
     _report(_faults(view, result, at_launch), sensor)
-    mistakes.report_marks(result, sensor.name)
+    checks.report_marks(result, sensor.name)
     return result
 
 

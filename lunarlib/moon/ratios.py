@@ -20,7 +20,7 @@ from lunarlib.io.storage import provenance
 from lunarlib.models import LunarModel, band_irradiance, load_model
 from lunarlib.models.base import in_phase_range, in_wavelength_range
 from lunarlib.models.empirical import TYPICAL_LIBRATION, libration_terms
-from lunarlib.moon import mistakes
+from lunarlib.moon import checks
 from lunarlib.sensors import Sensor, load_sensor
 from lunarlib.settings import DEFAULT, MoonSettings, Settings
 
@@ -93,12 +93,12 @@ def _flags(
     """Each ratio's first reason to stay out. What is wrong with the record is reported."""
     ratio, measured = ratios["ratio"], ratios["irradiance_measured"]
     leaky = sensor.by_band("crosstalk").variable & (not include_crosstalk)
-    crosstalk = ratio.notnull() & leaky & ~mistakes.marked(observations, LEAK_CORRECTED).variable
+    crosstalk = ratio.notnull() & leaky & ~checks.marked(observations, LEAK_CORRECTED).variable
     where = first_few(provenance.input_files(observations), 2) or "observations"
-    misfits = mistakes.wrong_units(ratio.where(~crosstalk.variable), sensor.name, where, limits)
+    misfits = checks.wrong_units(ratio.where(~crosstalk.variable), sensor.name, where, limits)
     misfit = xr.Variable("band", np.isin(ratio["band"].values, misfits))
     far = (ratio > limits.implausible_factor) | (ratio.variable < 1 / limits.implausible_factor)
-    eclipse, below_horizon = mistakes.obstructed(observations, ratios)
+    eclipse, below_horizon = checks.obstructed(observations, ratios)
     reasons = {
         "eclipse": eclipse,
         "phase_out_of_range": xr.DataArray(~in_phase_range(model, ratios), dims="time"),
@@ -113,16 +113,16 @@ def _flags(
     codes = np.select(masks, np.arange(len(masks), dtype="i1") + 1)
     flagged = {flag: ratio.copy(False, codes == code) for code, flag in enumerate(["", *reasons])}
     flagged["implausible"] &= ~misfit  # such a band has been reported as a whole
-    mistakes.report_flagged(flagged, ratio, sensor.name)
-    mistakes.report_place_and_date(observations, sensor, limits)
-    mistakes.report_sensor(ratio, sensor)
-    mistakes.report_marks(observations, sensor.name)
+    checks.report_flagged(flagged, ratio, sensor.name)
+    checks.report_place_and_date(observations, sensor, limits)
+    checks.report_sensor(ratio, sensor)
+    checks.report_marks(observations, sensor.name)
     if ANCHORS not in observations.coords:
         # A wrong clock can put the Moon behind the Earth, so those views still bear witness.
         witness = flagged[""].variable | flagged["below_horizon"].variable
         good = measured.where(witness & ~(reasons["implausible"].variable | crosstalk.variable))
         good = good.mean([side for side in SIDES if side in good.dims], skipna=False)
-        mistakes.report_scale(observations, ratios, good, sensor, limits)
+        checks.report_scale(observations, ratios, good, sensor, limits)
     return xr.Variable(ratio.dims, np.array(list(flagged), dtype=object)[codes])
 
 
@@ -130,7 +130,7 @@ def _about(sensor: Sensor, found: list[qc.Finding]) -> dict[str, str]:
     """Attributes that describe a record to its reader. No analysis looks at them."""
     of_bands = {b: one.message for one in found if one.code == "rsr_suspect" for b in one.bands}
     of_sensor = ("rsr_suspect", "rsr_nominal", "solar_spectrum_inferred")
-    doubts = [one.message for one in mistakes.on_usable_ratios(found) if one.code not in of_sensor]
+    doubts = [one.message for one in checks.on_usable_ratios(found) if one.code not in of_sensor]
     attrs = {
         "sensor": sensor.name,
         "sensor_marker": sensor.marker,
