@@ -15,7 +15,7 @@ from lunarlib.errors import InputError
 from lunarlib.sensors import Sensor
 from lunarlib.settings import Settings
 from lunarlib.stats.smoothing import YEAR_DAYS, days_of
-from lunarlib.stats.trends import serial_inflation
+from lunarlib.stats.trends import serial_inflation, spline_terms
 from lunarlib.support.threads import mapped
 
 _GRID_DEG, _CUBIC = 0.25, 3
@@ -64,11 +64,8 @@ def _fit(
 
 def _trend_terms(days: np.ndarray, steps: Sequence, settings: Settings) -> np.ndarray:
     """A cubic spline with a knot about every year, the fast start of a mission, and the steps."""
-    from scipy.interpolate import BSpline
-
     years = (days - days[0]) / YEAR_DAYS
-    knots = np.linspace(0, years[-1], max(int(years[-1]), 1) + 1)
-    spline = BSpline.design_matrix(years, np.pad(knots, _CUBIC, "edge"), _CUBIC).toarray()
+    spline = spline_terms(years, years[-1], int(years[-1]), _CUBIC)
     jumps = [days >= step for step in days_of(steps)]
     return np.column_stack([spline, np.log(years + settings.diffuser.settling_years), *jumps])
 

@@ -12,7 +12,7 @@ from lunarlib.errors import InputError
 from lunarlib.io.parsing.times import as_times
 from lunarlib.sensors import Sensor
 
-_EVENTS_AT_ONCE, _MOST_NAMED = 256, 9
+_MOST_NAMED = 9
 
 
 class Flag(IntEnum):
@@ -56,29 +56,24 @@ def flags(**reasons: xr.DataArray) -> xr.DataArray:
     return xr.DataArray(codes.astype("int8"), masks[0].coords, masks[0].dims, attrs=attrs)
 
 
+def labels_where(mask: xr.DataArray) -> dict[Any, np.ndarray]:
+    """The labels along each dimension at which a mask is ever true."""
+    return {dim: mask[dim].values[mask.any(set(mask.dims) - {dim}).values] for dim in mask.dims}
+
+
 def flag_report(flag: xr.DataArray) -> pd.DataFrame:
     """For each reason: how many events it touched, the first and the last, and where."""
-    rows = {}
-    others = [dim for dim in flag.dims if dim != "time"]
-    flag = flag.transpose("time", *others)
-    codes = flag.values.reshape(flag.sizes["time"], flag.size // max(flag.sizes["time"], 1))
-    by_event, by_place = (np.zeros(size, "uint16") for size in codes.shape)
-    for start in range(0, len(codes), _EVENTS_AT_ONCE):  # a bit for each reason
-        bits = 1 << codes[start : start + _EVENTS_AT_ONCE].astype("uint16")
-        by_event[start : start + _EVENTS_AT_ONCE] = np.bitwise_or.reduce(bits, axis=1)
-        by_place |= np.bitwise_or.reduce(bits, axis=0)
+    rows, flag = {}, flag.compute()
     for reason in list(Flag)[1:]:
-        times = flag["time"].values[(by_event & 2**reason) > 0].astype("datetime64[D]")
-        if len(times):
-            ever = flag[0].copy(data=(by_place & 2**reason).reshape(flag.shape[1:]) > 0)
-            seen = {dim: ever.any([d for d in others if d != dim]) for dim in others}
-            places = [
-                f"{dim} {', '.join(map(str, mask[dim].values[mask.values]))}"
-                for dim, mask in seen.items()
-                if mask.sum() <= min(_MOST_NAMED, mask.size / 2)
-            ]
-            where = "; ".join(places) or "all"
-            rows[reason.name.lower()] = len(times), str(times[0]), str(times[-1]), where
+        if (mask := flag == reason.value).any():
+            hit = labels_where(mask)
+            days = hit.pop("time").astype("datetime64[D]")
+            where = "; ".join(
+                f"{dim} {', '.join(map(str, labels))}"
+                for dim, labels in hit.items()
+                if len(labels) <= min(_MOST_NAMED, flag.sizes[dim] / 2)
+            )
+            rows[reason.name.lower()] = len(days), str(days[0]), str(days[-1]), where or "all"
     return pd.DataFrame.from_dict(rows, "index", columns=["events", "first", "last", "where"])
 
 

@@ -26,16 +26,12 @@ class Method:
     atmospheric_correction: bool
     blue_rvs_degree: int
     prelaunch_shape: bool
-
-    @property
-    def interpolation(self) -> str:
-        """How H is filled in between the SDSM's detectors."""
-        return "power" if self.wavelength_model else "linear"
+    interpolation: str  # of H between the SDSM's detectors
 
 
 _METHODS = {
-    "obpg": Method(True, False, True, 2, True),
-    "mcst": Method(False, True, False, 4, False),
+    "obpg": Method(True, False, True, 2, True, "power"),
+    "mcst": Method(False, True, False, 4, False, "linear"),
 }
 
 

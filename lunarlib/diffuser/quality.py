@@ -3,11 +3,12 @@
 from typing import Any
 
 import numpy as np
+import scipy
 import xarray as xr
 
 from lunarlib import qc, stats
 from lunarlib.diffuser import pixels
-from lunarlib.diffuser.events import described
+from lunarlib.diffuser.events import described, labels_where
 from lunarlib.diffuser.sd import detector_mean, one_level, pooled_dims
 from lunarlib.equations import in_quadrature
 from lunarlib.errors import first_few
@@ -45,8 +46,7 @@ def periods(mask: xr.DataArray) -> str:
 
 def extent_of(mask: xr.DataArray, sensor: Sensor | None) -> dict[str, Any]:
     """A finding's sensor, and the times and any bands at which a mask is true."""
-    hit = {dim: mask[dim][mask.any(set(mask.dims) - {dim})] for dim in mask.dims}
-    name = sensor.name if sensor else ""
+    hit, name = labels_where(mask), sensor.name if sensor else ""
     return {"sensor": name, "times": hit["time"], "bands": hit.get("band", ())}
 
 
@@ -59,12 +59,11 @@ def report_gaps(missing: xr.DataArray, what: str, outcome: str, sensor: Sensor |
 
 def _scatter_pct(events: xr.DataArray, table: xr.DataArray, settings: Settings) -> xr.DataArray:
     """The RMS of the 25 events around each entry about the table, by band and detector."""
-    from scipy.ndimage import uniform_filter1d
 
     def running_mean(rows: np.ndarray) -> np.ndarray:
         mean = pixels.mean_of(rows).astype(float)
         parts = np.array([np.nan_to_num(mean), ~np.isnan(mean)])
-        total, count = uniform_filter1d(parts, settings.diffuser.scatter_events)
+        total, count = scipy.ndimage.uniform_filter1d(parts, settings.diffuser.scatter_events)
         return abs(total) / np.where(count > _TINY, count, np.nan)
 
     days, stamps = days_of(events["time"]), days_of(table["time"])
@@ -80,13 +79,11 @@ def _scatter_pct(events: xr.DataArray, table: xr.DataArray, settings: Settings) 
 
 def _departure(ratio: np.ndarray, settings: Settings) -> np.ndarray:
     """How far a run of events lies from 1, if beyond the noise, spread over those around it."""
-    from scipy.ndimage import maximum_filter1d
-
     limits = settings.diffuser
     off = abs(running_median(ratio, settings.stats.median_points) - 1)
     noise = running_median(abs(np.gradient(ratio)), limits.misfit_noise_events)
     off[off < np.maximum(limits.most_measured_pct / 100, limits.outlier_sigmas * noise)] = 0
-    return maximum_filter1d(off, limits.scatter_events)
+    return scipy.ndimage.maximum_filter1d(off, limits.scatter_events)
 
 
 def _departures_pct(

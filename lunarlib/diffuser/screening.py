@@ -8,7 +8,7 @@ import xarray as xr
 from lunarlib import qc, stats
 from lunarlib.diffuser import pixels
 from lunarlib.diffuser.azimuth import azimuth_pattern, pattern_at, report_pattern
-from lunarlib.diffuser.events import Flag, day_of, described, is_modis
+from lunarlib.diffuser.events import Flag, day_of, described, is_modis, labels_where
 from lunarlib.diffuser.quality import extent_of
 from lunarlib.diffuser.sd import among_detectors, detector_mean, light_levels, one_level
 from lunarlib.diffuser.sdsm import screen_at
@@ -88,7 +88,7 @@ def find_steps(
     which an undeclared step lies; ``step_declared``; and by ``band`` too, ``step_pct``.
     """
     calibrator = sensor.require_calibrator()
-    factor = pixels.packed(reduced["factor"], light_levels(reduced)[0])
+    factor = pixels.packed(reduced["factor"], next(iter(light_levels(reduced).values())))
     known = (*calibrator.gain_steps, *calibrator.screen_steps)
     if degradation is not None:
         screen = screen_at(degradation, sensor, factor["time"])
@@ -176,7 +176,7 @@ def screen_events(
     """
     days, floor = settings.diffuser.trend_days, settings.diffuser.band_outlier
     parts, noise = [], []
-    for mask in light_levels(reduced):
+    for mask in light_levels(reduced).values():
         factor = pixels.packed(reduced["factor"], mask)
         part, scatter = _bad_detectors(factor, settings)
         mean = detector_mean(_blanked(factor, part["outlier"]))
@@ -186,7 +186,7 @@ def screen_events(
     found = xr.concat(parts, "time").reindex(time=reduced["time"])
     alone, noisy = found["outlier"] & ~found["event"], found["noisy"]
     if alone.any():
-        dates = np.unique(alone["time"][alone.any(["band", "detector"])].dt.strftime("%Y-%m-%d"))
+        dates = np.unique(labels_where(alone)["time"].astype("datetime64[D]"))
         words = f"{_detectors(alone)}: unlike the rest of the band on {first_few(dates)}"
         qc.info("outliers", f"{words}, and left out", **extent_of(alone, sensor))
     if noisy.any():
@@ -231,19 +231,13 @@ def refine_azimuth(
         mean = mean.assign_coords(azimuth=events["solar_azimuth_deg"][mask])
         return mean if h_band is None else mean * stats.interpolate(h_band, mean["time"], steps)
 
-    for mask in light_levels(reduced):
-        swept = None
-        if yaw is not None:
-            same = np.ones(yaw.sizes["time"], bool)
-            if "screen_closed" in yaw:
-                same = yaw["screen_closed"].values == reduced["screen_closed"].values[mask][0]
-            swept = coefficient(yaw, same) if same.any() else None
-        found.append(
-            azimuth_pattern(coefficient(reduced, mask), settings, steps, swept, degradation)
-        )
+    yaws = {} if yaw is None else {k: coefficient(yaw, m) for k, m in light_levels(yaw).items()}
+    for screen, mask in light_levels(reduced).items():
+        regular = coefficient(reduced, mask)
+        found.append(azimuth_pattern(regular, settings, steps, yaws.get(screen), degradation))
         scales.append(pattern_at(found[-1]["pattern"], reduced["solar_azimuth_deg"][mask]))
         if len(found) == 1:
-            report_pattern(found[0], sensor, "sd", swept is not None, settings)
+            report_pattern(found[0], sensor, "sd", screen in yaws, settings)
     scale = xr.concat(scales, "time").reindex(time=reduced["time"])
     about, u = "factor on sd_screen times brf_telescope", found[0]["uncertainty_pct"]
     factor = pixels.combined(np.divide, reduced["factor"], scale)

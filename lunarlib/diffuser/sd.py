@@ -241,7 +241,7 @@ def among_detectors(values: xr.DataArray) -> xr.DataArray:
     return pixels.combined(np.divide, relative, median)
 
 
-def light_levels(reduced: xr.Dataset) -> list[np.ndarray]:
+def light_levels(reduced: xr.Dataset) -> dict[str, np.ndarray]:
     """Which events have the screen closed, and which have it open; only the kinds that occur."""
     closed = reduced.get("screen_closed", xr.ones_like(reduced["time"], dtype=bool)).values
-    return [mask for mask in (closed, ~closed) if mask.any()]
+    return {screen: mask for screen, mask in (("closed", closed), ("open", ~closed)) if mask.any()}

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import scipy
 import xarray as xr
 
 from lunarlib import equations, spectra
@@ -66,17 +67,15 @@ def _between_detectors(
     nodes: np.ndarray, degradation: np.ndarray, wanted: np.ndarray, how: str, settings: Settings
 ) -> np.ndarray:
     """The matrix from 1 - H at the detectors to that at `wanted`; a line below the first."""
-    from scipy.interpolate import make_interp_spline
-
     if how not in _SPLINE_DEGREES:
         raise InputError(f"no interpolation {how!r}; {suggest(how, _SPLINE_DEGREES)}")
     inside = np.clip(wanted, nodes[0], nodes[-1])
-    spline = make_interp_spline(nodes, np.eye(len(nodes)), k=_SPLINE_DEGREES[how])
+    spline = scipy.interpolate.make_interp_spline(nodes, np.eye(len(nodes)), k=_SPLINE_DEGREES[how])
     matrix = spline(inside) + np.minimum(wanted - nodes[0], 0)[:, None] * spline(nodes[0], nu=1)
     total = np.nansum(degradation, axis=0)
     if how == "power" and (total > 0).all():
         # The whole record fixes a power law whose exponent varies smoothly with wavelength.
-        shape = make_interp_spline(np.log(nodes), np.log(total))
+        shape = scipy.interpolate.make_interp_spline(np.log(nodes), np.log(total))
         reached = wanted.clip(settings.diffuser.power_law_reach * nodes[0], nodes[-1])
         matrix *= np.exp(shape(np.log(reached)))[:, None] / total
     return matrix
@@ -122,14 +121,12 @@ def h_in_bands(
     return values.rename(wavelength="band").assign_coords(band=list(sensor.bands))
 
 
-def grid_weights(
-    responses: dict[Any, xr.DataArray], spectrum: xr.DataArray | None, dim: str = "band"
-) -> xr.DataArray:
+def grid_weights(responses: dict[Any, xr.DataArray], spectrum: xr.DataArray | None) -> xr.DataArray:
     """Weights on `GRID_NM` that turn a smooth f into the band average of f times `spectrum`."""
     rows = [
         spectra.onto_nodes(GRID_NM, *spectra.quadrature(r, spectrum)) for r in responses.values()
     ]
-    return xr.DataArray(rows, {dim: list(responses), "wavelength": GRID_NM}, (dim, "wavelength"))
+    return xr.DataArray(rows, [("band", list(responses)), ("wavelength", GRID_NM)])
 
 
 def band_weights(sensor: Sensor) -> tuple[xr.DataArray, xr.DataArray]:
@@ -142,7 +139,7 @@ def sdsm_weights(sdsm_response: xr.DataArray, sun: xr.DataArray) -> np.ndarray:
     """The weights of Eq. 3, by detector and `GRID_NM`."""
     curves = sdsm_response.rename(wavelength="detector", response_wavelength="wavelength")
     curves = curves.sortby("wavelength").transpose("detector", ...)
-    return grid_weights(dict(enumerate(curves)), sun, "detector").values
+    return grid_weights(dict(enumerate(curves)), sun).values
 
 
 def deconvolve(

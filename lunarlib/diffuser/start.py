@@ -8,7 +8,7 @@ import xarray as xr
 
 from lunarlib import equations, qc, spectra, stats
 from lunarlib.diffuser import spectrum
-from lunarlib.diffuser.events import day_of, is_modis
+from lunarlib.diffuser.events import day_of, is_modis, labels_where
 from lunarlib.diffuser.sd import high_gain_mean
 from lunarlib.errors import InputError, first_few
 from lunarlib.io.parsing.times import as_times
@@ -130,8 +130,7 @@ def starting_f(
     elif late and "f_factor" in earlier:
         mean = high_gain_mean(earlier["f_factor"]).rename("f_factor")
         mean = value_at_start(mean, time, settings).mean("ham_side").reindex(band=bands)
-        if mean.isnull().any():
-            missing = first_few(mean["band"].values[mean.isnull().values])
+        if missing := first_few(labels_where(mean.isnull())["band"]):
             raise InputError(f"the earlier table has no F-factor in band {missing}")
         start["f_factor"] = mean
         if "f_factor_uncertainty_pct" in earlier:

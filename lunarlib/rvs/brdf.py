@@ -12,7 +12,7 @@ import xarray as xr
 from lunarlib.settings import RvsSettings
 from lunarlib.stats.known import known_mean
 from lunarlib.stats.smoothing import YEAR_DAYS, alike, days_of, least_squares
-from lunarlib.stats.trends import annual_terms
+from lunarlib.stats.trends import annual_terms, spline_terms
 
 _CUBIC, _SCAN_EDGE_DEG = 3, 55
 _RIDGE, _SHORTEST_YEARS = 1e-5, 1e-3  # these settle what a gap or a short record leaves free
@@ -42,13 +42,10 @@ def _geometry_terms(geometry: xr.Dataset) -> np.ndarray:
 
 def degradation_terms(days: np.ndarray, angle_deg: np.ndarray, knot_years: float) -> np.ndarray:
     """A cubic spline in time for each power of the scan angle."""
-    from scipy.interpolate import BSpline
-
     years = (days - days.min()) / YEAR_DAYS
     span = max(years.max(), _SHORTEST_YEARS)
     degree = _CUBIC if span > 2 * knot_years else 1
-    knots = np.linspace(0, span, max(round(span / knot_years), 1) + 1)
-    in_time = BSpline.design_matrix(years, np.pad(knots, degree, "edge"), degree).toarray()
+    in_time = spline_terms(years, span, round(span / knot_years), degree)
     in_angle = np.polynomial.legendre.legvander(angle_deg / _SCAN_EDGE_DEG, _CUBIC)
     return (in_time[:, :, None] * in_angle[:, None, :]).reshape(len(days), -1)
 

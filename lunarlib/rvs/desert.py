@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import scipy
 import xarray as xr
 
 from lunarlib import qc, stats
@@ -68,15 +69,13 @@ def repeat_angles(angle_deg: xr.DataArray, settings: Settings = DEFAULT) -> xr.D
 
     Groups are the peaks of the angles' density. One with too few overpasses gives NaN.
     """
-    from scipy.ndimage import gaussian_filter1d
-    from scipy.signal import find_peaks
-
     limits, edges = settings.rvs, np.arange(-_WIDEST_DEG, _WIDEST_DEG, _BIN_DEG)
     counts = np.histogram(angle_deg, edges)[0].astype(float)
-    density = gaussian_filter1d(counts, limits.repeat_width_deg / 2 / _BIN_DEG)
+    density = scipy.ndimage.gaussian_filter1d(counts, limits.repeat_width_deg / 2 / _BIN_DEG)
     apart, least = round(limits.repeat_spacing_deg / _BIN_DEG), limits.repeat_prominence
-    peaks = edges[find_peaks(density, distance=apart, prominence=least * density.max())[0]]
-    series = angle_deg.to_series().groupby(abs(angle_deg.values[:, None] - peaks).argmin(axis=1))
+    peaks = scipy.signal.find_peaks(density, distance=apart, prominence=least * density.max())[0]
+    nearest = abs(angle_deg.values[:, None] - edges[peaks]).argmin(axis=1)
+    series = angle_deg.to_series().groupby(nearest)
     median = series.transform("median").round(1)
     near = (median - angle_deg.values).abs() < limits.repeat_reach_deg
     median = median.where(near & (series.transform("size") >= limits.least_repeats))

@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from lunarlib import qc, stats
-from lunarlib.diffuser.events import described
+from lunarlib.diffuser.events import described, labels_where
 from lunarlib.diffuser.sd import detector_mean
 from lunarlib.diffuser.start import starts_late, value_at_start
 from lunarlib.errors import InputError, first_few
@@ -71,16 +71,6 @@ def _to_every_band(
     between = (x > x[order[0]]) & (x < x[order[-1]])
     at_stake = np.where(between, carried - values[order[away.argmin(axis=1)]], carried)
     return carried, away.min(axis=1).clip(max=1) * np.hypot(allowed, at_stake)
-
-
-def _reference_drift(
-    degradation: xr.Dataset | None, time: np.ndarray, from_launch: bool
-) -> np.ndarray:
-    """The log error of m1, if the last SDSM detector's own record is right and the model is not."""
-    if degradation is None or "reference_drift_pct" not in degradation:
-        return np.zeros(len(time))
-    error = -np.log1p(stats.interpolate(degradation["reference_drift_pct"], time).values / 100)
-    return error - error[0] * (not from_launch)
 
 
 def _borne_out(course: np.ndarray, by_desert: np.ndarray, least_error: float) -> bool:
@@ -171,8 +161,12 @@ def diffuser_error(
     if report and found.any():
         _report(sensor, bands[found], 100 * np.array([size, lunar_size])[:, found], applied, denied)
 
-    course = _reference_drift(degradation, time, from_launch)
-    course *= applied and _borne_out(course, seen[0] * monitored[:, None], limits.least_error)
+    course = np.zeros(len(time))
+    if applied and degradation is not None and "reference_drift_pct" in degradation:
+        # The log error of m1, if the last SDSM detector's own record is right and the model is not.
+        course = -np.log1p(stats.interpolate(degradation["reference_drift_pct"], time).values / 100)
+        course -= course[0] * (not from_launch)
+        course *= _borne_out(course, seen[0] * monitored[:, None], limits.least_error)
     rest = seen - course[:, None]
     level, (size, lunar_size), (error, _) = _growth(rest, weight, shape, days, limits)
     misfit = rest[0] - level[0] - np.outer(shape, size)
@@ -281,8 +275,6 @@ def tie_m1(
     before = value_at_start(detector_mean(earlier["m1"]).rename("m1"), m1["time"], settings)
     now = side_mean(detector_mean(m1)).isel(time=0, drop=True)
     scale = side_mean(before).reindex(band=m1["band"]) / now
-    lacking = (scale.isnull() & now.notnull()).values
-    if lacking.any():
-        bands = first_few(m1["band"].values[lacking])
-        raise InputError(f"the earlier table has no m1 in band {bands}")
+    if missing := first_few(labels_where(scale.isnull() & now.notnull())["band"]):
+        raise InputError(f"the earlier table has no m1 in band {missing}")
     return (m1 * scale.fillna(1).astype(m1.dtype)).assign_attrs(m1.attrs)

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from lunarlib import equations, qc, stats
-from lunarlib.diffuser.events import described
+from lunarlib.diffuser.events import day_of, described, labels_where
 from lunarlib.diffuser.m1 import method_choices
 from lunarlib.diffuser.start import starts_late, value_at_start
 from lunarlib.errors import InputError, first_few
@@ -20,12 +20,6 @@ from lunarlib.settings import DEFAULT, RvsSettings, Settings
 from lunarlib.stats.smoothing import days_of
 
 _BAND_8_NM = 412
-
-
-def _unmeasured_rate(wavelength_nm: float, limits: RvsSettings) -> float:
-    """What RVS at the space view may do in a year. It is most in the blue."""
-    anywhere, blue = limits.unmeasured_rate
-    return anywhere + blue * min(_BAND_8_NM / wavelength_nm, 1.0) ** limits.unmeasured_power
 
 
 def from_diffuser(angle_deg: Any, sensor: Sensor) -> np.ndarray:
@@ -70,11 +64,10 @@ def starting_rvs(
         if not starts_late(first, sensor, settings):
             return None
         if "rvs" not in earlier:
-            day, launch = (as_times(t)[0].astype("datetime64[D]") for t in (first, sensor.launch))
             raise InputError(
-                f"the diffuser's record starts on {day}, long after {sensor.name}'s launch on "
-                f"{launch}, so RVS is not the prelaunch one there. Give RVS at that time as "
-                "start_rvs, or a modis_lut.nc that reaches it in earlier_files"
+                f"the diffuser's record starts on {day_of(first)}, long after {sensor.name}'s "
+                f"launch on {day_of(sensor.launch)}, so RVS is not the prelaunch one there. Give "
+                "RVS at that time as start_rvs, or a modis_lut.nc that reaches it in earlier_files"
             )
         values = value_at_start(earlier["rvs"], first, settings)
         if "rvs_uncertainty_pct" in earlier:
@@ -82,10 +75,8 @@ def starting_rvs(
             u_pct = u_pct.squeeze("time", drop=True)
     values = values.assign_coords(band=[sensor.find_band(b) or b for b in values["band"].values])
     values = values.reindex(band=list(sensor.bands))
-    lacking = values.isnull().any(set(values.dims) - {"band"})
-    if lacking.any():
-        bands = first_few(values["band"].values[lacking])
-        raise InputError(f"the starting RVS lacks values in band {bands}")
+    if missing := first_few(labels_where(values.isnull())["band"]):
+        raise InputError(f"the starting RVS lacks values in band {missing}")
     return xr.Dataset({"rvs": values, "uncertainty_pct": u_pct}).sel(band=values["band"])
 
 
@@ -155,6 +146,7 @@ def rvs_table(
     change, sigma = np.empty((2, len(days), *prelaunch.shape))
     status, source = np.empty(change.shape[:3], int), np.empty(prelaunch.shape[:2], object)
     places = from_diffuser(desert["scan_angle"], sensor)
+    rate_anywhere, rate_in_blue = limits.unmeasured_rate  # what RVS may do in a year unseen
     for b, s in np.ndindex(*source.shape):
         band, own = sensor.bands[prelaunch["band"].values[b]], {"band": b, "mirror_side": s}
         moon = as_trends(lunar.isel(own), np.ones(1), limits)
@@ -166,7 +158,8 @@ def rvs_table(
         if not (choices.prelaunch_shape and abs(shape[angles == sv][0]) > limits.least_shape):
             shape = grid
         degree = choices.blue_rvs_degree if band.piecewise else 2
-        allowed = max(_unmeasured_rate(band.wavelength_nm, limits), rate.isel(own).item())
+        blueness = min(_BAND_8_NM / band.wavelength_nm, 1.0) ** limits.unmeasured_power
+        allowed = max(rate_anywhere + rate_in_blue * blueness, rate.isel(own).item())
         shape = shape / shape[angles == sv]
         found = change_across_scan(moon, site, usual, degree, grid, shape, days, allowed, settings)
         change[:, b, s], sigma[:, b, s], status[:, b, s], source[b, s] = found

@@ -1,6 +1,7 @@
 """Sudden changes in a desert's record, which all its scan angles share."""
 
 import numpy as np
+import scipy
 import xarray as xr
 
 from lunarlib import qc
@@ -25,11 +26,6 @@ def _slow_terms(days: np.ndarray, angle: np.ndarray, settings: Settings) -> np.n
     return np.hstack([smooth, levels, haze, seasonal_terms(days)])
 
 
-def _basis(design: np.ndarray) -> np.ndarray:
-    basis, strength, _ = np.linalg.svd(design, full_matrices=False)
-    return basis[:, strength > _RANK * strength[0]]
-
-
 def _steps_in(y: np.ndarray, basis: np.ndarray, settings: Settings) -> list[tuple[int, int, int]]:
     """One band's steps: the first point after each, and the first and last that it might be."""
     index, found, limits = np.arange(len(y)), list[tuple[int, int, int]](), settings.rvs
@@ -50,7 +46,7 @@ def _steps_in(y: np.ndarray, basis: np.ndarray, settings: Settings) -> list[tupl
         near = abs(index - best) < limits.step_reach_overpasses
         possible = index[near & (score > score[best] - limits.step_chi_square)]
         found.append((best, possible[0], possible[-1]))
-        basis = _basis(np.column_stack([basis, index >= best]))
+        basis = scipy.linalg.orth(np.column_stack([basis, index >= best]), _RANK)
     return found
 
 
@@ -80,7 +76,7 @@ def desert_steps(
         if rows.sum() > limits.step_reach_overpasses
     ]
     for rows, same, slow in fits:
-        basis, own = _basis(slow), time[rows]
+        basis, own = scipy.linalg.orth(slow, _RANK), time[rows]
         for y in logs[same][:, rows]:
             for best, first, last in _steps_in(y, basis, settings):
                 each.append((own[last] - own[first - 1], own[best], own[first - 1], own[last]))

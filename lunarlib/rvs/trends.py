@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from lunarlib import moon, qc, stats
-from lunarlib.diffuser.events import described
+from lunarlib.diffuser.events import described, labels_where
 from lunarlib.diffuser.lut import table_at
 from lunarlib.diffuser.m1 import m1_change as change_of
 from lunarlib.errors import first_few
@@ -152,8 +152,8 @@ def _before_early_knot(
     return fit.where(xr.DataArray(days_of(at) < min(early), {"time": at}))
 
 
-def _lunar_steps(updated: xr.Dataset, sensor: Sensor, settings: Settings) -> xr.Dataset:
-    """The steps that m1 leaves in the Moon's record. Each is warned of, in place of the Moon's."""
+def _lunar_steps(updated: xr.Dataset, at: np.ndarray, sensor: Sensor, settings: Settings) -> tuple:
+    """Warn of the steps that m1 leaves. Give their times, and their size where a trend feels it."""
     with qc.collect() as found:
         steps = moon.find_steps(updated, settings=settings)
     for step in (one for one in found if one.code == "undeclared_step"):
@@ -163,14 +163,9 @@ def _lunar_steps(updated: xr.Dataset, sensor: Sensor, settings: Settings) -> xr.
             "whether the lunar observations or the diffuser changed there"
         )
         qc.report([replace(step, message=words, sensor=sensor.name)])
-    return steps
-
-
-def _unexplained(steps: xr.Dataset, at: np.ndarray, reach_days: float) -> xr.DataArray:
-    """The size of the steps that m1 leaves in the Moon's record, wherever a trend feels them."""
-    since = steps["step_earliest"] - np.timedelta64(round(reach_days), "D")
-    felt = xr.DataArray(at, {"time": at}) > since
-    return ((steps["step_pct"].fillna(0) * felt / 100) ** 2).sum("step") ** 0.5
+    since = steps["step_earliest"] - np.timedelta64(round(settings.rvs.reach_days), "D")
+    felt = steps["step_pct"].fillna(0) * (xr.DataArray(at, {"time": at}) > since) / 100
+    return list(steps["step_time"].values), (felt**2).sum("step") ** 0.5
 
 
 def lunar_trend(
@@ -208,22 +203,19 @@ def lunar_trend(
         points = moon.usable(ratios, by_side=True) * gain
         gain = gain if "mirror_side" in ratios.dims else side_mean(gain)
         updated = ratios.assign(ratio=ratios["ratio"] * gain.reindex(band=ratios["band"]))
-        steps = _lunar_steps(updated, sensor, settings)
-        jumps = _unexplained(steps, at, limits.reach_days).reindex(band=m1_change["band"]).fillna(0)
-        breaks = list(steps["step_time"].values)
+        breaks, jumps = _lunar_steps(updated, at, sensor, settings)
         yearly = moon.annual_term(updated, breaks, settings=settings)["annual_factor"]
         points = points * yearly.where(abs(yearly - 1).max("time") > limits.least_seasonal_term, 1)
         terms, window_days = moon.geometry_terms(ratios), limits.libration_years * YEAR_DAYS
         points = stats.remove_pattern(points, terms, window_days, settings=settings)
     enough = _enough(points, limits)
-    few = (~enough & points.notnull().any("time")).to_series().groupby("band").any()
-    if few.any():
+    if few := sorted(labels_where(~enough & points.notnull())["band"]):
         qc.warn(
             "too_few_observations",
-            f"the Moon is not used in band(s) {first_few(few.index[few])}: a trend needs "
+            f"the Moon is not used in band(s) {first_few(few)}: a trend needs "
             f"{limits.least_observations} usable observations over {limits.reach_days:.0f} days",
             sensor=sensor.name,
-            bands=few.index[few],
+            bands=few,
         )
     points = points.where(enough).reindex(band=m1_change["band"])
     if points.isnull().all():
@@ -243,7 +235,7 @@ def lunar_trend(
     # Where the pieces miss a turn, the running mean shows by how much.
     misfit = (pieces / running - 1).where(piecewise).fillna(0)
     model = limits.lunar_floor * (1 + (points.count("time") < limits.few_observations))
-    floor = np.hypot(np.hypot(model, misfit), jumps)
+    floor = np.hypot(np.hypot(model, misfit), jumps.reindex(band=m1_change["band"]).fillna(0))
     result = _graded(points, running.where(~piecewise, pieces), start, floor, 0, settings)
     result["points"] = (points / result["level"]).rename(time="lunar_time").drop_attrs()
     return result.drop_vars(["level", "scatter"])

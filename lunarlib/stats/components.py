@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 
 import numpy as np
+import scipy
 
 _GRID = np.linspace(-9.0, 5.0, 701)  # the logarithm of a size
 _DRAWS = 256
@@ -197,8 +198,7 @@ class ComponentFit:
 
 def half_width(variances: np.ndarray) -> float:
     """The 95% half-width of a normal error whose variance is any one of `variances`."""
-    from scipy.special import ndtr
-
     sigma = np.sqrt(variances) + _TINY
     widths = _Z_95 * np.geomspace(_MARGINS[0] * sigma.min(), _MARGINS[1] * sigma.max(), _WIDTHS)
-    return float(np.interp(_UPPER_95, ndtr(widths[:, None] / sigma).mean(axis=1), widths))
+    below = scipy.special.ndtr(widths[:, None] / sigma).mean(axis=1)
+    return float(np.interp(_UPPER_95, below, widths))

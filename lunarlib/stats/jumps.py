@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 import xarray as xr
 
 from lunarlib.settings import DEFAULT, Settings, StatsSettings
@@ -38,13 +39,12 @@ def with_long_names(about: dict[str, tuple], dim: str, bands: np.ndarray) -> xr.
 
 def running_median(values: np.ndarray, count: int, at: np.ndarray | None = None) -> np.ndarray:
     """The median of an odd `count` of points around each, or each index `at`; the ends mirrored."""
-    from scipy.ndimage import median_filter
-
     half = count // 2
     padded = np.pad(values, half, mode="reflect")
     if at is not None and len(at) * count < 2 * len(values):
         return np.sort(padded[at[:, None] + np.arange(count)])[:, half]
-    return median_filter(padded, count)[half : half + len(values)][... if at is None else at]
+    medians = scipy.ndimage.median_filter(padded, count)[half : half + len(values)]
+    return medians if at is None else medians[at]
 
 
 def _residuals(x: np.ndarray, y: np.ndarray, limits: StatsSettings) -> np.ndarray:

@@ -250,9 +250,7 @@ def piecewise_fit(
 
 def robust_std(residual: _Array, dim: str = "time") -> _Array:
     """1.4826 times the median absolute value: the standard deviation, unmoved by outliers."""
-    size = abs(residual)
-    empty = size.isnull().all(dim)
-    return SIGMA_PER_MAD * size.where(~empty, 0).median(dim).where(~empty)
+    return SIGMA_PER_MAD * abs(residual).median(dim)
 
 
 def outliers(

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
+import scipy
 import xarray as xr
 
 from lunarlib.settings import DEFAULT, Settings
@@ -21,6 +22,12 @@ def annual_terms(days: np.ndarray) -> np.ndarray:
     """The cosine and sine of the time of year, of shape (n, 2)."""
     angle = 2 * np.pi * days / YEAR_DAYS
     return np.column_stack([np.cos(angle), np.sin(angle)])
+
+
+def spline_terms(x: np.ndarray, end: float, pieces: int, degree: int) -> np.ndarray:
+    """The basis of a spline from 0 to `end`, in equal `pieces`, of which there is at least one."""
+    knots = np.pad(np.linspace(0, end, max(pieces, 1) + 1), degree, "edge")
+    return scipy.interpolate.BSpline.design_matrix(x, knots, degree).toarray()
 
 
 def serial_inflation(residual: np.ndarray, settings: Settings = DEFAULT) -> float:
@@ -41,14 +48,12 @@ def _precision(days: np.ndarray, tau: float) -> np.ndarray:
 
 def _half_width(weight: np.ndarray, variance: np.ndarray, dof: int) -> np.ndarray:
     """The 97.5% point of a weighted mixture of Student's t, for each column of `variance`."""
-    from scipy.special import stdtr, stdtrit
-
     likely = weight > _NEGLIGIBLE
     weight, sigma = weight[likely] / weight[likely].sum(), np.sqrt(variance[likely]) + _TINY
-    low, high = (end(sigma, axis=0) * stdtrit(dof, _UPPER_95) for end in (np.min, np.max))
+    low, high = np.quantile(sigma, [0, 1], axis=0) * scipy.special.stdtrit(dof, _UPPER_95)
     for _ in range(_BISECTIONS):
         middle = np.sqrt(low) * np.sqrt(high)
-        short = weight @ stdtr(dof, middle / sigma) < _UPPER_95
+        short = weight @ scipy.special.stdtr(dof, middle / sigma) < _UPPER_95
         low, high = np.where(short, middle, low), np.where(short, high, middle)
     return high
 
@@ -63,8 +68,6 @@ def _mixed_fit(
     `shared`, whose terms must be of similar size. The restricted likelihood is averaged over a
     grid of `taus`, rho and kappa, so that an interval also carries their uncertainty.
     """
-    from scipy.linalg import cho_solve_banded, cholesky_banded
-
     order = np.argsort(days, kind="stable")
     y, fixed, shared, days = (part[order] for part in (y, fixed, shared, days))
     p, q, dof = fixed.shape[1], shared.shape[1], len(y) - fixed.shape[1]
@@ -73,14 +76,15 @@ def _mixed_fit(
         return start, np.full(p, np.nan)
     columns = np.column_stack([fixed, shared, y - fixed @ start])
     prior = np.append(np.zeros(p), np.ones(q))
+    cholesky = partial(scipy.linalg.cholesky_banded, lower=True, check_finite=False)
     grams, log_dets = [], []
     for tau in taus:
         precision = _precision(days, tau)
-        factor = cholesky_banded(precision, lower=True, check_finite=False)
+        factor = cholesky(precision)
         for rho in _RHO:
-            both = cholesky_banded(precision + [[rho], [0]], lower=True, check_finite=False)
-            solved = columns - rho * cho_solve_banded((both, True), columns, check_finite=False)
-            grams.append(columns.T @ solved)
+            both = cholesky(precision + [[rho], [0]])
+            solved = scipy.linalg.cho_solve_banded((both, True), columns, check_finite=False)
+            grams.append(columns.T @ (columns - rho * solved))
             log_dets.append(2 * np.log(both[0] / factor[0]).sum())
     gram = np.repeat(grams, len(_KAPPA), axis=0)
     kappa = np.tile(_KAPPA, len(grams))
@@ -158,11 +162,9 @@ def periodogram(residual: xr.DataArray, shortest_days: float = 60.0) -> xr.DataA
 
     Monthly observations cannot tell periods under two months from longer ones.
     """
-    from scipy.signal import lombscargle
-
     residual = residual.dropna("time")
     days = days_of(residual["time"])
     periods = np.geomspace(shortest_days, max(np.ptp(days), 2 * shortest_days), _PERIODS)
     values = (residual - residual.mean()).values
-    power = lombscargle(days, values, 2 * np.pi / periods, normalize=True)
+    power = scipy.signal.lombscargle(days, values, 2 * np.pi / periods, normalize=True)
     return xr.DataArray(power, {"period_days": periods}, "period_days", attrs={"units": "1"})
