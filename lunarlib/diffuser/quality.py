@@ -87,21 +87,17 @@ def _departure(ratio: np.ndarray, settings: Settings) -> np.ndarray:
 
 
 def _departures_pct(
-    level: xr.DataArray,
-    table: xr.DataArray,
-    breaks: list,
-    sensor: Sensor | None,
-    settings: Settings,
+    ratio: xr.DataArray, time: xr.DataArray, sensor: Sensor | None, settings: Settings
 ) -> xr.DataArray:
-    """Where a band's events stay off its table, as beside a step that was not found; warned of."""
-    ratio = (level / stats.interpolate(table, level["time"], breaks)).transpose("band", ..., "time")
-    days, stamps = days_of(ratio["time"]), days_of(table["time"])
+    """Where the events over the table stay off 1, as beside a step not found; it is warned of."""
+    ratio = ratio.transpose("band", ..., "time")
+    days, stamps = days_of(ratio["time"]), days_of(time)
     found = np.zeros((ratio.sizes["band"], len(stamps)))
     for own, rows in zip(found, ratio.values.reshape(len(found), -1, len(days)), strict=True):
         mean = pixels.mean_of(np.array([row / pixels.level(row) for row in rows]))
         if (good := np.isfinite(mean)).sum() > settings.diffuser.scatter_events:
             own[:] = 100 * np.interp(stamps, days[good], _departure(mean[good], settings))
-    result = xr.DataArray(found, {"band": ratio["band"].values, "time": table["time"].values})
+    result = xr.DataArray(found, {"band": ratio["band"].values, "time": time.values})
     if found.any():
         qc.warn(
             "table_misfit",
@@ -147,11 +143,11 @@ def table_quality(
     report_gaps(gaps, "diffuser event", "they are marked as bridged or extrapolated", sensor)
     straight = stats.interpolate(mean.where(band["status"] == 0), time, breaks)
     level = detector_mean(events)
-    departures = _departures_pct(level, by_side, breaks, sensor, settings)
+    over_table = level / stats.interpolate(by_side, level["time"], breaks)
     most_days = limits.most_unseen_years * YEAR_DAYS
     own_days = (own["gap_days"] + own["beyond_days"]).clip(max=most_days)
     parts = [
-        departures,
+        _departures_pct(over_table, time, sensor, settings),
         100 * limits.step_share * jumps_in_gaps(one_level(level), time, breaks, settings),
         100 * limits.bridge_share * (mean / straight - 1).fillna(0),
         limits.gap_pct_per_year * band["gap_days"] / YEAR_DAYS,

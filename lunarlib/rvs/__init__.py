@@ -18,8 +18,7 @@ from lunarlib.rvs.desert import (
     usable_overpasses,
 )
 from lunarlib.rvs.diffuser_check import corrected_h, corrected_trend, diffuser_error, tie_m1
-from lunarlib.rvs.fitting import rvs_table, starting_rvs
-from lunarlib.rvs.lut import apply_m1, corrections
+from lunarlib.rvs.lut import apply_m1, corrections, rvs_table, starting_rvs
 from lunarlib.rvs.ocean import earlier_throughput, fit_m11, ocean_bias, ocean_spectrum
 from lunarlib.rvs.sixs import atmosphere, surface_reflectance, toa_reflectance
 from lunarlib.rvs.steps import desert_steps

@@ -18,7 +18,7 @@ from lunarlib.diffuser.start import starts_late, value_at_start
 from lunarlib.errors import InputError, first_few
 from lunarlib.qc.finding import Extent
 from lunarlib.rvs.desert import in_water_vapour, side_mean
-from lunarlib.rvs.fitting import as_trends, from_diffuser
+from lunarlib.rvs.lut import as_trends, from_diffuser
 from lunarlib.rvs.scan import fit_across, from_one_start
 from lunarlib.sensors import Sensor
 from lunarlib.settings import DEFAULT, RvsSettings, Settings
