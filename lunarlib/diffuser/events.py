@@ -66,11 +66,10 @@ def flag_report(flag: xr.DataArray) -> pd.DataFrame:
     rows, flag = {}, flag.compute()
     for reason in list(Flag)[1:]:
         if (mask := flag == reason.value).any():
-            hit = labels_where(mask)
-            days = hit.pop("time").astype("datetime64[D]")
+            days = flag["time"].values[mask.any(set(flag.dims) - {"time"})].astype("datetime64[D]")
             where = "; ".join(
                 f"{dim} {', '.join(map(str, labels))}"
-                for dim, labels in hit.items()
+                for dim, labels in labels_where(mask.any("time")).items()
                 if len(labels) <= min(_MOST_NAMED, flag.sizes[dim] / 2)
             )
             rows[reason.name.lower()] = len(days), str(days[0]), str(days[-1]), where or "all"
