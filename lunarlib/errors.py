@@ -1,7 +1,8 @@
 """How lunarlib tells a user that something is wrong with the input."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 
@@ -19,6 +20,17 @@ class InputWarning(UserWarning):
     def __init__(self, message: str = "", finding: Any = None) -> None:
         super().__init__(message)
         self.finding = finding
+
+
+@contextmanager
+def as_input_error(words: str, *kinds: type[Exception]) -> Iterator[None]:
+    """Turn a library's failures into an `InputError`, with its own words in brackets."""
+    try:
+        yield
+    except InputError:
+        raise
+    except kinds as error:
+        raise InputError(f"{words} ({error})") from error
 
 
 def suggest(word: str, known: Iterable[str], likely: list[str] | None = None) -> str:

@@ -14,7 +14,7 @@ import xarray as xr
 from lunarlib import diffuser, qc
 from lunarlib.diffuser import pixels
 from lunarlib.diffuser.noise import evenly_spaced
-from lunarlib.errors import InputError
+from lunarlib.errors import as_input_error
 from lunarlib.io.formats.lazy import Piece, is_large, pieces_of
 from lunarlib.io.storage.cache import ArrayCache, key_of, library_hash
 from lunarlib.sensors import Sensor
@@ -31,10 +31,8 @@ _LOCAL = ("", "threads", "synchronous")
 def _client(address: str) -> Any:
     from distributed import Client
 
-    try:
+    with as_input_error(f"no Dask scheduler answers at {address!r}", OSError, ValueError):
         return Client(address, timeout=15)
-    except (OSError, ValueError) as error:
-        raise InputError(f"no Dask scheduler answers at {address!r} ({error})") from None
 
 
 def compute(result: xr.Dataset, scheduler: str = "") -> xr.Dataset:

@@ -10,8 +10,7 @@ from lunarlib import qc, spectra
 from lunarlib.errors import InputError, first_few
 from lunarlib.io.formats.responses import Curve, Paths, describe, read_curves
 from lunarlib.io.storage import provenance
-from lunarlib.sensors import series
-from lunarlib.sensors.description import Sensor
+from lunarlib.sensors.description import Sensor, series_members
 from lunarlib.support.catalog import squeeze
 
 _FURTHEST_FROM_NOMINAL = 0.03
@@ -80,7 +79,7 @@ def _check_platform(sensor: Sensor, curves: list[Curve], where: str, partly: boo
             continue
         fault = f"{where}: these are the RSRs of {other}, not of {sensor.name}"
         # A built-in sensor's satellite has no other names, though its flight model may have.
-        stems = {stem for stem, _ in series.members([other])} - {"fm", "f", "j"}
+        stems = {stem for stem, _ in series_members([other])} - {"fm", "f", "j"}
         if partly and (sensor.mistaken_for(other) or (sensor.other_names and stems)):
             raise InputError(f"{fault}, and two sensors' curves cannot be merged")
         qc.warn("rsr_suspect", f"{fault}; check the files and the sensor", sensor=sensor.name)

@@ -18,8 +18,25 @@ from lunarlib.geometry.orbits import NominalOrbit
 from lunarlib.io.formats.records import IRRADIANCE_UNITS
 from lunarlib.io.parsing.names import band_name
 from lunarlib.io.parsing.times import as_times
-from lunarlib.sensors import series
-from lunarlib.support.catalog import squeeze
+from lunarlib.support.catalog import phrases, squeeze
+
+_MEMBER = re.compile(
+    r"(?<![a-z])([a-z]+)[\W_]*0*(\d+[a-z]?)(?![a-z\d])|([a-z]{3,})[\W_]+([a-z])(?![a-z\d])"
+)
+_NO_SERIES = {"v", "ver", "version", "rev", "c", "collection", "l", "level", "band", "srf", "rsr"}
+
+
+def _without(name: str, instrument: str) -> str:
+    """A name without the instrument's: ``MODIS on Terra`` gives ``terra``."""
+    text = name.casefold().replace(instrument.casefold() or " ", " ")
+    return re.sub(r"\b(on|onboard|aboard)\b", " ", text)
+
+
+def series_members(names: Iterable[str]) -> set[tuple[str, str]]:
+    """Each series and mark in some names: ``Meteosat-09`` gives (meteosat, 9)."""
+    found = (match for name in names for match in _MEMBER.findall(name.casefold()))
+    pairs = {(match[0] or match[2], match[1] or match[3]) for match in found}
+    return {pair for pair in pairs if pair[0] not in _NO_SERIES}
 
 
 @dataclass(frozen=True)
@@ -112,7 +129,7 @@ class Sensor(ReleasedSensor):
         """Whether `name` is this sensor's name, title or an alias, in any spelling."""
         names = (self.name, self.title, *self.aliases)
         own = {squeeze(n + tail) for n in names for tail in ("", self.instrument)}
-        bare = series.without(name, self.instrument)
+        bare = _without(name, self.instrument)
         return bool({squeeze(name), re.sub(r"(?<=\D)0+(?=\d)", "", squeeze(bare))} & own - {""})
 
     def mistaken_for(self, name: str) -> bool:
@@ -120,13 +137,15 @@ class Sensor(ReleasedSensor):
         if self.answers_to(name):
             return False
         names = (self.name, self.title, *self.aliases)
-        ours = series.members(names)
-        theirs = series.members([name, series.without(name, self.instrument)])
-        known = {stem for stem, _ in ours | series.members(self.other_names)}
+        ours = series_members(names)
+        theirs = series_members([name, _without(name, self.instrument)])
+        known = {stem for stem, _ in ours | series_members(self.other_names)}
         theirs -= {(stem, mark[:-1]) for stem, mark in ours if mark[-1].isalpha()}  # Sentinel-3
-        theirs |= series.joined_letters(name, ours)
+        lettered = {stem for stem, mark in ours if mark.isalpha()}  # with no hyphen, as in OLCIB
+        words = re.findall(r"[a-z]+", name.casefold())
+        theirs |= {(word[:-1], word[-1]) for word in words if word[:-1] in lettered}
         strangers = {stem for stem, _ in theirs - ours} - {stem for stem, _ in theirs & ours}
-        others = series.phrases(name) & self.other_names
+        others = phrases(name) & self.other_names
         return bool(strangers & known) or not all(map(self.answers_to, others))
 
     def find_band(self, name: str | int) -> str | None:

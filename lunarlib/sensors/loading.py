@@ -10,12 +10,12 @@ from typing import Any
 
 from lunarlib import qc, spectra
 from lunarlib._compat.sensors import OLD_KEYS
-from lunarlib.errors import InputError, first_few, suggest
+from lunarlib.errors import InputError, as_input_error, first_few, suggest
 from lunarlib.geometry.orbits import NominalOrbit
 from lunarlib.io.formats.responses import Paths, describe, read_curves
 from lunarlib.io.parsing.cells import read_lines
 from lunarlib.io.parsing.names import band_name
-from lunarlib.io.parsing.times import as_times
+from lunarlib.io.parsing.times import parse_times
 from lunarlib.io.storage import downloads, provenance
 from lunarlib.sensors.curves import check_response, is_solar, with_responses, with_shipped
 from lunarlib.sensors.description import Band, Calibrator, Sensor, SpaceView
@@ -28,7 +28,12 @@ _PLAIN_KEYS = (
     "responses_kind", "solar_spectrum_inferred", "thermal_bands",
 )  # fmt: skip
 _WIDEST_SOLAR_SPREAD = 0.2  # [1] solar spectra differ by a few percent; a wrong unit, by far more
-_MARKERS = tuple("osD^v<>PXphH8*d")
+_CHOICES = {
+    "solar_spectrum": tuple(spectra.SOLAR_SPECTRA),
+    "marker": tuple("osD^v<>PXphH8*d"),
+    "equation": ("f_factor", "m1"),
+}
+_DATES = ("launch", "drifts_from", "gain_steps", "screen_steps", "trend_knots", "trend_reversal")
 
 
 def _checked(value: Any, kind: Any, where: str) -> Any:
@@ -46,6 +51,18 @@ def _checked(value: Any, kind: Any, where: str) -> Any:
     raise InputError(f"{where}: needs {wanted}, not {value!r}")
 
 
+def _value(key: str, written: Any, kind: Any, where: str) -> Any:
+    """A key's value: of its type, among its choices, and a date if it must be one."""
+    place = f"{where}, {key}"
+    value = _checked(written, kind, place)
+    if key in _CHOICES and value not in _CHOICES[key]:
+        raise InputError(f"{place}: {suggest(value, _CHOICES[key])}")
+    if key in _DATES and value:
+        for date in [value] if kind is str else value:
+            parse_times([date], where=lambda _: place)
+    return value
+
+
 def _section(kind: Any, table: Any, where: str) -> Any:
     if not isinstance(table, dict):
         raise InputError(f"{where}: needs a table of keys")
@@ -56,14 +73,12 @@ def _section(kind: Any, table: Any, where: str) -> Any:
     for item in dataclasses.fields(kind):
         if item.default is dataclasses.MISSING and item.name not in table:
             raise InputError(f"{where}: the key {item.name!r} is missing")
-    return kind(**{key: _checked(v, types[key], f"{where}, {key}") for key, v in table.items()})
+    return kind(**{key: _value(key, v, types[key], where) for key, v in table.items()})
 
 
 def _toml(path: Path) -> dict[str, Any]:
-    try:
+    with as_input_error(f"{path}: not valid TOML", tomllib.TOMLDecodeError):
         return tomllib.loads("\n".join(read_lines(path)))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: not valid TOML: {error}") from None
 
 
 def _from_toml(path: Path, shipped: bool = False) -> Sensor:
@@ -73,9 +88,9 @@ def _from_toml(path: Path, shipped: bool = False) -> Sensor:
         raise InputError(f"{path}: unknown key {key!r}; {suggest(key, known)}")
     if not (isinstance(table.get("bands"), dict) and table["bands"] and table.get("responses")):
         raise InputError(f"{path}: a sensor needs a 'responses' file and a [bands] table")
-    types = typing.get_type_hints(Sensor)
     fields: dict[str, Any] = {"name": path.stem, "title": str(table.get("name", path.stem))}
-    fields |= {k: _checked(table[k], types[k], f"{path}, {k}") for k in _PLAIN_KEYS if k in table}
+    types = typing.get_type_hints(Sensor)
+    fields |= {k: _value(k, table[k], types[k], str(path)) for k in _PLAIN_KEYS if k in table}
     for key in _SECTIONS.keys() & table.keys():
         fields[key] = _section(_SECTIONS[key], table[key], f"{path}, [{key}]")
     bands = {
@@ -85,28 +100,7 @@ def _from_toml(path: Path, shipped: bool = False) -> Sensor:
     for name, band in bands.items():
         if not (band.wavelength_nm > 0 and band.detectors > 0 and band.subframes > 0):
             raise InputError(f"{path}, band {name}: its wavelength and counts must be positive")
-    choices = {"solar_spectrum": tuple(spectra.SOLAR_SPECTRA), "marker": _MARKERS}
-    for key in choices.keys() & fields.keys():
-        if fields[key] not in choices[key]:
-            raise InputError(f"{path}, {key}: {suggest(fields[key], choices[key])}")
-    dates = {"launch": fields.get("launch")}
-    dates["[orbit], drifts_from"] = fields["orbit"].drifts_from if "orbit" in fields else ""
-    for key in filter(dates.get, dates):
-        try:
-            as_times(dates[key])
-        except InputError as error:
-            raise InputError(f"{path}, {key}: {error}") from None
-    calibrator = fields.get("calibrator")
-    if calibrator and calibrator.equation not in ("f_factor", "m1"):
-        raise InputError(f"{path}, [calibrator], equation: choose from f_factor, m1")
-    for key in ("gain_steps", "screen_steps", "knots") if calibrator else ():
-        try:
-            for date in getattr(calibrator, key):
-                as_times(date)
-        except InputError as error:
-            place = key.replace("knots", "trend_knots or trend_reversal")
-            raise InputError(f"{path}, [calibrator], {place}: {error}") from None
-    if calibrator and calibrator.out_of_band_responses:
+    if (calibrator := fields.get("calibrator")) and calibrator.out_of_band_responses:
         wings = str(path.parent / calibrator.out_of_band_responses)
         fields["calibrator"] = dataclasses.replace(calibrator, out_of_band_responses=wings)
     sensor = Sensor(bands=bands, responses={}, attrs=provenance.origin([path], ""), **fields)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from lunarlib.errors import InputError
+from lunarlib.errors import InputError, as_input_error
 from lunarlib.settings.compare import CompareSettings
 from lunarlib.settings.diffuser import DiffuserSettings
 from lunarlib.settings.moon import MoonSettings
@@ -51,8 +51,6 @@ def load_settings(given: Settings | Mapping[str, Any] | str | Path = "") -> Sett
         return checked(Settings, given, "settings")
     if not isinstance(given, str | Path):
         raise InputError(f"settings are a Settings, a mapping or a TOML file, not {given!r}")
-    try:
+    with as_input_error(f"{given}: not a readable TOML file", OSError, ValueError):
         tables = tomllib.loads(Path(given).read_text(encoding="utf-8-sig"))
-    except (OSError, ValueError) as error:
-        raise InputError(f"{given}: not a readable TOML file ({error})") from None
     return checked(Settings, tables, str(given))

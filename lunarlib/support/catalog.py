@@ -16,6 +16,12 @@ def squeeze(name: str) -> str:
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name).casefold())
 
 
+def phrases(name: str) -> set[str]:
+    """Every run of up to three of a name's words, squeezed."""
+    words = re.findall(r"[^\W_]+", name)
+    return {squeeze("".join(words[i : i + n])) for i in range(len(words)) for n in (1, 2, 3)}
+
+
 @cache
 def sensor_tables() -> dict[str, dict[str, Any]]:
     """Each built-in sensor's file, as it is written."""

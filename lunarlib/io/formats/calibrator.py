@@ -9,25 +9,15 @@ import xarray as xr
 
 from lunarlib import qc
 from lunarlib.errors import InputError, first_few
-from lunarlib.io.formats.lazy import (
-    EVENTS_PER_CHUNK,
-    Piece,
-    Source,
-    chunked,
-    outline,
-    remember,
-    split,
-)
+from lunarlib.io.formats.lazy import Reader, chunked, kept, remember
 from lunarlib.io.formats.netcdf import read_netcdf
 from lunarlib.io.formats.records import position_fault
 from lunarlib.io.parsing import limits
 from lunarlib.io.parsing.names import format_table, stated_factor
 from lunarlib.io.storage import provenance
-from lunarlib.io.storage.cache import key_of, library_hash
 from lunarlib.io.storage.paths import Paths, listed, reading
 from lunarlib.qc.carrying import stripped
 from lunarlib.support.progress import progress
-from lunarlib.support.threads import mapped
 
 _LAYOUTS = format_table("layouts")
 _ANGLES = "solar_elevation_deg", "solar_azimuth_deg", "elevation", "azimuth", "scan_angle"
@@ -120,30 +110,16 @@ def _padded(part: xr.Dataset, scans: int) -> xr.Dataset:
     return part.drop_vars(padded).assign(padded)
 
 
-def _opened(files: list[Path], kind: str, sensor: Any, lazy: bool) -> list[xr.Dataset]:
+def _opened(files: list[Path], read: Reader, lazy: bool) -> list[xr.Dataset]:
     parts, size = [], 0
     for file in progress(files, "Opening"):
-        with read_calibrator_file(file, kind, sensor, lazy=True) as part:
+        with read(file) as part:
             size += max(variable.size for variable in part.variables.values())
             if not lazy:
                 limits.check_shape(f"{file.parent} (give a scheduler to read it lazily)", [size])
             with reading(file):
                 parts.append(chunked(part, file) if lazy else part.load())
     return parts
-
-
-def _kept(files: list[Path], kind: str, sensor: Any) -> tuple[list[xr.Dataset], list[Piece]]:
-    """The files as a lazy `_opened` gives them, through the cache; and their pieces."""
-    names, library = (sensor.name, sensor.title, sensor.aliases, sensor.instrument), library_hash()
-    setting = key_of(library, kind, names, dict(sensor.bands), sensor.calibrator)
-    sources, parts, pieces = mapped(Source.of, files, len(files) * EVENTS_PER_CHUNK), [], []
-    for file, source in progress(list(zip(files, sources, strict=True)), "Opening"):
-        read = partial(read_calibrator_file, file, kind, sensor, lazy=True)
-        part = outline(source, library and key_of(setting, source.digest), read)
-        part.attrs |= provenance.origin([file], part.attrs["data_kind"])
-        parts.append(chunked(part, file))
-        pieces += split(part, source)
-    return parts, pieces
 
 
 def _concatenated(parts: list[xr.Dataset]) -> xr.Dataset:
@@ -166,7 +142,10 @@ def open_events(
     the cache keep what is read from each file, and what `notebook.reduce` makes of it.
     """
     files, lazy = netcdf_files(paths), lazy or keep
-    parts, pieces = _kept(files, kind, sensor) if keep else (_opened(files, kind, sensor, lazy), [])
+    read = partial(read_calibrator_file, kind=kind, sensor=sensor, lazy=True)
+    names = sensor.name, sensor.title, sensor.aliases, sensor.instrument
+    setting = kind, names, dict(sensor.bands), sensor.calibrator
+    parts, pieces = kept(files, read, *setting) if keep else (_opened(files, read, lazy), [])
     attrs = provenance.inherit(*parts)
     scans = max(part.sizes["scan"] for part in parts)
     parts = [_padded(part, scans) for part in parts]

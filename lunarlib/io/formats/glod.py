@@ -131,14 +131,13 @@ def files_with_images(observations: xr.Dataset, others: bool = False) -> list[Pa
 
     With `others`, the files that were left out as another instrument's follow them.
     """
-
-    def has_images(path: Path) -> bool:
-        with netcdf.raw(path) as file:
-            return {"rad_obs_imgt", "dc_obs_imgt", *_IMAGE_SCALARS} <= file.variables.keys()
-
     more = json.loads(observations.attrs.get("other_files", "[]")) if others else []
-    files = map(Path, [*input_files(observations), *more])
-    return [path for path in files if netcdf.is_netcdf(path) and has_images(path)]
+    found = []
+    for path in filter(netcdf.is_netcdf, map(Path, [*input_files(observations), *more])):
+        with netcdf.raw(path) as file:
+            if {"rad_obs_imgt", "dc_obs_imgt", *_IMAGE_SCALARS} <= file.variables.keys():
+                found.append(path)
+    return found
 
 
 def read_glod_image(path: str | Path) -> xr.Dataset:

@@ -12,23 +12,25 @@ import numpy as np
 import xarray as xr
 
 from lunarlib import qc
-from lunarlib.errors import InputError
+from lunarlib.errors import InputError, as_input_error
 from lunarlib.io.parsing import limits
-from lunarlib.io.storage.cache import ArrayCache
+from lunarlib.io.storage import provenance
+from lunarlib.io.storage.cache import ArrayCache, key_of, library_hash
 from lunarlib.io.storage.paths import open_dataset, reading
 from lunarlib.io.storage.products import checksum
+from lunarlib.support.progress import progress
+from lunarlib.support.threads import mapped
 
+Reader = Callable[[Path], xr.Dataset]
 EVENTS_PER_CHUNK = 250
 _HDF5 = threading.Lock()  # the library is not safe to enter from two threads
 
 
 @contextmanager
 def _reading(path: Path, name: str) -> Iterator[xr.Dataset]:
-    try:
-        with _HDF5, open_dataset(path, decode_times=False, create_default_indexes=False) as file:
-            yield file
-    except (OSError, RuntimeError) as error:
-        raise InputError(f"{path}, variable {name!r}: unreadable ({error})") from None
+    failing = as_input_error(f"{path}, variable {name!r}: unreadable", OSError, RuntimeError)
+    with failing, _HDF5, open_dataset(path, decode_times=False, create_default_indexes=False) as nc:
+        yield nc
 
 
 def stamp(path: Path) -> tuple[int, ...] | None:
@@ -48,18 +50,17 @@ class Source:
     opened: tuple[int, ...] | None
     digest: str
 
-    @classmethod
-    def of(cls, path: Path) -> "Source":
-        """The file as it is now."""
-        limits.check_file(path)
-        with reading(path):
-            return cls(path.resolve(), stamp(path), checksum(path))
-
     def check(self, or_a_copy: bool = False) -> None:
         """Stop if the file has changed. A worker on another machine may see a copy of it."""
         changed = stamp(self.path) != self.opened
         if changed and not (or_a_copy and self.digest == checksum(self.path)):
             raise InputError(f"{self.path}: not the file that was opened; open the events again")
+
+
+def _source(path: Path) -> Source:
+    limits.check_file(path)
+    with reading(path):
+        return Source(path.resolve(), stamp(path), checksum(path))
 
 
 @dataclass(frozen=True)
@@ -126,13 +127,6 @@ def chunked(data: xr.Dataset, path: Path) -> xr.Dataset:
     return data.drop_vars(arrays).load().assign(arrays)
 
 
-def split(data: xr.Dataset, source: Source) -> list[Piece]:
-    """A file's events as pieces."""
-    rest = data.drop_vars([name for name, own in data.variables.items() if is_large(own)])
-    rows = (slice(i, i + EVENTS_PER_CHUNK) for i in range(0, data.sizes["time"], EVENTS_PER_CHUNK))
-    return [Piece(source, own, rest.isel(time=own)) for own in rows]
-
-
 def remember(events: xr.Dataset, pieces: list[Piece]) -> None:
     """Note on lazy events which pieces they are made of."""
     from dask.base import tokenize
@@ -149,7 +143,7 @@ def pieces_of(events: xr.Dataset) -> list[Piece]:
     return events.encoding["pieces"] if tokenize(events) == events.encoding["pieces_of"] else []
 
 
-def outline(source: Source, key: str, read: Callable[[], xr.Dataset]) -> xr.Dataset:
+def _outline(file: Path, source: Source, key: str, read: Reader) -> xr.Dataset:
     """What `read` gives, through the cache, with zeros that take no memory for its large variables.
 
     A file with a finding is not kept, so that it reports it again. Nor is one with no `key`.
@@ -157,10 +151,13 @@ def outline(source: Source, key: str, read: Callable[[], xr.Dataset]) -> xr.Data
     cache = ArrayCache()
     entry = cache.get(key) if key else None
     if entry is None:
-        with reading(source.path), qc.collect() as given, read() as data:
-            entry = {"form": np.array(json.dumps(data.to_dict(data=False), default=str))}
-            entry |= {f"values {n}": v.values for n, v in data.variables.items() if not is_large(v)}
-        qc.report(given)
+        try:
+            with qc.collect() as given, reading(source.path), read(file) as data:
+                entry = {"form": np.array(json.dumps(data.to_dict(data=False), default=str))}
+                small = (n for n, own in data.variables.items() if not is_large(own))
+                entry |= {f"values {name}": data.variables[name].values for name in small}
+        finally:
+            qc.report(given)  # they may explain an error
         source.check()
         if key and not given and not any(values.dtype.hasobject for values in entry.values()):
             cache.put(key, entry)
@@ -170,3 +167,18 @@ def outline(source: Source, key: str, read: Callable[[], xr.Dataset]) -> xr.Data
             values = np.broadcast_to(np.zeros((), own["dtype"]), own["shape"])
         own["data"] = values
     return xr.Dataset.from_dict(form)
+
+
+def kept(files: list[Path], read: Reader, *setting: object) -> tuple[list[xr.Dataset], list[Piece]]:
+    """Each file `chunked`, through the cache, and the pieces. `read` depends only on `setting`."""
+    library, parts, pieces = library_hash(), [], []
+    sources = mapped(_source, files, len(files) * EVENTS_PER_CHUNK)
+    for file, source in progress(list(zip(files, sources, strict=True)), "Opening"):
+        part = _outline(file, source, library and key_of(library, setting, source.digest), read)
+        part.attrs |= provenance.origin([file], part.attrs["data_kind"])
+        parts.append(chunked(part, file))
+        rest = part.drop_vars([name for name, own in part.variables.items() if is_large(own)])
+        for first in range(0, part.sizes["time"], EVENTS_PER_CHUNK):
+            rows = slice(first, first + EVENTS_PER_CHUNK)
+            pieces.append(Piece(source, rows, rest.isel(time=rows)))
+    return parts, pieces

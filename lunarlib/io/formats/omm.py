@@ -12,7 +12,7 @@ import numpy as np
 from sgp4 import omm
 from sgp4.api import WGS72, Satrec
 
-from lunarlib.errors import InputError
+from lunarlib.errors import InputError, as_input_error
 from lunarlib.io.formats.tle import Entry, plain
 from lunarlib.io.parsing.tables import TEXT, Column, read_table
 from lunarlib.io.parsing.times import parse_times
@@ -122,15 +122,13 @@ def _record_place(path: Path, text: str, index: int, count: int, key: str) -> st
 
 def document_sets(path: Path, text: str) -> Iterator[Entry]:
     """The sets of an XML or a JSON document."""
-    try:
+    kinds = TypeError, ValueError, AttributeError, SyntaxError
+    with as_input_error(f"{path}: not a complete OMM document of SGP4 elements", *kinds):
         if text.lstrip()[0] == "<":
             bare = re.sub(r'\sxmlns="[^"]*"|(?<=<)\w+:|(?<=</)\w+:', "", text.strip())
             records = list(omm.parse_xml(io.StringIO(bare)))
         else:
             loaded = json.loads(text)
             records = [dict(one) for one in ([loaded] if isinstance(loaded, dict) else loaded)]
-    except (TypeError, ValueError, AttributeError, SyntaxError) as error:
-        cause = f"not a complete OMM document of SGP4 elements ({error})"
-        raise InputError(f"{path}: {cause}") from None
     for index, record in enumerate(records):
         yield _entry(record, partial(_record_place, path, text, index, len(records)))

@@ -71,10 +71,10 @@ def _from_gsics(path: Path) -> Iterator[Samples]:
         if file["srf"].dimensions[0] != file["channel_id"].dimensions[0]:
             wavelength, values = wavelength.T, values.T
         platform = str(getattr(file, "platform", ""))
-    rows, grids = np.arange(values.shape[1]), np.broadcast_to(wavelength, values.shape)
-    for name, grid, curve in zip(names, grids, values, strict=True):
-        samples = Samples(str(path), band_name(name), rows, grid, curve, has_unit)
-        yield replace(samples, platform=platform, row_word="sample")
+        rows, grids = np.arange(values.shape[1]), np.broadcast_to(wavelength, values.shape)
+        for name, grid, curve in zip(names, grids, values, strict=True):
+            samples = Samples(str(path), band_name(name), rows, grid, curve, has_unit)
+            yield replace(samples, platform=platform, row_word="sample")
 
 
 def _from_tables(path: Path, alone: bool) -> Iterator[Samples]:
@@ -197,7 +197,7 @@ def _clean(samples: Samples) -> tuple[np.ndarray, np.ndarray]:
     return grid, values
 
 
-def _band_rsr(detectors: Sequence[Samples]) -> xr.DataArray:
+def _curve(detectors: Sequence[Samples], path: Path) -> Curve:
     """The mean of a band's detectors, on ``wavelength`` [nm] and with a peak of one."""
     curves = []
     for samples in detectors:
@@ -207,43 +207,41 @@ def _band_rsr(detectors: Sequence[Samples]) -> xr.DataArray:
     grid = np.unique(np.concatenate([curve[0] for curve in curves]))
     values = np.mean([np.interp(grid, *curve, 0, 0) for curve in curves], axis=0)
     coordinate = {"wavelength": ("wavelength", grid, {"units": "nm"})}
-    return xr.DataArray(values / values.max(), coordinate, "wavelength", attrs={"units": "1"})
+    mean = xr.DataArray(values / values.max(), coordinate, "wavelength", attrs={"units": "1"})
+    first = detectors[0]
+    return Curve(first.band, mean, path, first.stated, first.platform, first.has_unit)
 
 
 def read_curves(paths: Paths, is_ours: Callable[[str], bool] | None = None) -> list[Curve]:
     """One sensor's curves. Of several sensors', those whose platform `is_ours` are taken."""
-    found: list[tuple[Path, Samples]] = []
+    found, file_of = [], {}
     files = list(dict.fromkeys(file for path in listed(paths) for file in _files(path)))
     _compare_names(files)
     for path in files:
         gsics = netcdf.is_netcdf(path)
         for samples in _from_gsics(path) if gsics else _from_tables(path, len(files) == 1):
             platform = platform_in_name(samples.platform or path.name) or samples.platform
-            found.append((path, replace(samples, platform=platform)))
+            found.append(replace(samples, platform=platform))
+            file_of[samples.source] = path
     if not found:
         raise InputError(f"{describe(paths)}: no band has an RSR")
-    platforms = sorted({samples.platform for _, samples in found} - {""})
+    platforms = sorted({samples.platform for samples in found} - {""})
     if len(platforms) > 1:
-        found = [(path, one) for path, one in found if is_ours and is_ours(one.platform)]
+        found = [one for one in found if is_ours and is_ours(one.platform)]
         cause = f"{describe(paths)}: holds the curves of several sensors ({first_few(platforms)})"
         if not found:
             raise InputError(f"{cause}; keep one sensor's, or give a sensor of one of those names")
-        qc.info("input_unused", f"{cause}; only those of {found[0][1].platform} are used")
-    bands: dict[str, list[tuple[Path, Samples]]] = {}
-    for path, samples in found:
-        for _, other in bands.setdefault(samples.band, []):
+        qc.info("input_unused", f"{cause}; only those of {found[0].platform} are used")
+    bands: dict[str, list[Samples]] = {}
+    for samples in found:
+        for other in bands.setdefault(samples.band, []):
             if other.source != samples.source or len({"", other.detector, samples.detector}) < 3:
                 raise InputError(
                     f"{samples.where(samples.rows[0])}: a second curve for this band, after that "
                     f"of {other.source}; give each band of one sensor once"
                 )
-        bands[samples.band].append((path, samples))
-    curves = []
-    for band, parts in bands.items():
-        path, first = parts[0]
-        mean = _band_rsr([samples for _, samples in parts])
-        curves.append(Curve(band, mean, path, first.stated, first.platform, first.has_unit))
-    return curves
+        bands[samples.band].append(samples)
+    return [_curve(detectors, file_of[detectors[0].source]) for detectors in bands.values()]
 
 
 def read_responses(path: Paths) -> dict[str, xr.DataArray]:

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from lunarlib.errors import InputError
+from lunarlib.errors import InputError, as_input_error
 from lunarlib.io.parsing import limits
 
 Rows = Iterator[tuple[int, list[str]]]
@@ -60,10 +60,8 @@ def _decode(raw: bytes) -> str:
 def read_lines(path: Path) -> list[str]:
     """The lines of a text file in UTF-8, UTF-16, UTF-32 or a legacy code page."""
     limits.check_file(path, limits.MAX_TEXT_BYTES)
-    try:
+    with as_input_error(f"{path}: cannot be read as text", OSError, UnicodeDecodeError):
         text = _decode(path.read_bytes())
-    except (OSError, UnicodeDecodeError) as error:
-        raise InputError(f"{path}: cannot be read as text ({error})") from error
     text = text.replace("\ufeff", "").rstrip("\x1a\x00")
     if "\x00" in text:
         raise InputError(f"{path}: a binary file, not text")
@@ -147,7 +145,8 @@ def read_sheets(path: Path) -> dict[str, list[list[str]]] | None:
         return None
     import openpyxl
 
-    try:
+    # openpyxl passes on whatever its zip and XML parsers raise.
+    with as_input_error(f"{path}: not a readable xlsx workbook", Exception):
         with zipfile.ZipFile(path) as archive:
             if sum(item.file_size for item in archive.infolist()) > limits.MAX_TEXT_BYTES:
                 raise InputError(f"{path}: unpacks to over {limits.MAX_TEXT_BYTES:,} bytes")
@@ -164,10 +163,6 @@ def read_sheets(path: Path) -> dict[str, list[list[str]]] | None:
                     rows.append(["" if cell is None else str(cell).strip() for cell in row])
                 sheets[sheet.title] = rows
             return sheets
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
-        raise InputError(f"{path}: not a readable xlsx workbook ({error})") from error
 
 
 def _delimited(path: Path, lines: list[str]) -> list[tuple[Rows, str]]:

@@ -28,18 +28,12 @@ _REAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian", "julian")
 _UNIX_DAY = 2440588  # cftime's ordinal of 1970-01-01
 
 
-@cache
-def _leap_seconds() -> tuple[np.ndarray, np.ndarray]:
-    table = erfa.leap_seconds.get()
-    table = table[table["year"] >= 1972]
-    months = ((table["year"] - 1970) * 12 + table["month"] - 1).astype("datetime64[M]")
-    return months.astype("datetime64[ns]"), table["tai_utc"]
-
-
 def tai_minus_utc(time: Any) -> np.ndarray:
     """TAI - UTC at UTC times [s]. Before 1972 it is held at that year's 10 s."""
-    starts, seconds = _leap_seconds()
-    return seconds[np.maximum(np.searchsorted(starts, time, side="right") - 1, 0)]
+    table = erfa.leap_seconds.get()
+    table = table[table["year"] >= 1972]
+    starts = ((table["year"] - 1970) * 12 + table["month"] - 1).astype("M8[M]").astype("M8[ns]")
+    return table["tai_utc"][np.maximum(np.searchsorted(starts, time, side="right") - 1, 0)]
 
 
 def _span(seconds: Any) -> np.ndarray:

@@ -43,14 +43,6 @@ _EXAMPLES = "write it as 2020-03-04T12:30:00Z, 2020-064T12:30:00 or 2020.1736"
 _COUNTS = "; for a count, put MJD, JD, Unix, TAI93 or Excel in the header"
 
 
-def _from_decimal_year(year: Any) -> np.ndarray:
-    """Decimal years to times; the fraction is of that calendar year's own length."""
-    whole = np.floor(year).astype("int64")
-    start, end = ((whole + k - 1970).astype("datetime64[Y]").astype("M8[us]") for k in (0, 1))
-    offset = np.rint((year - whole) * (end - start).astype("float64")).astype("timedelta64[us]")
-    return (start + offset).astype("datetime64[ns]")
-
-
 def _add_clock(day: dt.datetime, text: str) -> dt.datetime:
     if spaced := re.match(r"(\d\d?) ?[h: ] ?(\d\d?) ?(?:min|[m: ]) ?(\d\d?)([.,]\d+|) ?s?", text):
         text = "{}:{:0>2}:{:0>2}{}".format(*spaced.groups()) + text[spaced.end() :]
@@ -101,7 +93,9 @@ def _parse(text: str, day_first: bool | None) -> Any:
         return np.datetime64(text.removesuffix("Z"), "ns")
     text = " ".join(text.lower().replace("−", "-").split())
     if re.fullmatch(r"\d{4}([.,]\d*)?", text):
-        moment = _from_decimal_year(np.clip(float(text.replace(",", ".")), 1800, 2250))
+        year, fraction = divmod(float(text.replace(",", ".")), 1)  # of that year's own length
+        start, end = (np.datetime64(f"{int(year):04}") + np.arange(2)).astype("M8[us]")
+        moment = start + np.rint(fraction * (end - start).astype(float)).astype("m8[us]")
     else:
         if re.fullmatch(r"\d{4}-\d\d", text):
             text += "-01"

@@ -7,15 +7,15 @@ name is passed as Latin-1, which maps every byte to itself.
 import os
 import re
 import sys
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
 import netCDF4
 import xarray as xr
 
-from lunarlib.errors import InputError
+from lunarlib.errors import as_input_error
 
 Paths = str | Path | Iterable[str | Path]
 
@@ -36,15 +36,10 @@ def inputs_in(folder: Path, pattern: str = "*") -> list[Path]:
     return [p for p in found if not (p.name == "findings.csv" and p.is_file() and is_findings(p))]
 
 
-@contextmanager
-def reading(path: Path) -> Iterator[None]:
+def reading(path: Path) -> AbstractContextManager[None]:
     """Turn the netCDF libraries' many ways to fail on a file into an `InputError`."""
-    try:
-        yield
-    except InputError:
-        raise
-    except (OSError, RuntimeError, ValueError, TypeError, IndexError, OverflowError) as error:
-        raise InputError(f"{path}: not a readable netCDF file ({error})") from error
+    kinds = OSError, RuntimeError, ValueError, TypeError, IndexError, OverflowError
+    return as_input_error(f"{path}: not a readable netCDF file", *kinds)
 
 
 class _Bytewise(netCDF4.Dataset):

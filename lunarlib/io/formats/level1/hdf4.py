@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from lunarlib.errors import InputError
+from lunarlib.errors import InputError, as_input_error
 from lunarlib.io.formats.level1.granule import require_shape, unconfirmed
 from lunarlib.io.parsing import limits
 
@@ -79,14 +79,11 @@ def open_hdf4(path: Path) -> Iterator[Hdf4]:
         from pyhdf.SD import SD
     except ImportError:
         raise InputError(f"{path}: HDF4 needs pyhdf: pip install 'lunarlib[modis]'") from None
-    try:
+    kinds = HDF4Error, ValueError, TypeError, IndexError
+    with as_input_error(f"{path}: not readable as HDF4; is it cut short?", *kinds):
         file = SD(str(path))
         try:
             yield Hdf4(path, file)
         finally:
             with suppress(HDF4Error):
                 file.end()
-    except InputError:
-        raise
-    except (HDF4Error, ValueError, TypeError, IndexError) as error:
-        raise InputError(f"{path}: not readable as HDF4; is it cut short? ({error})") from error

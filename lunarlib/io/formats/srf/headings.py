@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from lunarlib.io.parsing.names import band_name, unit_factor
-from lunarlib.support.catalog import spellings, squeeze
+from lunarlib.support.catalog import phrases, spellings, squeeze
 
 AXES = ("wavelength", "wavenumber")
 PER_CM = r"cm\W{0,4}1|1\s*/\s*cm|per\W?cm"
@@ -109,8 +109,6 @@ def band_in_name(name: str) -> str:
 
 def platform_in_name(name: str) -> str:
     """The one built-in sensor that a name mentions, if any."""
-    words = [squeeze(word) for word in re.split(r"[\W_]+", name)]
-    phrases = {"".join(words[i : i + n]) for i in range(len(words)) for n in (1, 2, 3)}
-    meant = [spellings()[phrase] for phrase in phrases & spellings().keys()]
+    meant = [spellings()[phrase] for phrase in phrases(name) & spellings().keys()]
     named = set.intersection(*meant) if meant else set()
     return named.pop() if len(named) == 1 else ""
