@@ -22,12 +22,6 @@ def _rms_pct(over_truth: xr.DataArray, by: str = "band") -> xr.DataArray:
     return 100 * ((over_truth - 1) ** 2).mean(set(over_truth.dims) - {by}) ** 0.5
 
 
-def _within_twice(over_truth: xr.DataArray, uncertainty_pct: xr.DataArray) -> float:
-    """The share of the entries whose error is at most twice their uncertainty."""
-    error_pct = 100 * abs(over_truth - 1)
-    return float((error_pct <= 2 * uncertainty_pct + 1e-4).sum() / error_pct.count())
-
-
 def of_h_factor(mission: Mission, h: xr.DataArray) -> None:
     """Say how far H is from the truth, at the worst of the SDSM's detectors."""
     truth = mission.truth("h_factor", beside="sdsm")
@@ -70,11 +64,11 @@ def of_modis_gain(
     in_m1 = lut["m1"] / m1
     if diffuser.method_choices(method).screen_open and linearity.size:
         in_m1 = in_m1 / open_over_closed.where(usable_when_open(linearity, settings), 1)
-    shares = {
-        f"{name}_share": _within_twice(over_truth, lut[f"{name}_uncertainty_pct"])
-        for name, over_truth in (("m1", in_m1), ("rvs", lut["rvs"] / rvs))
-        if f"{name}_uncertainty_pct" in lut
-    }
+    shares = {}
+    for name, over_truth in (("m1", in_m1), ("rvs", lut["rvs"] / rvs)):
+        if (stated_pct := lut.get(f"{name}_uncertainty_pct")) is not None:
+            covered = 100 * abs(over_truth - 1) <= 2 * stated_pct + 1e-4
+            shares[f"{name}_share"] = covered.sum() / over_truth.count()
     say(
         "**Closure.** In the worst band, m1 is within **{m1:.2f}% RMS** of the simulator's, at "
         "the method's light level, and m1/RVS is within **{both:.2f}% RMS** across the scan."

@@ -15,7 +15,7 @@ from lunarlib.geometry import observation_geometry
 from lunarlib.io.formats.calibrator import netcdf_files, read_earlier
 from lunarlib.io.storage import provenance
 from lunarlib.io.storage.downloads import fetched_among
-from lunarlib.io.storage.paths import inputs_in
+from lunarlib.io.storage.paths import inputs_in, listed
 from lunarlib.io.storage.products import write_csv
 from lunarlib.notebook.checking import Run, findings, values
 from lunarlib.notebook.display import say
@@ -26,6 +26,7 @@ from lunarlib.settings import DEFAULT, Settings
 from lunarlib.support.paths import DATA
 
 TEMPLATES = DATA / "templates"
+_SAVED = "Saved **{name}**: {title}. Input: {kind}."
 _NO_TIMES = np.empty(0, "datetime64[ns]")
 _NOTHING = xr.DataArray(np.empty((0, 0)), {"time": _NO_TIMES, "band": np.empty(0, str)})
 
@@ -69,8 +70,7 @@ class Mission:
         own_folder = self._folder and self._folder.name == self.sensor.name
         if not paths and own_folder and name == "observations.csv" and not self.has(name):
             paths = self._folder
-        paths = paths or self.path(name)
-        given = map(Path, [paths] if isinstance(paths, str | Path) else paths)
+        given = listed(paths or self.path(name))
         tables = [path / name if (path / "lunar_launch.csv").is_file() else path for path in given]
         return io.read_observations(tables, self.sensor, check=observation_geometry, **options)
 
@@ -112,7 +112,7 @@ class Mission:
         else:
             io.write_observations(qc.attach(observations, findings(p)), path, self.sensor.name)
             title = f"{observations.sizes['time']} lunar observations"
-            _say_saved(name, title, provenance.data_kind(observations))
+            say(_SAVED, name=name, title=title, kind=provenance.data_kind(observations))
         save_findings(p, observations)
 
     def lunar_view(self, event: int, skip_broken: bool = False) -> xr.Dataset:
@@ -175,8 +175,7 @@ class Mission:
         """The tables in earlier products, by name: those in `files`, or else in ``earlier.nc``."""
         if not files and self._folder and self.has("earlier.nc"):
             files = [self._folder / "earlier.nc"]
-        paths = [files] if files and isinstance(files, str | Path) else files
-        return read_earlier(paths, self.sensor)
+        return read_earlier(files or [], self.sensor)
 
     def yaw(self, kind: str, settings: Settings = DEFAULT) -> xr.Dataset | None:
         """The reduced events of ``sd_yaw`` or ``sdsm_yaw``, or None if the mission has none."""
@@ -238,7 +237,7 @@ def save(
         used = {key: value for key, value in values(p).items() if key != "output_dir"}
         io.write_product(data, path, title, inputs, used, findings(p))
     save_findings(p, *inputs)
-    _say_saved(name, title, kind + f". Fetched: {fetched}" * bool(fetched))
+    say(_SAVED, name=name, title=title, kind=f"{kind}. Fetched: {fetched}" if fetched else kind)
 
 
 def save_findings(p: SimpleNamespace, *inputs: Any) -> None:
@@ -247,7 +246,3 @@ def save_findings(p: SimpleNamespace, *inputs: Any) -> None:
     kinds = p._log.kinds if isinstance(p, Run) else []
     kinds.append(provenance.data_kind(*inputs))
     write_csv(table, Path(p.output_dir) / "findings.csv", provenance.data_kind(*kinds))
-
-
-def _say_saved(name: str, title: str, kind: str) -> None:
-    say("Saved **{name}**: {title}. Input: {kind}.", name=name, title=title, kind=kind)

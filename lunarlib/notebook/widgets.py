@@ -105,8 +105,7 @@ class RatioExplorer:
         shown = 0
         for kind, style in (("unscheduled", "open"), ("scheduled", "points")):
             values = moon.usable(moon.select(record, str(years[0]), str(years[1]), kind=kind))
-            plots.bands(ax, values, own, style, label=False)
-            plots.key(ax, own.marker, **{style: kind})
+            plots.bands(ax, values, own, style, label=kind)
             shown += int(values.count())
         if not shown:
             raise InputError(f"No usable observation of band {band} in that period under {model}.")

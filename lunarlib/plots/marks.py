@@ -35,13 +35,11 @@ def colour(wavelength_nm: float) -> str:
 
 def draw(ax: Axes, x: Any, y: Any, style: str = "line", marker: str = "o", **options: Any) -> None:
     """One series: ``line``, ``dashed``, ``points``, ``open`` points, ``dots`` or ``crosses``."""
-    symbol: dict[str, Any] = {}
+    look = {"color": "0.2", **_STYLES[style]}
     if style in ("points", "open"):
-        symbol = {"marker": marker, "markersize": 4 * _MARKER_SCALE.get(marker, 1.0)}
-    if "label" in options:
-        options["label"] = plain(options["label"])
-    options = {"color": "0.2", **_STYLES[style], **symbol, **options}
-    ax.plot(np.asarray(x), np.asarray(y), **options)
+        look |= {"marker": marker, "markersize": 4 * _MARKER_SCALE.get(marker, 1.0)}
+    label = plain(options.pop("label", ""))
+    ax.plot(np.asarray(x), np.asarray(y), label=label, **(look | options))
 
 
 def key(ax: Axes, marker: str = "o", **styles: str) -> None:
@@ -56,15 +54,17 @@ def bands(
     sensor: Sensor,
     style: str = "line",
     x: Any = None,
-    label: bool = True,
+    label: bool | str = True,
 ) -> None:
-    """One series for each ``band`` of `data`, along its other dimension or against `x`."""
+    """One series for each ``band``, along the other dimension or `x`. A text labels the style."""
     data = data if "band" in data.dims else data.expand_dims("band")
     for band in data["band"].values:
         one, centre = data.sel(band=band), sensor.wavelength_nm.sel(band=band).item()
-        name = {"label": f"{band} ({centre:.0f} nm)"} if label else {}
+        name = "" if isinstance(label, str) or not label else f"{band} ({centre:.0f} nm)"
         along = one[one.dims[0]] if x is None else x
-        draw(ax, along, one, style, sensor.marker, color=colour(centre), **name)
+        draw(ax, along, one, style, sensor.marker, color=colour(centre), label=name)
+    if isinstance(label, str):
+        draw(ax, [], [], style, sensor.marker, label=label)
 
 
 def curves(
@@ -79,9 +79,9 @@ def curves(
     for index, value in enumerate(values):
         one = data.isel({dim: index})
         shown = value.astype("datetime64[D]").item() if values.dtype.kind == "M" else value
-        name = {"label": label.format(shown)} if label else {}
+        along = one[one.dims[0]] if x is None else x
         tint = colour(value) if dim == "wavelength" else shades[index]
-        draw(ax, one[one.dims[0]] if x is None else x, one, style, color=tint, **name)
+        draw(ax, along, one, style, color=tint, label=label.format(shown))
 
 
 def spectrum(

@@ -39,11 +39,9 @@ def _record(ratios: xr.Dataset) -> dict[str, Any]:
     ratios = ratios.expand_dims([dim for dim in ("time", "band") if dim not in ratios.dims])
     side = next((name for name in SIDES if name in ratios.dims), "")
     sides = [f"{side.replace('_', ' ')} {n}" for n in ratios[side].values] if side else [""]
-    order = ["band", *[side] * bool(side), "time"]
-    shape = (ratios.sizes["band"], len(sides), ratios.sizes["time"])
-    ratio = ratios["ratio"].transpose(*order).values.reshape(shape)
-    flag = ratios["flag"].broadcast_like(ratios["ratio"]).transpose(*order).fillna("").values
-    codes, flags = pd.factorize(flag.ravel())
+    ordered = ratios["ratio"].transpose("band", ..., "time")
+    ratio = ordered.values.reshape(ratios.sizes["band"], len(sides), ratios.sizes["time"])
+    codes, flags = pd.factorize(ratios["flag"].broadcast_like(ordered).fillna("").values.ravel())
     centres = json.loads(ratios.attrs.get("band_centres_nm", "{}"))
     series = [
         {
@@ -52,7 +50,7 @@ def _record(ratios: xr.Dataset) -> dict[str, Any]:
             "nm": round(centres[band]) if band in centres else None,
             "colour": colour(centres[band]) if band in centres else "#333333",
             "ratio": _packed(ratio[i, j], "<f4"),
-            "flag": _packed(codes.reshape(shape)[i, j], "u1"),
+            "flag": _packed(codes.reshape(ratio.shape)[i, j], "u1"),
         }
         for i, band in enumerate(map(str, ratios["band"].values))
         for j in range(len(sides))

@@ -23,9 +23,8 @@ _LINES = {"ROLO": "line", "LIME": "dashed"}
 def flights(measured: xr.Dataset, k: xr.DataArray) -> Figure:
     """Each flight's reflectance, and its ratio to ROLO's."""
     fig, (left, right) = plots.figure("The four air-LUSI flights", KINDS, columns=2)
-    phases = ("time", measured["phase_deg"].values)
     for ax, values in ((left, measured["reflectance"]), (right, k)):
-        by_phase = values.assign_coords(phase=phases).swap_dims(time="phase")
+        by_phase = values.assign_coords(time=measured["phase_deg"].values).rename(time="phase")
         plots.curves(ax, by_phase, "phase", label="phase {:.0f}°")
         ax.set(xlabel="Wavelength (nm)")
     left.set(ylabel="Disk reflectance", ylim=(0, None))
@@ -64,18 +63,14 @@ def extremes(result: xr.Dataset) -> dict[str, float]:
 
 def summary(results: Mapping[str, xr.Dataset]) -> tuple[str, dict[str, Any]]:
     """The answer as a template and its values. A user's record comes first."""
-    lines, values = [], {}
+    text = "Against air-LUSI, whose own standard uncertainty is {best:.1f} to {worst:.1f}% here:\n"
+    span = "**{low:+.1f} to {high:+.1f}%** as radiance, and {least:+.1f} to {most:+.1f}% on TSIS-1"
+    names, nist = [], results["ROLO"]["nist_u_pct"]
     ordered = sorted(results.items(), key=lambda item: "matched_time" not in item[1])
     for index, (name, result) in enumerate(ordered):
-        kind = f" ({data_kind(result)})" if "matched_time" in result else ""
-        values[f"s{index}"] = [name + kind, *extremes(result).values()]
-        lines.append(
-            "- #0]}: **#1]:+.1f} to #2]:+.1f}%** as radiance, and #3]:+.1f} to #4]:+.1f}% on "
-            "TSIS-1".replace("#", f"{{s{index}[")
-        )
-    nist = results["ROLO"]["nist_u_pct"]
-    head = "Against air-LUSI, whose own standard uncertainty is {best:.1f} to {worst:.1f}% here:"
-    return "\n".join([head, "", *lines]), values | {"best": nist.min(), "worst": nist.max()}
+        names.append(f"{name} ({data_kind(result)})" if "matched_time" in result else name)
+        text += f"\n- {{names[{index}]}}: {span.format(**extremes(result))}"
+    return text, {"names": names, "best": nist.min(), "worst": nist.max()}
 
 
 def against_nist(results: Mapping[str, xr.Dataset]) -> Figure:

@@ -35,13 +35,12 @@ def at_detectors(measured: xr.Dataset, h: xr.DataArray, sensor: Sensor) -> Figur
     fig, ax = plots.figure(f"H of {sensor.title} at the SDSM's detectors", measured, height=3.3)
     if sensor.require_calibrator().equation == "m1":
         start = measured["ratio"].isel(time=slice(10)).mean("time")
-        plots.curves(ax, measured["ratio"] / start, "wavelength", "dots", label="")
-        key = {"dots": "with the ripple"}
+        raw, style, label = measured["ratio"] / start, "dots", "with the ripple"
     else:
-        plots.curves(ax, measured["h_measured"], "wavelength", "dashed", label="")
-        key = {"dashed": "before deconvolution"}
+        raw, style, label = measured["h_measured"], "dashed", "before deconvolution"
+    plots.curves(ax, raw, "wavelength", style, label="")
     plots.curves(ax, h, "wavelength", label="{:.0f} nm")
-    plots.key(ax, **key)
+    plots.key(ax, **{style: label})
     ax.set(ylabel="H")
     return fig
 

@@ -44,9 +44,9 @@ def summary(
     """The answer in a few sentences, as a template and its values."""
     found, attrs = result["dif_matched_pct"], result.attrs
     days = np.sort(result["matched_time"].values)[[0, -1]]
-    text = "A is {a}, **{kind_a}**; B is {b}, **{kind_b}**. "
+    text = "A is {a}, **{attrs[data_kind_a]}**; B is {b}, **{attrs[data_kind_b]}**. "
     if attrs["start"] != attrs["end"]:
-        text += "The views run from {first} to {last}. "
+        text += "The views run from {attrs[start]} to {attrs[end]}. "
     if result["step_pct"].notnull().any():
         text += "**There is a step, and the values in its bands are for the time after it.** "
     text += "At matched phase and on one solar spectrum"
@@ -71,10 +71,7 @@ def summary(
     return text, {
         "a": a.title,
         "b": b.title,
-        "kind_a": attrs["data_kind_a"],
-        "kind_b": attrs["data_kind_b"],
-        "first": attrs["start"],
-        "last": attrs["end"],
+        "attrs": attrs,
         "when": " to ".join(dict.fromkeys(days.astype("U7"))),
         "low": found.min(),
         "high": found.max(),
@@ -182,18 +179,14 @@ def by_view(
 
 def left_out(a: xr.Dataset, b: xr.Dataset) -> tuple[str, dict[str, Any]]:
     """Every band and view that was not used, as a Markdown list and its values."""
-    sides = {"A": a} | ({} if ANCHORS in b else {"B": b})
-    rows = [
-        (side, "all bands" if row.bands == "all" else row.bands, row.views, row.reason)
-        for side, ratios in sides.items()
-        for row in compare.left_out(ratios).itertuples()
-    ]
-    if not rows:
-        return "**Left out:** nothing.", {}
     text = "**Left out.** `ratios_a.csv` and `ratios_b.csv` have every view with its flag.\n\n"
-    line = "- **{{r[{0}][0]}}**, {{r[{0}][1]}}, {{r[{0}][2]}}: {{r[{0}][3]}}.\n"
-    text += "".join(map(line.format, range(len(rows))))
-    return text, {"r": rows}
+    items: list[str] = []
+    for side, ratios in ({"A": a} if ANCHORS in b else {"A": a, "B": b}).items():
+        for row in compare.left_out(ratios).itertuples():
+            text += f"- **{side}**, {{items[{len(items)}]}}.\n"
+            bands = "all bands" if row.bands == "all" else row.bands
+            items.append(f"{bands}, {row.views}: {row.reason}")
+    return (text if items else "**Left out:** nothing."), {"items": items}
 
 
 def irradiances(pairs: xr.Dataset, a: Sensor, b: Sensor, *records: xr.Dataset) -> Figure:
@@ -206,11 +199,10 @@ def irradiances(pairs: xr.Dataset, a: Sensor, b: Sensor, *records: xr.Dataset) -
         own = ratios.sel(band=np.unique(shown[side]))
         ratio = moon.usable(own)
         model = 1e3 * own["irradiance_model"].where(ratio.notnull())
-        plots.bands(top, model, sensor, "crosses", label=False)
+        plots.bands(top, model, sensor, "crosses", label="model")
         plots.bands(top, ratio * model, sensor, style, label=False)
         plots.bands(bottom, ratio, sensor, style, label=side == "band_a")
         plots.key(bottom, sensor.marker, **{style: sensor.title})
-    plots.key(top, crosses="model")
     top.set(ylabel="mW m⁻² µm⁻¹")
     bottom.set(ylabel="Measured / model")
     return fig

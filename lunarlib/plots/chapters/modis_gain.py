@@ -9,7 +9,7 @@ from lunarlib.plots.canvas import Figure
 from lunarlib.plots.chapters.calibrator import nearest_band, through_the_record
 from lunarlib.sensors import Sensor
 
-_FIRST_PIXEL = {"detector": 0, "subframe": 0}
+_FIRST_PIXEL = {"detector": 0, "subframe": 0, "mirror_side": 0}
 
 
 def _bands(sensor: Sensor, *wavelengths_nm: float) -> list[str]:
@@ -38,9 +38,8 @@ def light_levels(reduced: xr.Dataset, linearity: xr.DataArray, sensor: Sensor) -
     dn, closed = reduced["peak_dn"].sel(band=ocean), reduced["screen_closed"]
     title = f"{sensor.title}'s diffuser with the screen closed and open"
     fig, (left, right) = plots.figure(title, reduced, columns=2, height=2.3, sharex=True)
-    plots.bands(left, dn.where(closed), sensor, "dots", label=False)
-    plots.bands(left, dn.where(~closed), sensor, "open", label=False)
-    plots.key(left, sensor.marker, dots="screen closed", open="screen open")
+    plots.bands(left, dn.where(closed), sensor, "dots", label="screen closed")
+    plots.bands(left, dn.where(~closed), sensor, "open", label="screen open")
     two = linearity.sel(band=land).isel(detector=[0, min(9, sensor.bands[land].detectors - 1)])
     plots.curves(right, two, "detector", "points", "detector {}")
     left.set(ylabel=f"Band {ocean} dn")
@@ -55,9 +54,8 @@ def smoothing(
     title = "m1 of the first detector on mirror side 1"
     fig, axes = plots.figure(title, reduced, columns=2, height=2.3)
     for ax, band in zip(axes, _bands(sensor, 412, 867), strict=False):
-        smooth = m1.sel(band=band).isel(_FIRST_PIXEL).isel(mirror_side=0)
-        raw = pixels.padded(pixels.select(by_event, "band", [band])).sel(band=band)
-        raw = raw.isel(_FIRST_PIXEL).isel(mirror_side=0)
+        smooth = m1.sel(band=band).isel(_FIRST_PIXEL)
+        raw = pixels.padded(pixels.select(by_event, "band", [band])).isel(_FIRST_PIXEL)
         plots.bands(ax, raw.where(reduced["screen_closed"]) / smooth[0].item(), sensor, "dots")
         plots.draw(ax, smooth["time"], smooth / smooth[0], linewidth=0.8, label="smoothed")
         ax.set(title=f"Band {band}")
@@ -70,8 +68,7 @@ def _measured_and_not(ax: Axes, values: xr.DataArray, status: xr.DataArray, sens
     plots.bands(ax, values.where(status == 0), sensor)
     if (values.notnull() & (status > 0)).any():
         near = (status > 0).rolling(time=3, center=True, min_periods=1).max() > 0
-        plots.bands(ax, values.where(near), sensor, "dashed", label=False)
-        plots.key(ax, dashed="not measured")
+        plots.bands(ax, values.where(near), sensor, "dashed", label="not measured")
 
 
 def lunar_trend(lunar: xr.Dataset, observations: xr.Dataset, sensor: Sensor) -> Figure:
@@ -97,9 +94,8 @@ def disagreement(error: xr.Dataset, sensor: Sensor, *inputs: xr.Dataset) -> Figu
     for ax, witness in zip(axes, ("desert", "Moon"), strict=True):
         ax.axhline(0, color="0.4", linewidth=0.8)
         plots.bands(ax, shown[f"by_{witness.lower()}_pct"], sensor)
-        if (shown["correction"] != 1).any():
-            plots.bands(ax, 100 * (1 / shown["correction"] - 1), sensor, "dashed", label=False)
-            plots.key(ax, dashed="taken out")
+        if ((correction := shown["correction"]) != 1).any():
+            plots.bands(ax, 100 * (1 / correction - 1), sensor, "dashed", label="taken out")
         ax.set(title=f"By the {witness}")
     axes[0].set(ylabel="Excess of m1 (%)")
     return fig

@@ -95,11 +95,10 @@ def libration(model: models.EmpiricalModel, training: xr.Dataset, sensor: Sensor
 
 def drifts(joint: models.EmpiricalModel, sensor: Sensor) -> pd.DataFrame:
     """A joint fit's drift and its standard error; empty where none was fitted."""
-    sensor = _fitted(sensor, joint)
-    found = joint.coefficients.isel(branch=0).sel(band=list(sensor.bands))
+    found = joint.coefficients.isel(branch=0).sel(band=list(_fitted(sensor, joint).bands))
     names = {"drift_pct_per_year": "drift (%/yr)", "drift_std_pct_per_year": "standard error"}
     columns = {label: found[name].to_series() for name, label in names.items() if name in found}
-    return pd.DataFrame(columns, pd.Index(list(sensor.bands), name="band"), list(names.values()))
+    return pd.DataFrame(columns, found.indexes["band"], list(names.values()))
 
 
 def before_and_after(

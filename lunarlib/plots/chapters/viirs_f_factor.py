@@ -40,8 +40,7 @@ def event_and_response(
     title = f"Band {blue}: one event, and the RSR in time"
     fig, (left, right) = plots.figure(title, events, columns=2)
     calibrator.shade_sweet_spot(left, sensor.require_calibrator().sd_sweet_spot_deg)
-    tint = plots.colour(sensor.bands[blue].wavelength_nm)
-    plots.draw(left, event["solar_elevation_deg"], dn, "points", sensor.marker, color=tint)
+    plots.bands(left, dn, sensor, "points", event["solar_elevation_deg"], label=False)
     plots.curves(right, response / response.max("wavelength"), "time")
     left.set(ylabel="dn, high gain")
     right.set(xlabel="Wavelength (nm)", ylabel="RSR", yscale="log", ylim=(1e-5, 1.5))
@@ -57,10 +56,10 @@ def diffuser_alone(
     detectors = f_factor.sel(band=blue, gain="high").isel(ham_side=0, detector=every_other)
     shown = pixels.select(f_factor, "band", _shown(f_factor["band"], sensor).values)
     means = diffuser.detector_mean(shown)
-    mean, by_gain = means.sel(gain="high", drop=True).isel(ham_side=0), means.mean("ham_side")
+    mean = means.sel(gain="high", drop=True).isel(ham_side=0)
+    by_gain = means.mean("ham_side").reindex(gain=["high", "low"])
     c1 = tables["c"].sel(order=1, drop=True)
     linear = diffuser.high_gain_mean(pixels.combined(np.multiply, shown, c1))
-    by_gain = by_gain.reindex(gain=["high", "low"])
     gains = (by_gain.sel(gain="high") / by_gain.sel(gain="low")).dropna("band", how="all")
     title = f"{sensor.title} F-factors from the diffuser alone"
     fig, axes = plots.figure(title, events, rows=2, columns=2, height=2.4, sharex=True)
@@ -91,8 +90,7 @@ def uncertainty(quality: xr.Dataset, events: xr.Dataset, sensor: Sensor) -> Figu
     fig, ax = plots.figure("Uncertainty of the table's entries", events, height=2.6)
     plots.bands(ax, mean, sensor)
     if unmeasured.any():
-        plots.bands(ax, mean.where(unmeasured), sensor, "dots", label=False)
-        plots.key(ax, dots="bridged or extrapolated")
+        plots.bands(ax, mean.where(unmeasured), sensor, "dots", label="bridged or extrapolated")
     ax.set(ylabel="Standard uncertainty (%)", ylim=(0, None))
     return fig
 
@@ -183,8 +181,7 @@ def noise(snr: xr.DataArray, budget: xr.Dataset, events: xr.Dataset, sensor: Sen
     margin = _shown(snr / specified if known else snr, sensor).reindex(gain=specified["gain"])
     fig, (left, right) = plots.figure("At typical radiance", events, columns=2)
     plots.bands(left, margin.sel(gain="high"), sensor)
-    plots.bands(left, margin.sel(gain="low"), sensor, "dashed", label=False)
-    plots.key(left, dashed="low gain")
+    plots.bands(left, margin.sel(gain="low"), sensor, "dashed", label="low gain")
     if known:
         left.axhline(1, color="0.4", linewidth=0.8)
     plots.bands(right, _shown(budget["total"], sensor), sensor)
