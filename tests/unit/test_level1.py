@@ -44,8 +44,9 @@ def test_the_search_takes_the_moon_over_clouds_and_the_limb(place, brightness, s
     rng = np.random.default_rng(seed)
     counts = rng.integers(50, 54, (30, 4, 300)).astype("int16")
     counts[:, :, 150:] += 40
+    at = 170 + np.cumsum(rng.integers(25, 85, 30)) % 110  # a cloud that stayed would be a Moon
     for scan in range(1, 29):
-        counts[scan, :, rng.integers(170, 280) + np.arange(6)] = 4000
+        counts[scan, :, at[scan] + np.arange(6)] = 4000
     search = np.full(300, 1.42), np.ones(30, bool), False
     clouds = find_moon(counts, *search)
     counts[8:22, :, place - 3 : place + 4] += brightness
