@@ -1,5 +1,6 @@
 """Fixtures and policy for all the tests."""
 
+import gc
 import os
 from pathlib import Path
 
@@ -12,6 +13,8 @@ from pinned import Released
 os.environ["LUNARLIB_DOWNLOADS"] = os.devnull
 # Whether a bar appears depends on the clock, and stored notebook outputs must not.
 os.environ["LUNARLIB_PROGRESS"] = "0"
+# With so many libraries loaded, the collector would take a tenth of the time.
+gc.set_threshold(100_000)
 
 settings.register_profile("quick", max_examples=30, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
