@@ -115,6 +115,7 @@ def _report_pair(
     if plain and not steps and abs(shift) > least:
         cause = "times" if abs(pair["time_shift_pct"]) > abs(pair["phase_shift_pct"]) else "phases"
         words = f"the two looked at different {cause}, which moves Eq. 10 by {shift:+.2f}%"
+        words += "; use the matched difference"
         qc.info("unequal_sampling", words, **of_a | {"size_pct": shift})
     drift, half = pair["dif_drift_pct_per_year"], pair["dif_drift_ci95_pct_per_year"]
     steady = abs(drift) > max(limits.drift_half_widths * half, limits.least_drift_pct / years)

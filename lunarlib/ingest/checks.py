@@ -1,15 +1,13 @@
 """Set what was seen against the geometry, so that a wrong inference cannot become a number."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from lunarlib import qc
 from lunarlib.ingest.disk import DARK_END, CutMoon, Disk
 from lunarlib.ingest.joining import Passage
-from lunarlib.ingest.search import pixel_mrad
 from lunarlib.ingest.track import Track
 from lunarlib.io.formats.level1.granule import Granule, unconfirmed
+from lunarlib.moon.scans import pixel_mrad
 from lunarlib.sensors import Sensor
 
 # The light's middle is up to 3.5 mrad from the disk's; the rest is for pointing and alignment.
@@ -27,22 +25,6 @@ _INSIDE_MRAD = 2.0  # from the space view's edge: a Moon that is nearer may be m
 _THINNEST_COSINE = -0.7  # of the phase: a thinner Moon may be too faint to find
 
 
-@dataclass(frozen=True)
-class Measure:
-    """A band's whole-disk `scans`, with the light's `total` and its place `ahead_mrad` in each.
-
-    `size_mrad` and `pixel_mrad` are along track and along scan. `stray` is the light that the
-    Moon's samples hold without it, as a share of the total; 0 if that is within the noise.
-    """
-
-    scans: np.ndarray
-    total: np.ndarray
-    ahead_mrad: np.ndarray
-    size_mrad: np.ndarray
-    pixel_mrad: tuple[float, float]
-    stray: float
-
-
 def _stray_light(lines: np.ndarray) -> float:
     """The mean of the sums of lines that are far from the Moon; 0 if it is within the noise."""
     lines = lines[np.isfinite(lines)]
@@ -52,28 +34,33 @@ def _stray_light(lines: np.ndarray) -> float:
     return float(lines.mean()) if abs(lines.mean()) > _STRAY_ERRORS * error else 0.0
 
 
-def measure(disk: Disk, sensor: Sensor, band: str, forward: int) -> Measure:
-    """The disk in the scans that hold all of it. Both mirror sides must have one."""
-    length, width = pixel_mrad(sensor, band)
-    pixel = length, width * disk.aggregation
-    dn = np.nan_to_num(disk.dn[:, :, ~disk.sky])
-    rows = dn.sum(axis=2)
-    total, lost = rows.sum(axis=1), np.isnan(disk.dn[:, :, ~disk.sky])
-    # A detector that is fill throughout is not this scan's fault.
-    sound = ~(lost & ~lost.all(axis=0)).any(axis=(1, 2))
-    dark_ended = rows[:, [0, -1]].max(axis=1) < DARK_END * rows.mean(axis=1)
-    scans = np.flatnonzero(dark_ended & sound & (total > _EDGE * total.max()))
-    if len(set(scans % 2)) < 2:
-        raise CutMoon("no scan on each mirror side holds all of the Moon, with dark ends")
-    place = forward * length * (np.arange(dn.shape[1]) - (dn.shape[1] - 1) / 2)
-    lit = dn[scans] > _EDGE * dn[scans].max(axis=(1, 2), keepdims=True)
-    spans = [[np.ptp(np.flatnonzero(one.any(axis=axis))) + 1 for axis in (1, 0)] for one in lit]
-    size = np.median(spans, axis=0) * pixel
-    ahead = rows[scans] @ place / total[scans]
-    path = np.polyval(np.polyfit(scans, ahead, 1), np.arange(len(dn)))
-    far = abs(place - path[:, None]) > _FAR_MRAD
-    stray = _stray_light(disk.dn[:, :, ~disk.sky].sum(axis=2)[far]) * dn.shape[1]
-    return Measure(scans, total[scans], ahead, size, pixel, stray / np.median(total[scans]))
+class Measure:
+    """A band's whole-disk `scans`, with the light's `total` and its place `ahead_mrad` in each.
+
+    `size_mrad` and `pixel_mrad` are along track and along scan. `stray` is the light that the
+    Moon's samples hold without it, as a share of the total; 0 if that is within the noise.
+    """
+
+    def __init__(self, disk: Disk, sensor: Sensor, band: str, forward: int) -> None:
+        self.pixel_mrad = length, _ = pixel_mrad(sensor, band, disk.aggregation)
+        raw = disk.dn[:, :, ~disk.sky]
+        dn, lost = np.nan_to_num(raw), np.isnan(raw)
+        rows = dn.sum(axis=2)
+        total = rows.sum(axis=1)
+        # A detector that is fill throughout is not this scan's fault.
+        sound = ~(lost & ~lost.all(axis=0)).any(axis=(1, 2))
+        dark_ended = rows[:, [0, -1]].max(axis=1) < DARK_END * rows.mean(axis=1)
+        self.scans = scans = np.flatnonzero(dark_ended & sound & (total > _EDGE * total.max()))
+        if len(set(scans % 2)) < 2:
+            raise CutMoon("no scan on each mirror side holds all of the Moon, with dark ends")
+        place = forward * length * (np.arange(dn.shape[1]) - (dn.shape[1] - 1) / 2)
+        lit = dn[scans] > _EDGE * dn[scans].max(axis=(1, 2), keepdims=True)
+        spans = [[np.ptp(np.flatnonzero(one.any(axis))) + 1 for axis in (1, 0)] for one in lit]
+        self.size_mrad = np.median(spans, axis=0) * self.pixel_mrad
+        self.total, self.ahead_mrad = total[scans], rows[scans] @ place / total[scans]
+        self.path = np.polyfit(scans, self.ahead_mrad, 1)  # the step in a scan, and the start
+        far = abs(place - np.polyval(self.path, np.arange(len(dn)))[:, None]) > _FAR_MRAD
+        self.stray = _stray_light(raw.sum(axis=2)[far]) * dn.shape[1] / np.median(self.total)
 
 
 def _warn_of_stray_light(measures: dict[str, Measure]) -> None:
@@ -95,14 +82,8 @@ def lit_size_mrad(radius_mrad: float, sun: np.ndarray) -> np.ndarray:
     return radius_mrad * (1 + np.sqrt(1 - towards_sun * (1 - max(sun[2], 0) ** 2)))
 
 
-def _within_rolls(roll_deg: float, sensor: Sensor, slack_deg: float) -> bool:
-    view = sensor.space_view
-    assert view is not None
-    return view.roll_deg[0] - slack_deg < roll_deg < view.roll_deg[1] + view.no_roll_deg + slack_deg
-
-
 def _check_size(where: str, measures: dict[str, Measure], track: Track) -> None:
-    expected = lit_size_mrad(track.radius_mrad[track.nearest], track.sun[track.nearest])
+    expected = lit_size_mrad(track.radius_mrad, track.sun)
     for pixel in dict.fromkeys(one.pixel_mrad for one in measures.values()):
         bands = [band for band, one in measures.items() if one.pixel_mrad == pixel]
         size = np.median([measures[band].size_mrad for band in bands], axis=0)
@@ -120,21 +101,20 @@ def _check_path(where: str, measures: dict[str, Measure], track: Track) -> None:
     offset = np.median([np.mean(one.ahead_mrad - track.ahead_mrad[one.scans]) for one in ones])
     if abs(offset) > _PLACE_MRAD:
         raise unconfirmed(where, "place", f"the Moon is {offset:+.1f} mrad ahead of its due place")
-    steps = {band: np.polyfit(one.scans, one.ahead_mrad, 1)[0] for band, one in measures.items()}
-    step = np.median(list(steps.values()))
+    step = np.median([one.path[0] for one in ones])
     due = np.gradient(track.ahead_mrad)[track.nearest]
     if abs(step - due) > _MOTION * abs(due):
         cause = f"the Moon moves {step:+.3f} mrad forward in a scan, where {due:+.3f} is due"
         raise unconfirmed(where, "motion" if step * due < 0 else "place", cause)
     # The median hides a few bands whose detectors count the other way.
-    backwards = [band for band in steps if abs(steps[band] + due) < _MOTION * abs(due)]
+    backwards = [b for b, one in measures.items() if abs(one.path[0] + due) < _MOTION * abs(due)]
     if backwards:
         cause = f"in band(s) {', '.join(backwards)} the Moon moves the wrong way"
         raise unconfirmed(where, "motion", cause)
 
 
 def _kind(passage: Passage, band: str, track: Track, sensor: Sensor) -> str:
-    roll = float(track.roll_deg[track.nearest])
+    roll = track.roll_deg
     cause = f"the Moon is in the {passage.sector} sector, though it needs a roll of {roll:+.2f}°"
     if passage.sector == "SV":
         samples = len(passage.granule.aggregation("SV", band))
@@ -144,7 +124,7 @@ def _kind(passage: Passage, band: str, track: Track, sensor: Sensor) -> str:
         if abs(abs(off_centre) - 1e3 * abs(np.radians(roll))) < _PLACE_MRAD:
             return "unscheduled"
         cause += f", and is {off_centre:+.1f} mrad from the middle"
-    if not _within_rolls(roll, sensor, _ROLL_DEG * (passage.sector == "EV")):
+    if not track.within_rolls(_ROLL_DEG * (passage.sector == "EV")):
         raise unconfirmed(passage.where, "place", cause)
     return "scheduled"
 
@@ -167,16 +147,14 @@ def check_view(passage: Passage, measures: dict[str, Measure], track: Track, sen
 
 def check_absence(granule: Granule, track: Track, sensor: Sensor) -> str:
     """Refuse a granule with no Moon where one was due. Otherwise return a remark, if any."""
-    scan = track.nearest
-    roll = float(track.roll_deg[scan])
-    crosses = track.ahead_mrad.min() < 0 < track.ahead_mrad.max()
-    if not crosses or track.sun[scan, 2] < _THINNEST_COSINE:
+    roll, crosses = track.roll_deg, track.ahead_mrad.min() < 0 < track.ahead_mrad.max()
+    if not crosses or track.sun[2] < _THINNEST_COSINE:
         return ""
     band = next(iter(sensor.bands))
     half_mrad = len(granule.aggregation("SV", band)) * pixel_mrad(sensor, band)[1] / 2
-    in_reach = _within_rolls(roll, sensor, 0)
+    in_reach = track.within_rolls(0)
     in_view = 1e3 * abs(np.radians(roll)) < half_mrad - _INSIDE_MRAD
-    rotated = granule.rotated[np.isfinite(granule.seconds)][scan]
+    rotated = granule.rotated[np.isfinite(granule.seconds)][track.nearest]
     if in_reach if rotated else in_view:
         sector = "rotated Earth view" if rotated else "space view"
         cause = f"no Moon is in the {sector}, though one is due at a roll of {roll:+.2f}°"

@@ -3,7 +3,6 @@
 import csv
 import json
 from collections.abc import Iterable
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -28,27 +27,17 @@ _STALE_F = np.timedelta64(60, "D")  # over longer, a sensor's own change may pas
 _OF_RECORD = ("calibration_mixed", "calibration_constant", "relative_record")
 
 
-@dataclass(frozen=True)
 class _Stored:
-    path: Path
-    time: np.datetime64
-    granules: frozenset[str]
-    marks: frozenset[tuple[str, str]]
-    table: str
-    findings: tuple[qc.Finding, ...]
+    """What the folder keeps in mind of a view's file."""
 
-    @classmethod
-    def of(cls, path: Path, event: xr.Dataset, more: Iterable[qc.Finding]) -> "_Stored":
-        bands = event["band"].values
-        marks = {*zip(bands, event["calibration"].values, strict=True), *((b, "") for b in bands)}
-        granules = frozenset(json.loads(event.attrs["granules"]))
-        table = event.attrs.get("calibration_table_sha256", "")
-        time, findings = np.ravel(event["time"].values)[0], (*qc.carried(event), *more)
-        return cls(path, time, granules, frozenset(marks), table, findings)
-
-    @property
-    def contents(self) -> tuple:
-        return self.granules, self.marks, self.table, {one.code for one in self.findings}
+    def __init__(self, path: Path, event: xr.Dataset, more: Iterable[qc.Finding]) -> None:
+        self.path, self.time, bands = path, np.ravel(event["time"].values)[0], event["band"].values
+        self.granules = set(json.loads(event.attrs["granules"]))
+        self.marks = {(band, "") for band in bands}
+        self.marks |= set(zip(bands, event["calibration"].values, strict=True))
+        self.table = event.attrs.get("calibration_table_sha256", "")
+        self.findings = [*qc.carried(event), *more]
+        self.contents = self.granules, self.marks, self.table, {one.code for one in self.findings}
 
 
 def _on_rows(table: Path) -> list[qc.Finding]:
@@ -108,7 +97,7 @@ class Folder:
             raise self._refusal(f"its record was made {made} --lut, and the two cannot be mixed")
 
     def _recall(self, file: Path, event: xr.Dataset, findings: Iterable[qc.Finding]) -> None:
-        self._views.append(_Stored.of(file, event, findings))
+        self._views.append(_Stored(file, event, findings))
         self._gains = _launch_gains(event) | self._gains
         self._kind = event.attrs["data_kind"]
 
@@ -145,9 +134,6 @@ class Folder:
                     f"{change:+.3%} from that of its views, which would be a false step in a trend"
                 )
 
-    def _in_tables(self, time: np.datetime64, names: list[str]) -> bool:
-        return all(n in self._tables and time in self._tables[n]["time"].values for n in names)
-
     def add(self, view: View) -> str:
         """Store a view: ``added``, ``already there``, or ``replaced``.
 
@@ -160,8 +146,8 @@ class Folder:
         old = next((one for one in self._views if abs(one.time - time) < _SAME_VIEW), None)
         stamp = str(iso(time))[:19].replace(":", "")
         path = old.path if old else self.path / "lunar_counts" / f"moon_{stamp}.nc"
-        new = _Stored.of(path, event, view.findings)
-        if old and self._in_tables(old.time, list(view.tables)):
+        new, tables = _Stored(path, event, view.findings), self._tables
+        if old and all(n in tables and old.time in tables[n]["time"].values for n in view.tables):
             no_less = new.granules >= old.granules and new.marks >= old.marks
             if new.contents == old.contents or not no_less:
                 return "already there"
@@ -219,18 +205,13 @@ class Folder:
         write_csv(table, self.path / "findings.csv", data_kind(self._kind))
 
     def _write_table(self, name: str, rows: xr.Dataset) -> None:
-        parts = [rows]
+        parts = [stripped(rows)]
         if name in self._tables:
             apart = abs(self._tables[name]["time"].values - rows["time"].values) > _SAME_VIEW
-            parts.append(self._tables[name].isel(time=apart))
+            parts.append(stripped(self._tables[name].isel(time=apart)))
         bands = [b for b in self._setup.sensor.bands if any(b in p["band"].values for p in parts)]
-        for index, part in enumerate(parts):
-            blank = xr.full_like(part["irradiance"].max(part["irradiance"].dims[2:]), "", object)
-            part = stripped(part).assign(
-                {name: part.get(name, blank).astype(object) for name in BLANK}
-            )
-            parts[index] = part.reindex(band=bands, fill_value=BLANK)
-        joined = xr.concat(parts, "time", data_vars="all", join="outer").sortby("time")
+        joined = xr.concat(parts, "time", data_vars="all", join="outer", fill_value=BLANK)
+        joined = joined.sel(band=bands).sortby("time")
         # A relative record is marked on each row, and a chapter reports that by itself.
         found = [*self._of_views(), *(one for one in self.of_record() if one.severity == "warning")]
         write_observations(qc.attach(joined, found), self.path / name, self._setup.sensor.name)

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lunarlib.ingest.search import FILL, Cutout, Segment, pixel_mrad
+from lunarlib.ingest.search import FILL, Cutout, Segment
 from lunarlib.ingest.track import scan_period_s
 from lunarlib.io.formats.level1.granule import Granule, unconfirmed
+from lunarlib.moon.scans import pixel_mrad
 from lunarlib.sensors import Sensor
 
 _HALF_WINDOW_MRAD = 20.0  # four lunar radii, which leaves sky on both sides

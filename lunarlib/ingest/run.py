@@ -74,7 +74,7 @@ def read_granule(granule: Granule, setup: Setup) -> Segment | str:
     for sector in ("EV", "SV"):
         if segment := find_segment(granule, setup.sensor, sector, sorted(senders)):
             return segment
-    path = track.Track.of(track.states_at([granule], seconds), setup.sensor)
+    path = track.Track([granule], seconds, setup.sensor)
     return checks.check_absence(granule, path, setup.sensor)
 
 

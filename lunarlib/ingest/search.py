@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from lunarlib import equations
 from lunarlib.io.formats.level1.granule import FULL_SCALE, Granule
+from lunarlib.moon.scans import pixel_mrad
 from lunarlib.sensors import Sensor
 
 _BIN_MRAD = 1.45  # just over the widest sample, so that no bin is empty
@@ -50,13 +50,6 @@ class Segment:
     side: np.ndarray
     cutouts: dict[str, Cutout]
     temperatures: dict[str, float]
-
-
-def pixel_mrad(sensor: Sensor, band: str) -> tuple[float, float]:
-    """A detector's length along track, and an unaggregated sample's width along scan."""
-    assert sensor.orbit is not None
-    length = equations.pixel_angle_mrad(sensor.bands[band].pixel_km, sensor.orbit.altitude_km)
-    return length, length / max(sensor.require_calibrator().aggregation, default=1)
 
 
 def _profiles(counts: np.ndarray, starts: np.ndarray) -> np.ndarray:

@@ -1,7 +1,7 @@
 """A granule's clock, and where the geometry puts the Moon in each of its scans."""
 
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass, replace
+from dataclasses import astuple, replace
 
 import numpy as np
 from sgp4.api import Satrec
@@ -115,43 +115,34 @@ def states_at(granules: Sequence[Granule], seconds: np.ndarray) -> States:
     return States(seconds, position + step * (velocity + step * pull / 2), velocity + step * pull)
 
 
-@dataclass(frozen=True)
 class Track:
-    """The Moon as a spacecraft that points at nadir sees it, at some `seconds`.
+    """The Moon as a spacecraft that points at nadir sees it, in the scans at some `seconds`.
 
-    It is `ahead_mrad` of the scan plane, and `roll_deg` would bring it into the space view.
-    `sun` is the unit vector from it to the Sun: forward, along the scan, and towards us.
+    It is `ahead_mrad` of the scan plane in each, and crosses it, or else comes nearest, at
+    `crossing_s`. The rest is for the `nearest` scan: `roll_deg` would bring it into the space
+    view, and `sun` is the unit vector from it to the Sun: forward, along the scan, and towards us.
     """
 
-    seconds: np.ndarray
-    ahead_mrad: np.ndarray
-    roll_deg: np.ndarray
-    radius_mrad: np.ndarray
-    sun: np.ndarray
-
-    @classmethod
-    def of(cls, states: States, sensor: Sensor) -> "Track":
-        """The track from J2000 states."""
-        days = tt_days(utc(states.seconds))
+    def __init__(self, granules: Sequence[Granule], seconds: np.ndarray, sensor: Sensor) -> None:
+        states, days = states_at(granules, seconds), tt_days(utc(seconds))
         moon = ephemeris.moon_km(days)
         line, sun = moon.T - states.position_km, (ephemeris.sun_km(days, moon) - moon).T
         distance = np.linalg.norm(line, axis=1)
         axes = spacecraft_axes(states.position_km, states.velocity_km_s)
         x, y, z = np.einsum("anj,nj->an", axes, line) / distance
-        toward = -line / distance[:, None]
-        disk_axes = np.array([axes[0], np.cross(toward, axes[0]), toward])
-        sun = np.einsum("anj,nj->na", disk_axes, sun / np.linalg.norm(sun, axis=1, keepdims=True))
-        assert sensor.space_view is not None
-        roll = sensor.space_view.angle_deg - np.degrees(np.arctan2(y, z))
-        return cls(states.seconds, 1e3 * np.arcsin(x), roll, 1e3 * MOON_RADIUS_KM / distance, sun)
-
-    @property
-    def nearest(self) -> int:
-        """The scan in which the Moon is nearest to the scan plane."""
-        return int(np.abs(self.ahead_mrad).argmin())
-
-    @property
-    def crossing_seconds(self) -> float:
-        """When it crosses, or else comes nearest."""
+        self.ahead_mrad = 1e3 * np.arcsin(x)
         order = self.ahead_mrad.argsort()
-        return round(float(np.interp(0, self.ahead_mrad[order], self.seconds[order])), 3)
+        self.crossing_s = round(float(np.interp(0, self.ahead_mrad[order], seconds[order])), 3)
+        self.nearest = scan = int(np.abs(self.ahead_mrad).argmin())
+        assert sensor.space_view is not None
+        self._view = sensor.space_view
+        self.roll_deg = float(self._view.angle_deg - np.degrees(np.arctan2(y[scan], z[scan])))
+        self.radius_mrad = 1e3 * MOON_RADIUS_KM / distance[scan]
+        forward, toward = axes[0, scan], -line[scan] / distance[scan]
+        disk_axes = np.array([forward, np.cross(toward, forward), toward])
+        self.sun = disk_axes @ sun[scan] / np.linalg.norm(sun[scan])
+
+    def within_rolls(self, slack_deg: float) -> bool:
+        """Whether the spacecraft rolls as far as the Moon needs, give or take `slack_deg`."""
+        least, most = self._view.roll_deg
+        return least - slack_deg < self.roll_deg < most + self._view.no_roll_deg + slack_deg

@@ -14,10 +14,11 @@ from lunarlib.errors import InputError
 from lunarlib.ingest import checks, modis, track, viirs
 from lunarlib.ingest.disk import CutMoon, Disk, disk_of
 from lunarlib.ingest.joining import Passage, join
-from lunarlib.ingest.search import Segment, pixel_mrad
+from lunarlib.ingest.search import Segment
 from lunarlib.io.formats.level1.granule import FULL_SCALE, States
 from lunarlib.io.formats.records import LEAK_CORRECTED, RELATIVE
 from lunarlib.io.storage import provenance
+from lunarlib.moon.scans import pixel_mrad
 from lunarlib.qc.carrying import in_product
 from lunarlib.sensors import Sensor
 
@@ -95,7 +96,7 @@ def _disks(passage: Passage, sensor: Sensor) -> tuple[dict[str, Disk], dict[str,
                 raise CutMoon("no Moon was found")
             sampling = granule.interleaved(band), pixel_mrad(sensor, band)[1], granule.deleted_share
             disk = disk_of(passage.cutouts[band], *sampling)
-            disks[band], measures[band] = disk, checks.measure(disk, sensor, band, granule.forward)
+            disks[band], measures[band] = disk, checks.Measure(disk, sensor, band, granule.forward)
         except CutMoon as cause:
             lost[band] = str(cause)
     if not disks:
@@ -188,9 +189,9 @@ def make_view(segments: Sequence[Segment], setup: Setup) -> View:
     with qc.collect() as found:
         passage = join(segments, sensor)
         disks, measures = _disks(passage, sensor)
-        path = track.Track.of(track.states_at(granules, passage.seconds), sensor)
+        path = track.Track(granules, passage.seconds, sensor)
         kind = checks.check_view(passage, measures, path, sensor)
-        state = track.states_at(granules, np.array([path.crossing_seconds]))
+        state = track.states_at(granules, np.array([path.crossing_s]))
         event = _event(passage, disks, state, setup).assign(kind=kind)
         event = event.assign_attrs(
             provenance.origin([passage.where], provenance.data_kind(*kinds)),

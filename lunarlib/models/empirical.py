@@ -154,11 +154,10 @@ class EmpiricalModel:
         values = np.full((2, geometry.sizes["time"], self.coefficients.sizes["band"]), np.nan)
         for branch, rows, part in self._each_branch(geometry):
             values[:, rows] = _parts(branch, part)
+        curve = ("time", "band"), values[0], {"units": IRRADIANCE_UNITS}
+        libration = ("time", "band"), values[1], {"units": "1"}
         coords = {**geometry["phase_deg"].coords, "band": self.coefficients["band"].values}
-        result = xr.Dataset(coords=coords)
-        result["phase_curve"] = ("time", "band"), values[0], {"units": IRRADIANCE_UNITS}
-        result["libration"] = ("time", "band"), values[1], {"units": "1"}
-        return result
+        return xr.Dataset({"phase_curve": curve, "libration": libration}, coords)
 
     def _between(self, nodes_nm: np.ndarray, sensor: Sensor) -> np.ndarray:
         """The matrix from the ratio to ROLO in the model's bands to that in a sensor's."""

@@ -32,9 +32,9 @@ def flights() -> xr.Dataset:
     return result.assign_attrs(data_kind="measured")
 
 
-@cache
-def _factors() -> tuple[np.ndarray, np.ndarray]:
-    """Close wavelengths, and k there, of shape (flight, wavelength).
+@lru_cache(maxsize=32)
+def _band_weights(sensor: Sensor) -> np.ndarray:
+    """Weights (flight, band, ROLO's wavelength) from ROLO's reflectances to band irradiance.
 
     Akima's spline joins the quoted points. Straight lines would cut across the Moon's absorption
     band near 950 nm, and are further from NIST's whole curves.
@@ -46,13 +46,7 @@ def _factors() -> tuple[np.ndarray, np.ndarray]:
     nodes = np.union1d(np.arange(own[0], own[-1] + 1, 5), rolo.wavelengths_nm())
     inside = np.clip(nodes, own[0], own[-1])  # k is held in the out-of-band wings
     lines = Akima1DInterpolator(own, measured.values, axis=1)(inside)
-    return nodes, lines / rolo.Rolo().reflectance(flights(), inside).values
-
-
-@lru_cache(maxsize=32)
-def _band_weights(sensor: Sensor) -> np.ndarray:
-    """Weights (flight, band, ROLO's wavelength) from ROLO's reflectances to band irradiance."""
-    nodes, k = _factors()
+    k = lines / rolo.Rolo().reflectance(flights(), inside).values
     onto = rolo.node_weights(sensor, nodes, "tsis1")
     return (k[:, None] * onto) @ spectra.interpolation_matrix(rolo.wavelengths_nm(), nodes)
 

@@ -1,7 +1,7 @@
 """Take every band of a lunar view from counts to irradiance, and many views to a record."""
 
 from collections.abc import Iterable, Sequence
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -33,13 +33,9 @@ class _View:
     def __init__(self, event: xr.Dataset, sensor: Sensor, settings: Settings) -> None:
         self.event, self.sensor, self.settings = event, sensor, settings
         self.source = ", ".join(provenance.input_files(event)) or "lunar event"
-        self._step_mrad = scans.moon_step_mrad(event, sensor)
+        self.oversampling = cache(partial(scans.oversampling_from_geometry, event, sensor))
         self.counts, self.lost = cache(self._counts), cache(self._lost)
         self.pixels = cache(self._pixels)
-
-    def oversampling(self, band: str) -> float:
-        along_track, _ = scans.pixel_size_mrad(self.event, self.sensor, band)
-        return equations.oversampling_factor(along_track, self._step_mrad)
 
     def _counts(self, band: str) -> xr.DataArray:
         counts = scans.band_counts(self.event, band, self.sensor)

@@ -138,19 +138,24 @@ def restore_saturated(
     return radiance.copy(data=np.where(clipped, slope * guide, own))
 
 
+def pixel_mrad(sensor: Sensor, band: str, samples: int = 1) -> tuple[float, float]:
+    """A detector's length along track, and the width of so many raw `samples` along scan."""
+    if sensor.orbit is None or not sensor.bands[band].pixel_km > 0:
+        raise InputError(f"{sensor.name}: band {band} needs a pixel_km, and the sensor an [orbit]")
+    length = equations.pixel_angle_mrad(sensor.bands[band].pixel_km, sensor.orbit.altitude_km)
+    return length, length * samples / max(sensor.require_calibrator().aggregation, default=1)
+
+
 def pixel_size_mrad(event: xr.Dataset, sensor: Sensor, band: str) -> tuple[float, float]:
     """A pixel's angular size along track and along scan [mrad]; their product is its solid angle.
 
     A VIIRS pixel is square where three samples are aggregated, and narrower in the outer zones.
     """
     zones = sensor.require_calibrator().aggregation
-    if sensor.orbit is None or not sensor.bands[band].pixel_km > 0:
-        raise InputError(f"{sensor.name}: band {band} needs a pixel_km, and the sensor an [orbit]")
-    along_track = equations.pixel_angle_mrad(sensor.bands[band].pixel_km, sensor.orbit.altitude_km)
     samples = int(event["aggregation"].sel(band=band)) if zones else 1
     if zones and samples not in zones:
         raise InputError(f"band {band}: an aggregation of {samples} is not one of {zones}")
-    return along_track, along_track * samples / max(zones, default=1)
+    return pixel_mrad(sensor, band, samples)
 
 
 def moon_rate_mrad_s(event: xr.Dataset) -> float:
@@ -176,16 +181,11 @@ def moon_rate_mrad_s(event: xr.Dataset) -> float:
     return float(MRAD_PER_RAD * abs(relative @ forward) / np.linalg.norm(line))
 
 
-def moon_step_mrad(event: xr.Dataset, sensor: Sensor) -> float:
-    """How far the Moon moves across the detectors in one scan [mrad]."""
-    period_s = event.get("scan_period_s", sensor.require_calibrator().scan_period_s)
-    return moon_rate_mrad_s(event) * float(period_s)
-
-
 def oversampling_from_geometry(event: xr.Dataset, sensor: Sensor, band: str) -> float:
     """How many times one detector sees each part of the Moon: its size over the step per scan."""
     along_track, _ = pixel_size_mrad(event, sensor, band)
-    return equations.oversampling_factor(along_track, moon_step_mrad(event, sensor))
+    period_s = event.get("scan_period_s", sensor.require_calibrator().scan_period_s)
+    return equations.oversampling_factor(along_track, moon_rate_mrad_s(event) * float(period_s))
 
 
 def _cube(radiance: xr.DataArray) -> np.ndarray:
