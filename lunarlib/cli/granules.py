@@ -18,7 +18,7 @@ def ingest(arguments: Namespace) -> int:
     if arguments.jobs is not None and arguments.jobs < 1:
         raise InputError(f"--jobs must be at least 1, not {arguments.jobs}")
     sensor = sensors.load_sensor(arguments.sensor)
-    setup = run.set_up(sensor, arguments.lut, arguments.include_crosstalk)
+    setup = run.Setup(sensor, arguments.lut, arguments.include_crosstalk)
     elements = io.read_elements(arguments.elements, sensor) if arguments.elements else ()
     used = {Path(name).resolve() for name in (arguments.lut, *arguments.elements) if name}
     files = {p: named for p, named in gather(arguments.granules).items() if p.resolve() not in used}

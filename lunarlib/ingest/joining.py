@@ -1,7 +1,6 @@
 """Join the granules' parts of a view, on one grid of scans and one window for each band."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,17 +14,6 @@ _HALF_WINDOW_MRAD = 20.0  # four lunar radii, which leaves sky on both sides
 _LONGEST_GAP_S = 60.0  # between parts of one view; the next view is an orbit later
 _REGISTERED_FRAMES = 3  # how far saturation may move the middle of a band's light
 _OFF_GRID = 0.25  # of a scan period: a scan that is further off could belong in either place
-
-
-@dataclass(frozen=True)
-class Passage(Segment):
-    """One view's raw counts. Its scans are `period_s` apart, and those that are missing are fill.
-
-    `granule` is the one with the most of it; `where` names them all.
-    """
-
-    where: str
-    period_s: float
 
 
 def continues(earlier: Segment, later: Segment) -> bool:
@@ -60,32 +48,35 @@ def _windows(
     return windows
 
 
-def join(segments: Sequence[Segment], sensor: Sensor) -> Passage:
-    """The view that these segments make together."""
-    where = " + ".join(str(one.granule.path) for one in segments)
-    period_s = float(np.mean([scan_period_s(one.granule, sensor) for one in segments]))
-    times = np.concatenate([one.seconds for one in segments])
-    start = times.min()
-    places = [np.rint((one.seconds - start) / period_s).astype(int) for one in segments]
-    index = np.concatenate(places)
-    parity = (np.concatenate([one.side for one in segments]) - index) % 2
-    if np.abs(times - start - index * period_s).max() > _OFF_GRID * period_s or np.ptp(parity):
-        raise unconfirmed(where, "clock", "the scans are not evenly spaced, on alternate sides")
-    count = index.max() + 1
-    fullest = sorted(segments, key=lambda one: one.scans)
-    best = {band: cutout for one in fullest for band, cutout in one.cutouts.items()}
-    granule, cutouts = fullest[-1].granule, {}
-    for band, (low, high) in _windows(best, granule, sensor, where).items():
-        lead = best[band]
-        low, high = max(low, lead.first), min(high, lead.first + lead.counts.shape[2])
-        counts = np.full((count, lead.counts.shape[1], high - low), FILL, "int16")
-        for one, place in zip(segments, places, strict=True):
-            part = one.cutouts.get(band)
-            if part and part.first <= low and high <= part.first + part.counts.shape[2]:
-                counts[place] = part.counts[:, :, low - part.first : high - part.first]
-        aggregation = lead.aggregation[low - lead.first : high - lead.first]
-        cutouts[band] = Cutout(counts, low, lead.centre, aggregation)
-    scans = np.arange(count)
-    by_scan = np.interp(scans, index, times), (scans + parity[0]) % 2
-    sector, temperatures = fullest[-1].sector, fullest[-1].temperatures
-    return Passage(granule, sector, count, *by_scan, cutouts, temperatures, where, period_s)
+class Passage:
+    """One view's raw counts. Its scans are `period_s` apart, and those that are missing are fill.
+
+    `granule` is the one with the most of it; `where` names them all.
+    """
+
+    def __init__(self, segments: Sequence[Segment], sensor: Sensor) -> None:
+        self.where = where = " + ".join(str(one.granule.path) for one in segments)
+        self.period_s = period = np.mean([scan_period_s(one.granule, sensor) for one in segments])
+        times = np.concatenate([one.seconds for one in segments])
+        start = times.min()
+        places = [np.rint((one.seconds - start) / period).astype(int) for one in segments]
+        index = np.concatenate(places)
+        parity = (np.concatenate([one.side for one in segments]) - index) % 2
+        if np.abs(times - start - index * period).max() > _OFF_GRID * period or np.ptp(parity):
+            raise unconfirmed(where, "clock", "the scans are not evenly spaced, on alternate sides")
+        scans = np.arange(index.max() + 1)
+        self.seconds, self.side = np.interp(scans, index, times), (scans + parity[0]) % 2
+        *others, most = sorted(segments, key=lambda one: one.scans)
+        self.granule, self.sector, self.temperatures = most.granule, most.sector, most.temperatures
+        best = {band: cutout for one in (*others, most) for band, cutout in one.cutouts.items()}
+        self.cutouts: dict[str, Cutout] = {}
+        for band, (low, high) in _windows(best, self.granule, sensor, where).items():
+            lead = best[band]
+            low, high = max(low, lead.first), min(high, lead.first + lead.counts.shape[2])
+            counts = np.full((len(scans), lead.counts.shape[1], high - low), FILL, "int16")
+            for one, place in zip(segments, places, strict=True):
+                part = one.cutouts.get(band)
+                if part and part.first <= low and high <= part.first + part.counts.shape[2]:
+                    counts[place] = part.counts[:, :, low - part.first : high - part.first]
+            aggregation = lead.aggregation[low - lead.first : high - lead.first]
+            self.cutouts[band] = Cutout(counts, low, lead.centre, aggregation)

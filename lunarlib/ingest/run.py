@@ -5,27 +5,22 @@ from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from filelock import FileLock, Timeout
 from sgp4.api import Satrec
 
 from lunarlib import qc
-from lunarlib.errors import InputError, first_few
+from lunarlib.errors import InputError
 from lunarlib.ingest import checks, track
 from lunarlib.ingest.disk import CutMoon
 from lunarlib.ingest.folder import Folder
 from lunarlib.ingest.joining import continues
-from lunarlib.ingest.modis import check_table
 from lunarlib.ingest.search import Segment, find_segment
 from lunarlib.ingest.view import Setup, View, make_view
-from lunarlib.io.formats.level1 import modis_lut, viirs
+from lunarlib.io.formats.level1 import modis_lut
 from lunarlib.io.formats.level1.files import read_header
 from lunarlib.io.formats.level1.granule import ForeignFile, Granule, Header
-from lunarlib.io.formats.level1.viirs_lut import read_coefficients
-from lunarlib.io.storage.products import checksum
-from lunarlib.sensors import Sensor
 from lunarlib.support.progress import progress
 from lunarlib.support.workers import Job, Workers
 
@@ -37,32 +32,6 @@ class Outcome:
     path: Path
     found: str
     remark: str = ""
-
-
-def set_up(sensor: Sensor, lut: str | Path = "", include_crosstalk: bool = False) -> Setup:
-    """A run's sensor and table."""
-    known = {"MODIS": modis_lut.BANDS, "VIIRS": viirs.BANDS}.get(sensor.instrument, [])
-    if not (known and sensor.calibrator and sensor.orbit and sensor.space_view):
-        raise InputError(
-            f"{sensor.name} has no Level 1A reader: it takes a MODIS or a VIIRS with a "
-            "[calibrator], an [orbit] and a [space_view]"
-        )
-    if strangers := [band for band in sensor.bands if band not in known]:
-        raise InputError(f"{sensor.instrument} has no reflective band {first_few(strangers)}")
-    if include_crosstalk and not (lut and sensor.instrument == "MODIS"):
-        raise InputError("--include-crosstalk needs a MODIS, and its Reflective LUT with --lut")
-    if not lut:
-        return Setup(sensor)
-    path = Path(lut)
-    table: Any
-    with qc.collect() as found:
-        if sensor.instrument == "MODIS":
-            table = modis_lut.read_reflective_lut(path)
-            check_table(table, sensor)
-        else:
-            table = read_coefficients(path, sensor)
-    qc.report(found)
-    return Setup(sensor, table, path.name, include_crosstalk, checksum(path), found)
 
 
 def read_granule(granule: Granule, setup: Setup) -> Segment | str:

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from statistics import mode
 from typing import Any
 
@@ -10,14 +11,18 @@ import numpy as np
 import xarray as xr
 
 from lunarlib import moon, qc
-from lunarlib.errors import InputError
+from lunarlib.errors import InputError, first_few
 from lunarlib.ingest import checks, modis, track, viirs
 from lunarlib.ingest.disk import CutMoon, Disk, disk_of
-from lunarlib.ingest.joining import Passage, join
+from lunarlib.ingest.joining import Passage
 from lunarlib.ingest.search import Segment
+from lunarlib.io.formats.level1 import modis_lut
 from lunarlib.io.formats.level1.granule import FULL_SCALE, States
+from lunarlib.io.formats.level1.viirs import BANDS as VIIRS_BANDS
+from lunarlib.io.formats.level1.viirs_lut import read_coefficients
 from lunarlib.io.formats.records import LEAK_CORRECTED, RELATIVE
 from lunarlib.io.storage import provenance
+from lunarlib.io.storage.products import checksum
 from lunarlib.moon.scans import pixel_mrad
 from lunarlib.qc.carrying import in_product
 from lunarlib.sensors import Sensor
@@ -40,19 +45,35 @@ _LONG_NAMES = {
 }
 
 
-@dataclass(frozen=True)
 class Setup:
-    """What every view of a run shares. With no `table`, the record is relative.
+    """What every view of a run shares. With no `lut` there is no `table`: the record is relative.
 
     The table's `findings` go with every view that it calibrates.
     """
 
-    sensor: Sensor
-    table: Any = None
-    table_name: str = ""
-    include_crosstalk: bool = False
-    table_sha256: str = ""
-    findings: Sequence[qc.Finding] = ()
+    def __init__(
+        self, sensor: Sensor, lut: str | Path = "", include_crosstalk: bool = False
+    ) -> None:
+        known = {"MODIS": modis_lut.BANDS, "VIIRS": VIIRS_BANDS}.get(sensor.instrument, [])
+        if not (known and sensor.calibrator and sensor.orbit and sensor.space_view):
+            raise InputError(
+                f"{sensor.name} has no Level 1A reader: it takes a MODIS or a VIIRS with a "
+                "[calibrator], an [orbit] and a [space_view]"
+            )
+        if strangers := [band for band in sensor.bands if band not in known]:
+            raise InputError(f"{sensor.instrument} has no reflective band {first_few(strangers)}")
+        if include_crosstalk and not (lut and sensor.instrument == "MODIS"):
+            raise InputError("--include-crosstalk needs a MODIS, and its Reflective LUT with --lut")
+        self.sensor, self.include_crosstalk = sensor, include_crosstalk
+        self.table: Any = None
+        with qc.collect() as self.findings:
+            if lut and sensor.instrument == "MODIS":
+                self.table = modis_lut.read_reflective_lut(Path(lut))
+                modis.check_table(self.table, sensor)
+            elif lut:
+                self.table = read_coefficients(Path(lut), sensor)
+        qc.report(self.findings)
+        self.table_name, self.table_sha256 = (Path(lut).name, checksum(lut)) if lut else ("", "")
 
 
 @dataclass(frozen=True)
@@ -187,7 +208,7 @@ def make_view(segments: Sequence[Segment], setup: Setup) -> View:
     sensor, granules = setup.sensor, [one.granule for one in segments]
     kinds = [getattr(setup.table, "data_kind", ""), *(one.data_kind for one in granules)]
     with qc.collect() as found:
-        passage = join(segments, sensor)
+        passage = Passage(segments, sensor)
         disks, measures = _disks(passage, sensor)
         path = track.Track(granules, passage.seconds, sensor)
         kind = checks.check_view(passage, measures, path, sensor)

@@ -14,8 +14,7 @@ from timing import in_fresh_process, seconds
 from helpers import ROOT
 from lunarlib.ingest import run, track
 from lunarlib.ingest.disk import CutMoon
-from lunarlib.ingest.run import set_up
-from lunarlib.ingest.view import make_view
+from lunarlib.ingest.view import Setup, make_view
 from lunarlib.io.formats.level1.files import read_header
 from lunarlib.sensors import load_sensor
 
@@ -48,7 +47,7 @@ def _bare(path, rotated):
 def _set_up(path):
     warnings.simplefilter("ignore")
     name, lut = ("aqua", "MYD02*") if path.suffix == ".hdf" else ("snpp", "snpp*")
-    return set_up(load_sensor(name), next(_FOLDER.glob(lut)))
+    return Setup(load_sensor(name), next(_FOLDER.glob(lut)))
 
 
 def _read(path, setup):

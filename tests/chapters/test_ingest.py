@@ -17,7 +17,7 @@ from lunarlib import InputError, compare, io, moon, qc
 from lunarlib.cli import main
 from lunarlib.geometry.frames import to_j2000
 from lunarlib.ingest import run
-from lunarlib.ingest.run import set_up
+from lunarlib.ingest.view import Setup
 from lunarlib.io.formats.level1.files import gather
 from lunarlib.io.formats.records import POSITION
 from lunarlib.sensors import load_sensor
@@ -32,7 +32,7 @@ NARROW_MIDDLE = np.repeat([1, 2, 1], [48, 3104, 48])  # as long a line, with no 
 
 
 def ingest(paths, out, name="aqua", lut="", bands=FEW, elements=(), **options):
-    setup = set_up(load_sensor(name).select(bands), lut, **options)
+    setup = Setup(load_sensor(name).select(bands), lut, **options)
     outcomes = []
     run.ingest(gather(paths), setup, out, outcomes.append, elements)
     return outcomes
@@ -188,11 +188,11 @@ class TestModis:
 
     def test_a_table_that_does_not_fit_is_refused(self, tmp_path, lut, rolls):
         with pytest.raises(InputError, match="Aqua's table, not terra's"):
-            set_up(load_sensor("terra"), lut)
+            Setup(load_sensor("terra"), lut)
         with pytest.raises(InputError, match="not MCST's Reflective LUT"):
-            set_up(load_sensor("aqua"), rolls[0])
+            Setup(load_sensor("aqua"), rolls[0])
         with pytest.raises(InputError, match=r"'K_inst' has the shape \(1339,\), not \(1340\)"):
-            set_up(load_sensor("aqua"), modis_lut(tmp_path / "a.hdf", K_inst=np.zeros(1339)))
+            Setup(load_sensor("aqua"), modis_lut(tmp_path / "a.hdf", K_inst=np.zeros(1339)))
         celsius = modis_lut(tmp_path / "b.hdf", T_inst_ref=np.array([10.0]))
         assert "fact 'temperature'" in ingest(rolls[:1], tmp_path, lut=celsius)[0].remark
 
@@ -267,7 +267,7 @@ class TestViirs:
         assert outcome.found == "error" and "is outside the table" in outcome.remark
         with pytest.raises(InputError, match=r"expected a variable c\(band, detector"):
             late.drop_vars("c").to_netcdf(tmp_path / "g.nc")
-            set_up(load_sensor("snpp"), tmp_path / "g.nc")
+            Setup(load_sensor("snpp"), tmp_path / "g.nc")
 
 
 class TestFolder:
