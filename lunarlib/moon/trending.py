@@ -142,14 +142,15 @@ def curve_status(
 
 def _neighbourhood(
     points: xr.DataArray, steps: list, window_days: float, limits: MoonSettings
-) -> list[xr.DataArray]:
-    """By time: the leverage of a running line, the years to the nearest point between the same
-    steps, and the points' rate of change there [% a year]."""
+) -> xr.Dataset:
+    """By time: the ``leverage`` of a running line, the ``years`` to the nearest point between the
+    same steps, and the points' ``rate`` of change there [% a year]."""
     points = points.transpose("time", ...)
     days = days_of(points["time"])
     segment = np.searchsorted(np.sort(days_of(steps)), days, "right")
     values = points.values.reshape(len(days), -1)
-    parts = np.full((3, *values.shape), np.nan)
+    names = "leverage", "years", "rate"
+    parts = np.full((len(names), *values.shape), np.nan)
     for column, y in enumerate(values.T):
         for one in np.unique(segment[y > 0]):
             rows = segment == one
@@ -164,7 +165,8 @@ def _neighbourhood(
             rise = np.ptp(100 * np.log(y[known])[closest], axis=1)
             span = np.ptp(days[known][closest], axis=1).clip(limits.nearby_days) / YEAR_DAYS
             parts[:, rows, column] = leverage.clip(max=limits.most_leverage), nearest, rise / span
-    return [points.copy(data=part.reshape(points.shape)) for part in parts]
+    named = zip(names, parts, strict=True)
+    return xr.Dataset({name: points.copy(data=part.reshape(points.shape)) for name, part in named})
 
 
 def curve_uncertainty(
@@ -187,18 +189,19 @@ def curve_uncertainty(
     `curve_status`. The uncertainty of the absolute scale is not included.
     """
     limits, times = settings.moon, list(steps["step_time"].values)
-    leverage, years, own_rate = _neighbourhood(points, times, window_days, limits)
+    near = _neighbourhood(points, times, window_days, limits)
     squares = (100 * (points / curve - 1)) ** 2
-    freedom = (1 - leverage).clip(min=0).where(squares > _TINY).sum("time")
+    freedom = (1 - near["leverage"]).clip(min=0).where(squares > _TINY).sum("time")
     weight = limits.assumed_scatter_weight
     s2 = (squares.sum("time") + weight * limits.assumed_scatter_pct**2) / (freedom + weight)
     b2 = (stats.local_fit(squares, limits.nearby_days, 0, times) - s2).clip(min=0).fillna(0)
     bridged = stats.coverage(points, curve["time"], times, settings)["status"] < 2
     share = xr.where(bridged, limits.bridged_rate_share, 1)
-    rate = own_rate * share + limits.unknown_rate_pct_per_year
+    rate = near["rate"] * share + limits.unknown_rate_pct_per_year
     step = steps["step_pct"].reindex(band=curve["band"]).where(_beside_a_step(curve, steps))
-    g2 = (rate * years) ** 2 + (step**2).sum("step") + _past_outliers(points, curve, ratios) ** 2
-    variance = (1 + leverage) * s2 + 2 * limits.slow_model_error_pct**2 + b2 + g2
+    g2 = (rate * near["years"]) ** 2 + (step**2).sum("step")
+    g2 = g2 + _past_outliers(points, curve, ratios) ** 2
+    variance = (1 + near["leverage"]) * s2 + 2 * limits.slow_model_error_pct**2 + b2 + g2
     result = (variance**0.5).where(curve.notnull()).transpose(*curve.dims).drop_attrs(deep=False)
     meaning = "standard uncertainty of the curve's change since the observation that set its scale"
     return result.assign_attrs(units="percent", long_name=meaning)
